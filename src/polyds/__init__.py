@@ -1,0 +1,50 @@
+"""Direct serendipity and direct mixed finite elements on convex polygons.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that reading a
+config loads neither Numba nor VTK.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from polyds.version import __version__
+
+_HOMES = {
+    "api": ["voronoi_mesh"],
+    "elements.single": ["MixedElement", "SerendipityElement"],
+    "errors": [
+        "ConfigError",
+        "ElementError",
+        "MeshError",
+        "PolydsError",
+        "PolydsWarning",
+        "ProblemError",
+        "SolverError",
+    ],
+    "io.readers": ["read_mesh"],
+    "io.stored": ["load_solution", "save_solution"],
+    "io.writers": ["write_mesh", "write_vtu"],
+    "mesh.core": ["Mesh", "shape_regularity"],
+    "mesh.repair": ["repair_mesh"],
+    "mesh.structured": ["reflect_mesh", "staggered_mesh", "structured_mesh"],
+    "problem.problem": ["Problem"],
+    "solvers.bound": ["ErrorBound", "error_bound"],
+    "solvers.diagnostics": ["polynomial_defect"],
+    "solvers.inf_sup": ["inf_sup_constant"],
+    "solvers.interpolation": ["interpolate", "project"],
+    "solvers.solution": ["Solution"],
+    "solvers.solve": ["solve"],
+}
+_MODULES = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = ["__version__"]
+__all__ += sorted(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'polyds' has no attribute '{name}'")
+    return getattr(import_module(f"polyds.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

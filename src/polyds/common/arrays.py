@@ -1,0 +1,41 @@
+"""Array types and the few array operations that several layers share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def cross(a: Array, b: Array) -> Array:
+    """The z component of a × b, for vectors in the last axis."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def dot(a: Array, b: Array) -> Array:
+    """a · b, for vectors in the last axis."""
+    return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1]
+
+
+def length(vectors: Array) -> Array:
+    """Euclidean length, for vectors in the last axis."""
+    return np.sqrt(dot(vectors, vectors))
+
+
+def offsets_of(counts: Array) -> Array:
+    """Start of each run in a flat array, followed by the total: (n,) -> (n + 1,)."""
+    offsets = np.zeros(len(counts) + 1, dtype=np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def ranges(starts: Array, counts: Array) -> Array:
+    """The concatenation of arange(start, start + count) for each pair."""
+    offsets = offsets_of(counts)
+    return np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
+
+
+def format_point(point: Any) -> str:
+    """A point as messages show it."""
+    return f"({point[0]:.9g}, {point[1]:.9g})"

@@ -1,0 +1,73 @@
+"""Reading text as people save it, and writing files so that none is ever half-written."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32 first: its little-endian mark begins with that of UTF-16.
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:16]
+    if len(head) >= 4 and all(head[0::2]) and not any(head[1::2]):
+        return "utf-16-le"
+    if len(head) >= 4 and all(head[1::2]) and not any(head[0::2]):
+        return "utf-16-be"
+    return None
+
+
+def decode(data: bytes) -> str:
+    """Text with plain line ends and plain blanks.
+
+    Bytes that fit no marked encoding become U+FFFD: harmless in a comment, and refused by the
+    parser anywhere else.
+    """
+    text = data.decode(marked_encoding(data) or "utf-8", errors="replace")
+    for old, new in [("\r\n", "\n"), ("\r", "\n"), ("\u00a0", " "), ("\u2212", "-")]:
+        text = text.replace(old, new)
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_bytes(path: PathLike, error: type[Exception]) -> bytes:
+    """The content of a file; `error` is raised, with the path, if it cannot be read."""
+    try:
+        return Path(path).read_bytes()
+    except OSError as cause:
+        raise error(f"{path}: cannot be read: {cause.strerror}") from None
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path, which replaces `path` only if the block finishes.
+
+    The scratch name is fixed, so that the next run overwrites what a killed run left behind.
+    """
+    target = Path(path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    scratch = target.with_name(f".partial.{target.name}")
+    try:
+        yield scratch
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")

@@ -1,0 +1,32 @@
+"""Progress lines and stage timings, through the `polyds` logger."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger("polyds")
+_SECONDS_BETWEEN_LINES = 10.0
+
+
+class Progress:
+    """Logs how far a long loop has come; a short loop stays silent."""
+
+    def __init__(self, task: str) -> None:
+        self._task = task
+        self._last = time.monotonic()
+
+    def update(self, state: str) -> None:
+        if time.monotonic() - self._last > _SECONDS_BETWEEN_LINES:
+            log.info("%s: %s", self._task, state)
+            self._last = time.monotonic()
+
+
+@contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Log the time that a block takes; the record carries `stage` and `seconds`."""
+    start = time.perf_counter()
+    yield
+    seconds = time.perf_counter() - start
+    level = logging.INFO if seconds > _SECONDS_BETWEEN_LINES else logging.DEBUG
+    log.log(level, "%s took %.3f s", name, seconds, extra={"stage": name, "seconds": seconds})

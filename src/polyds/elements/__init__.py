@@ -1,0 +1,1 @@
+"""Quadrature and bases on batches of polygons. Knows no mesh and no equation."""

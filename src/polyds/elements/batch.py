@@ -1,0 +1,129 @@
+"""A batch of convex polygons with the same number of sides."""
+
+from functools import cached_property
+
+import numpy as np
+
+from polyds.common.arrays import Array, cross, length
+from polyds.common.jit import kernel
+from polyds.elements import polynomials
+from polyds.elements.quadrature import fan_rule, triangle_rule
+
+
+class PolygonBatch:
+    """Polygons in coordinates centred on each cell, so that their position costs no digits.
+
+    Edge k runs from vertex k to vertex k + 1, counter-clockwise. Every point that a method takes or
+    returns is such a local point, in an array (cells, 2, points).
+
+    Attributes:
+        centers: the centroids, (cells, 2).
+        vertices: local vertices, (cells, N, 2).
+        frames: (cells, 2, 2); maps a local point to coordinates (ξ, η) in which the cell is round
+            and fits the unit disc. Polynomials written in them stay independent on thin cells.
+    """
+
+    def __init__(self, vertices: Array) -> None:
+        self.centers, self.vertices, self.frames = _center(np.array(vertices, float, order="C"))
+        self.count, self.sides = self.vertices.shape[:2]
+
+    @cached_property
+    def edge_vectors(self) -> Array:
+        """(cells, N, 2)."""
+        return np.roll(self.vertices, -1, axis=1) - self.vertices
+
+    @cached_property
+    def edge_lengths(self) -> Array:
+        """(cells, N)."""
+        return length(self.edge_vectors)
+
+    @cached_property
+    def scaled_normals(self) -> Array:
+        """The outer normal times the edge length: (cells, N, 2)."""
+        return self.edge_vectors[:, :, ::-1] * np.array([1.0, -1.0])
+
+    @cached_property
+    def fan_areas(self) -> Array:
+        """Area of the triangle between each edge and the centre: (cells, N)."""
+        return cross(self.vertices, self.edge_vectors) / 2
+
+    def to_global(self, points: Array) -> tuple[Array, Array]:
+        """x and y of local points, each (cells, points)."""
+        return points[:, 0] + self.centers[:, :1], points[:, 1] + self.centers[:, 1:]
+
+    def quadrature(self, degree: int) -> tuple[Array, Array]:
+        """Points and positive weights (cells, points) of a rule exact to this degree."""
+        return fan_rule(self.vertices, triangle_rule(degree))
+
+    def edge_points(self, z: Array) -> Array:
+        """The points with parameter z in [−1, 1] on edge 0, then on edge 1, and so on."""
+        start = self.vertices.transpose(0, 2, 1)[..., None]
+        step = self.edge_vectors.transpose(0, 2, 1)[..., None]
+        return np.ascontiguousarray(start + step * ((z + 1) / 2)).reshape(self.count, 2, -1)
+
+    def monomials(self, points: Array, degree: int) -> Array:
+        """A basis of P_degree, by rising degree: (cells, m, points)."""
+        return polynomials.monomials(self.frames, np.ascontiguousarray(points), degree)
+
+    def differentiation(self, degree: int) -> Array:
+        """∂/∂x and ∂/∂y of each monomial, in those of one degree less: (cells, m, 2, m')."""
+        by_xi, by_eta = polynomials.differentiation(degree)[:, :, None, :]
+        return (
+            by_xi * self.frames[:, None, 0, :, None] + by_eta * self.frames[:, None, 1, :, None]
+        )
+
+    def monomial_gradients(self, points: Array, degree: int) -> Array:
+        """(cells, m, 2, points)."""
+        if degree == 0:
+            return np.zeros((self.count, 1, *points.shape[1:]))
+        return self.differentiation(degree) @ self.monomials(points, degree - 1)[:, None]
+
+    def edge_moments(self, degree: int) -> Array:
+        """The mean of each monomial times P_j on each edge: (cells, m, N, degree + 1)."""
+        return polynomials.edge_moments(self.frames, self.vertices, degree)
+
+
+@kernel
+def _center(vertices: Array) -> tuple[Array, Array, Array]:
+    cells, sides = vertices.shape[:2]
+    centers = np.empty((cells, 2))
+    local = np.empty_like(vertices)
+    frames = np.zeros((cells, 2, 2))
+    for cell in range(cells):
+        dx, dy = _centroid_from_first_vertex(vertices[cell])
+        centers[cell, 0], centers[cell, 1] = vertices[cell, 0, 0] + dx, vertices[cell, 0, 1] + dy
+        for k in range(sides):
+            local[cell, k, 0] = vertices[cell, k, 0] - centers[cell, 0]
+            local[cell, k, 1] = vertices[cell, k, 1] - centers[cell, 1]
+        _rounding_frame(local[cell], frames[cell])
+    return centers, local, frames
+
+
+@kernel
+def _centroid_from_first_vertex(v: Array) -> tuple[float, float]:
+    area = x = y = 0.0
+    for k in range(1, len(v) - 1):
+        ax, ay = v[k, 0] - v[0, 0], v[k, 1] - v[0, 1]
+        bx, by = v[k + 1, 0] - v[0, 0], v[k + 1, 1] - v[0, 1]
+        weight = ax * by - ay * bx
+        area, x, y = area + weight, x + weight * (ax + bx), y + weight * (ay + by)
+    return x / (3 * area), y / (3 * area)
+
+
+@kernel
+def _rounding_frame(v: Array, frame: Array) -> None:
+    """The inverse Cholesky factor of the polygon's second moments, scaled to radius 1."""
+    xx = xy = yy = 0.0
+    for k in range(len(v)):
+        ax, ay, bx, by = v[k - 1, 0], v[k - 1, 1], v[k, 0], v[k, 1]
+        weight = ax * by - ay * bx
+        xx += weight * (ax * ax + ax * bx + bx * bx)
+        yy += weight * (ay * ay + ay * by + by * by)
+        xy += weight * (ax * ay + bx * by + (ax * by + ay * bx) / 2)
+    shear = xy / xx
+    xi_x, eta_y = 1 / np.sqrt(xx), 1 / np.sqrt(max(yy - shear * xy, 1e-15 * yy))
+    radius = 0.0
+    for k in range(len(v)):
+        xi, eta = xi_x * v[k, 0], eta_y * (v[k, 1] - shear * v[k, 0])
+        radius = max(radius, np.sqrt(xi * xi + eta * eta))
+    frame[0, 0], frame[1, 0], frame[1, 1] = xi_x / radius, -shear * eta_y / radius, eta_y / radius

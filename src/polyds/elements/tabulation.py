@@ -1,0 +1,171 @@
+"""Values and gradients of the direct serendipity basis; `residues.py` has the formula.
+
+Every innermost loop runs over points, so that it vectorises. A jet is an array (3, points) that
+holds a function's value, ∂/∂x and ∂/∂y.
+"""
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.common.jit import simd_kernel
+
+
+@simd_kernel
+def tabulate(
+    lines: Array,
+    pairs: Array,
+    coordinates: Array,
+    coefficients: Array,
+    scales: Array,
+    bubble_powers: Array,
+    frames: Array,
+    points: Array,
+) -> tuple[Array, Array]:
+    """Values (cells, functions, points) and gradients (cells, functions, 2, points).
+
+    The functions are the N of the vertices, the r − 1 of each edge in turn, and the bubbles.
+    """
+    cells, sides, traces, term_count = coefficients.shape
+    count = points.shape[2]
+    first_bubble = sides * (traces - 1)
+    values = np.empty((cells, first_bubble + len(bubble_powers), count))
+    gradients = np.empty((cells, first_bubble + len(bubble_powers), 2, count))
+    jets = np.empty((first_bubble + len(bubble_powers), 3, count))
+    lam, terms = np.empty((sides, count)), np.empty((term_count, 3, count))
+    products, work = np.empty((sides, 3, count)), np.empty((3, count))
+    for cell in range(cells):
+        x, line = points[cell], lines[cell]
+        _distances(line, x, lam)
+        _vertex_products(line, lam, scales[cell], jets, products)
+        for k in range(sides):
+            _rational_terms(line, lam, pairs[cell, k], k, products, x, work, terms)
+            _polynomial_terms(coordinates[cell], k, products, x, terms)
+            _add_edge_terms(coefficients[cell], k, terms, jets)
+        if len(bubble_powers) > 0:
+            _bubbles(line, lam, products, frames[cell], bubble_powers, x, jets)
+        for function in range(len(jets)):
+            for p in range(count):
+                values[cell, function, p] = jets[function, 0, p]
+            for axis in range(2):
+                for p in range(count):
+                    gradients[cell, function, axis, p] = jets[function, axis + 1, p]
+    return values, gradients
+
+
+@simd_kernel
+def _distances(lines: Array, x: Array, out: Array) -> None:
+    for m in range(len(lines)):
+        a, b, c = lines[m, 0], lines[m, 1], lines[m, 2]
+        for p in range(x.shape[1]):
+            out[m, p] = a + b * x[0, p] + c * x[1, p]
+
+
+@simd_kernel
+def _vertex_products(lines: Array, lam: Array, scales: Array, jets: Array, products: Array) -> None:
+    """V_i, scaled to 1 at vertex i, into `jets`; B_i = V_i λ_{i−1} into `products`."""
+    sides, count = lam.shape
+    for i in range(sides):
+        m = (i + 1) % sides
+        b, c = lines[m, 1], lines[m, 2]
+        for p in range(count):
+            products[i, 0, p], products[i, 1, p], products[i, 2, p] = lam[m, p], b, c
+        for step in range(2, sides):
+            if step == sides - 1:
+                scale = scales[i]
+                for part in range(3):
+                    for p in range(count):
+                        jets[i, part, p] = scale * products[i, part, p]
+            m = (i + step) % sides
+            b, c = lines[m, 1], lines[m, 2]
+            for p in range(count):
+                value, factor = products[i, 0, p], lam[m, p]
+                products[i, 0, p] = value * factor
+                products[i, 1, p] = products[i, 1, p] * factor + value * b
+                products[i, 2, p] = products[i, 2, p] * factor + value * c
+
+
+@simd_kernel
+def _rational_terms(
+    lines: Array, lam: Array, pairs: Array, k: int, products: Array, x: Array, g: Array, out: Array
+) -> None:
+    """B_k λ_kl^q / (λ_k + λ_l) for each edge l not adjacent to k."""
+    sides, count = lam.shape
+    power = len(out) - (sides - 3)
+    for j in range(sides - 3):
+        other = (k + j + 2) % sides
+        b, c = lines[k, 1] + lines[other, 1], lines[k, 2] + lines[other, 2]
+        for p in range(count):
+            g[0, p] = 1 / (lam[k, p] + lam[other, p])
+        for p in range(count):
+            value = products[k, 0, p] * g[0, p]
+            out[j, 0, p] = value
+            out[j, 1, p] = (products[k, 1, p] - value * b) * g[0, p]
+            out[j, 2, p] = (products[k, 2, p] - value * c) * g[0, p]
+        for _ in range(power):
+            _multiply(out, j, pairs[j, 0], pairs[j, 1], pairs[j, 2], x)
+
+
+@simd_kernel
+def _polynomial_terms(t: Array, k: int, products: Array, x: Array, out: Array) -> None:
+    """B_k t_k^d for d < q, after the rational terms."""
+    first = len(products) - 3
+    for term in range(first, len(out)):
+        if term == first:
+            _copy(products, k, out, term)
+        else:
+            _copy(out, term - 1, out, term)
+            _multiply(out, term, t[k, 0], t[k, 1], t[k, 2], x)
+
+
+@simd_kernel
+def _add_edge_terms(coefficients: Array, k: int, terms: Array, jets: Array) -> None:
+    """Complete the edge's two vertex functions, and form its own functions."""
+    sides, traces, term_count = coefficients.shape
+    size = 3 * terms.shape[2]
+    source, target = terms.reshape(term_count, size), jets.reshape(len(jets), size)
+    for trace in range(traces):
+        if trace < 2:
+            function = (k + trace) % sides
+        else:
+            function = sides + k * (traces - 2) + trace - 2
+            for p in range(size):
+                target[function, p] = 0.0
+        for term in range(term_count):
+            coefficient = coefficients[k, trace, term]
+            for p in range(size):
+                target[function, p] += coefficient * source[term, p]
+
+
+@simd_kernel
+def _bubbles(
+    lines: Array, lam: Array, products: Array, frame: Array, powers: Array, x: Array, jets: Array
+) -> None:
+    """λ_1 ⋯ λ_N ξ^a η^b, the product scaled to 1 at the centre; each comes from an earlier one."""
+    first = len(jets) - len(powers)
+    scale = 1.0
+    for m in range(len(lines)):
+        scale /= lines[m, 0]
+    _copy(products, 0, jets, first)
+    _multiply(jets, first, scale * lines[0, 0], scale * lines[0, 1], scale * lines[0, 2], x)
+    for index in range(1, len(powers)):
+        axis = 1 if powers[index, 0] == 0 else 0
+        lower = index - (powers[index, 0] + powers[index, 1]) - axis
+        _copy(jets, first + lower, jets, first + index)
+        _multiply(jets, first + index, 0.0, frame[axis, 0], frame[axis, 1], x)
+
+
+@simd_kernel
+def _copy(source: Array, i: int, target: Array, j: int) -> None:
+    for part in range(3):
+        for p in range(source.shape[2]):
+            target[j, part, p] = source[i, part, p]
+
+
+@simd_kernel
+def _multiply(jets: Array, i: int, a: float, b: float, c: float, x: Array) -> None:
+    """Multiply jet i by the linear function a + b x + c y."""
+    for p in range(x.shape[1]):
+        value, factor = jets[i, 0, p], a + b * x[0, p] + c * x[1, p]
+        jets[i, 0, p] = value * factor
+        jets[i, 1, p] = jets[i, 1, p] * factor + value * b
+        jets[i, 2, p] = jets[i, 2, p] * factor + value * c

@@ -1,0 +1,1 @@
+"""Meshes, their generators, cleaning and shape regularity. Knows no elements."""

@@ -1,0 +1,145 @@
+"""The Mesh: a conforming mesh of strictly convex polygons."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from polyds.common.arrays import Array, offsets_of
+from polyds.common.names import shorten
+from polyds.errors import MeshError
+from polyds.mesh import validation
+from polyds.mesh.draft import Draft
+from polyds.mesh.locate import CellLocator
+from polyds.mesh.polygons import Polygons
+from polyds.mesh.regularity import sigma_of
+
+if TYPE_CHECKING:
+    import pyvista
+
+
+class Cells(Sequence[Array]):
+    """The cells of a mesh as index arrays, without a Python object for each."""
+
+    def __init__(self, offsets: Array, indices: Array) -> None:
+        self._offsets, self._indices = offsets, indices
+
+    def __len__(self) -> int:
+        return len(self._offsets) - 1
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(len(self))[index]
+        if isinstance(chosen, range):
+            return [self[cell] for cell in chosen]
+        return self._indices[self._offsets[chosen] : self._offsets[chosen + 1]].copy()
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter(np.split(self._indices.copy(), self._offsets[1:-1]))
+
+
+class Mesh(Polygons):
+    """A valid mesh, taken exactly as it is; otherwise MeshError names the cell.
+
+    Args:
+        points: (n, 2) coordinates.
+        cells: for each cell, the indices of its 3 to 20 vertices, counter-clockwise.
+        regions: cell indices by name.
+        boundaries: (n, 2) vertex pairs by name; each pair is an edge.
+        cell_data: arrays with one entry per cell, by name.
+
+    `notes` lists what a reader or a generator changed. Treat a mesh as read-only.
+    """
+
+    def __init__(
+        self,
+        points: Any,
+        cells: Any,
+        *,
+        regions: Mapping[str, Any] | None = None,
+        boundaries: Mapping[str, Any] | None = None,
+        cell_data: Mapping[str, Any] | None = None,
+    ) -> None:
+        polygons = parse_polygons(points, cells)
+        super().__init__(polygons.points, polygons.offsets, polygons.indices)
+        validation.check_mesh(self)
+        self.regions = {
+            name: np.asarray(members, dtype=np.int64) for name, members in (regions or {}).items()
+        }
+        self.boundaries = {
+            name: np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
+            for name, pairs in (boundaries or {}).items()
+        }
+        self.cell_data = {name: np.array(values) for name, values in (cell_data or {}).items()}
+        self.notes: tuple[str, ...] = ()
+        validation.check_names(self, self.regions, self.boundaries, self.cell_data)
+
+    @classmethod
+    def _from_checked(cls, draft: Draft) -> "Mesh":
+        """A mesh from a draft that the caller has validated, keeping its computed geometry."""
+        mesh = cls.__new__(cls)
+        vars(mesh).update(vars(draft.polygons))
+        mesh.regions = {
+            name: np.flatnonzero(np.isin(draft.parents, members))
+            for name, members in draft.regions.items()
+        }
+        mesh.boundaries = {
+            name: pairs[mesh.find_edges(pairs) >= 0] for name, pairs in draft.boundaries.items()
+        }
+        mesh.cell_data = {name: values[draft.parents] for name, values in draft.cell_data.items()}
+        mesh.notes = draft.notes
+        return mesh
+
+    @property
+    def cells(self) -> Cells:
+        return Cells(self.offsets, self.indices)
+
+    @cached_property
+    def sigma(self) -> Array:
+        return sigma_of(self)
+
+    @cached_property
+    def locator(self) -> CellLocator:
+        return CellLocator(self)
+
+    def to_pyvista(self) -> "pyvista.UnstructuredGrid":
+        """The true polygons, with `sigma`, `region` and the mesh's own data per cell."""
+        from polyds.common.vtk import polygon_grid
+
+        grid = polygon_grid(self.points, self.offsets, self.indices)
+        if self.regions:
+            numbers = np.full(self.cell_count, -1)
+            for number, members in enumerate(self.regions.values()):
+                numbers[members] = number
+            grid.cell_data["region"] = numbers
+        for name, values in self.cell_data.items():
+            grid.cell_data[name] = values.reshape(len(values), -1) if values.ndim > 2 else values
+        grid.cell_data["sigma"] = self.sigma.copy()
+        grid.set_active_scalars("sigma")
+        return grid
+
+    def __repr__(self) -> str:
+        return f"<Mesh: {self.cell_count} cells, {len(self.points)} points>"
+
+
+def shape_regularity(mesh: Mesh) -> Array:
+    """The paper's σ = ρ/h for each cell: 4 × the least inradius of three vertices, over the diameter."""
+    return mesh.sigma.copy()
+
+
+def parse_polygons(points: Any, cells: Any) -> Polygons:
+    """Copies of a user's points and cells, checked for shape and type only."""
+    try:
+        coordinates = np.array(points, dtype=float)
+    except (TypeError, ValueError):
+        raise MeshError("points must be an (n, 2) array of numbers") from None
+    coordinates = validation.planar(coordinates)
+    if isinstance(cells, np.ndarray) and cells.ndim == 2 and cells.dtype.kind in "iu":
+        return Polygons(coordinates, np.arange(len(cells) + 1) * cells.shape[1], cells.flatten())
+    loops = [np.asarray(cell) for cell in cells]
+    for number, loop in enumerate(loops):
+        whole = loop.dtype.kind in "iu" or (loop.dtype.kind == "f" and all(loop == loop.round()))
+        if loop.ndim != 1 or not whole:
+            raise MeshError(f"cell {number} is not a list of point indices: {shorten(loop.tolist())}")
+    indices = np.concatenate(loops) if loops else np.empty(0)
+    return Polygons(coordinates, offsets_of(np.array([len(loop) for loop in loops], int)), indices)

@@ -1,0 +1,83 @@
+"""A mesh in the making: polygons that may be invalid, and the names and data that follow them."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.mesh.polygons import Polygons
+
+
+@dataclass(frozen=True)
+class Draft:
+    """What readers and generators produce, and what the repair steps pass on.
+
+    `regions`, `cell_data` and `lines` (in the file) refer to the original cells, and `parents` says
+    which of those each polygon comes from. `boundaries` holds vertex pairs of the current points.
+    """
+
+    polygons: Polygons
+    parents: Array
+    regions: dict[str, Array] = field(default_factory=dict)
+    boundaries: dict[str, Array] = field(default_factory=dict)
+    cell_data: dict[str, Array] = field(default_factory=dict)
+    lines: Array | None = None
+    notes: tuple[str, ...] = ()
+
+    @staticmethod
+    def of(polygons: Polygons) -> "Draft":
+        return Draft(polygons, np.arange(polygons.cell_count))
+
+    def name_cell(self, cell: int) -> str:
+        """A polygon as the user knows it."""
+        parent = self.parents[cell]
+        return f"cell {parent}" + ("" if self.lines is None else f" (line {self.lines[parent]})")
+
+    def note(self, count: int, text: str) -> "Draft":
+        """Record a change made `count` times; `text` has {} for the count."""
+        return replace(self, notes=(*self.notes, text.format(count))) if count else self
+
+    def take(self, cells: Array) -> "Draft":
+        return replace(self, polygons=self.polygons.take(cells), parents=self.parents[cells])
+
+    def replace_cells(self, loops: dict[int, list[Array]], points: Array) -> "Draft":
+        """Put a list of vertex loops in the place of each given cell; `points` may have grown."""
+        if not loops:
+            return self
+        old = self.polygons
+        new = Polygons.from_loops(points, [loop for pieces in loops.values() for loop in pieces])
+        both = Polygons(
+            points,
+            np.append(old.offsets, old.offsets[-1] + new.offsets[1:]),
+            np.append(old.indices, new.indices),
+        )
+        kept = np.delete(np.arange(old.cell_count), list(loops))
+        sources = np.append(kept, np.repeat(list(loops), [len(p) for p in loops.values()]))
+        order = np.argsort(sources, kind="stable")
+        cells = np.append(kept, old.cell_count + np.arange(new.cell_count))[order]
+        return replace(self, polygons=both.take(cells), parents=self.parents[sources[order]])
+
+    def merge_vertices(self, alias: Array, points: Array) -> "Draft":
+        """Rename each vertex v to alias[v], and drop the sides and cells that vanish."""
+        renamed = Polygons(points, self.polygons.offsets, alias[self.polygons.indices])
+        polygons = renamed.keep_corners(renamed.indices != renamed.side_ends)
+        boundaries = {name: alias[pairs] for name, pairs in self.boundaries.items()}
+        merged = replace(self, polygons=polygons, boundaries=boundaries)
+        survives = polygons.sides >= 3
+        return merged if survives.all() else merged.take(np.flatnonzero(survives))
+
+    def drop_unused_points(self) -> "Draft":
+        old = self.polygons
+        used = np.zeros(len(old.points), dtype=bool)
+        used[old.indices] = True
+        if used.all():
+            return self
+        alias = np.cumsum(used) - 1
+        return replace(
+            self,
+            polygons=Polygons(old.points[used], old.offsets, alias[old.indices]),
+            boundaries={
+                name: alias[pairs[used[pairs].all(axis=1)]]
+                for name, pairs in self.boundaries.items()
+            },
+        )

@@ -1,0 +1,229 @@
+"""Polygons over shared points, with their geometry and topology. Nothing here is validated."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from polyds.common.arrays import Array, cross, dot, length, offsets_of, ranges
+
+_CHUNK = 8192
+
+
+class Polygons:
+    """Cell c has the vertices `indices[offsets[c]:offsets[c + 1]]`.
+
+    A corner is a position in `indices`. It also stands for the side that leaves it.
+    """
+
+    def __init__(self, points: Array, offsets: Array, indices: Array) -> None:
+        self.points = np.ascontiguousarray(points, dtype=float)
+        self.offsets = np.ascontiguousarray(offsets, dtype=np.int64)
+        self.indices = np.ascontiguousarray(indices, dtype=np.int64)
+        self.cell_count = len(self.offsets) - 1
+
+    @staticmethod
+    def from_loops(points: Array, loops: Sequence[Any]) -> "Polygons":
+        offsets = offsets_of(np.array([len(loop) for loop in loops], dtype=np.int64))
+        return Polygons(points, offsets, np.concatenate(loops) if len(loops) else np.empty(0))
+
+    def loop(self, cell: int) -> Array:
+        return self.indices[self.offsets[cell] : self.offsets[cell + 1]]
+
+    def corners_of(self, cells: Array) -> Array:
+        return ranges(self.offsets[cells], self.sides[cells])
+
+    def take(self, cells: Array) -> "Polygons":
+        """These cells, over the same points."""
+        offsets = offsets_of(self.sides[cells])
+        return Polygons(self.points, offsets, self.indices[self.corners_of(cells)])
+
+    def moved(self, points: Array) -> "Polygons":
+        """The same cells over other coordinates, keeping the edges that are already found."""
+        result = Polygons(points, self.offsets, self.indices)
+        result._edge_table = self._edge_table
+        return result
+
+    def keep_corners(self, keep: Array) -> "Polygons":
+        """The same cells with only the marked corners."""
+        return Polygons(self.points, offsets_of(keep)[self.offsets], self.indices[keep])
+
+    def by_sides(self, chunk: int = _CHUNK) -> Iterator[tuple[Array, Array]]:
+        """Chunks of cells with one number of sides: the cells (n,) and their corners (n, sides)."""
+        for sides in np.flatnonzero(np.bincount(self.sides)):
+            group = np.flatnonzero(self.sides == sides)
+            for start in range(0, len(group), chunk):
+                cells = group[start : start + chunk]
+                yield cells, self.offsets[cells, None] + np.arange(sides)
+
+    def coordinates(self, corners: Array) -> Array:
+        """The points at these corners: (..., 2)."""
+        return np.take(self.points, self.indices[corners], axis=0)
+
+    def to_shapely(self) -> Array:
+        rings = shapely.linearrings(self.points[self.indices], indices=self.corner_cells)
+        return shapely.polygons(rings)
+
+    # Topology
+
+    @cached_property
+    def sides(self) -> Array:
+        return np.diff(self.offsets)
+
+    @cached_property
+    def corner_cells(self) -> Array:
+        return np.repeat(np.arange(self.cell_count), self.sides)
+
+    @cached_property
+    def next_corners(self) -> Array:
+        following = np.arange(1, len(self.indices) + 1)
+        following[self.offsets[1:] - 1] = self.offsets[:-1]
+        return following
+
+    @cached_property
+    def previous_corners(self) -> Array:
+        previous = np.arange(-1, len(self.indices) - 1)
+        previous[self.offsets[:-1]] = self.offsets[1:] - 1
+        return previous
+
+    @cached_property
+    def side_ends(self) -> Array:
+        """The vertex at which each corner's side ends."""
+        return self.indices[self.next_corners]
+
+    def edge_keys(self, starts: Array, ends: Array) -> Array:
+        """One number per vertex pair, the same in both directions."""
+        return np.minimum(starts, ends) * len(self.points) + np.maximum(starts, ends)
+
+    @cached_property
+    def _edge_table(self) -> tuple[Array, Array]:
+        keys = self.edge_keys(self.indices, self.side_ends)
+        order = np.argsort(keys, kind="stable")
+        is_first = np.diff(keys[order], prepend=-1) != 0
+        corner_edges = np.empty_like(order)
+        corner_edges[order] = np.cumsum(is_first) - 1
+        first = np.flatnonzero(is_first)
+        last = np.append(first[1:], len(order)) - 1
+        return corner_edges, np.column_stack([order[first], order[last]])
+
+    @property
+    def corner_edges(self) -> Array:
+        return self._edge_table[0]
+
+    @property
+    def edge_corners(self) -> Array:
+        """The two corners whose side is each edge, (edges, 2); on the boundary, one twice."""
+        return self._edge_table[1]
+
+    @cached_property
+    def edges(self) -> Array:
+        """Vertex pairs, lower index first, in lexical order: (edges, 2)."""
+        starts = self.indices[self.edge_corners[:, 0]]
+        ends = self.side_ends[self.edge_corners[:, 0]]
+        return np.column_stack([np.minimum(starts, ends), np.maximum(starts, ends)])
+
+    def find_edges(self, pairs: Array) -> Array:
+        """The edge that joins each vertex pair, or −1."""
+        keys, wanted = self.edge_keys(*self.edges.T), self.edge_keys(*pairs.T)
+        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return np.where(keys[found] == wanted, found, -1)
+
+    @cached_property
+    def boundary_corners(self) -> Array:
+        """The corners whose side belongs to one cell only."""
+        first, second = self.edge_corners.T
+        return first[first == second]
+
+    @cached_property
+    def pieces(self) -> Array:
+        """For each cell, which edge-connected piece of the mesh it is in."""
+        return components(self.corner_cells[self.edge_corners], self.cell_count)
+
+    # Geometry
+
+    @cached_property
+    def side_vectors(self) -> Array:
+        return np.take(self.points, self.side_ends, 0) - np.take(self.points, self.indices, 0)
+
+    @cached_property
+    def side_lengths(self) -> Array:
+        return length(self.side_vectors)
+
+    @cached_property
+    def turns(self) -> Array:
+        """The exterior angle at each corner: positive where a counter-clockwise cell is convex."""
+        arriving = np.take(self.side_vectors, self.previous_corners, 0)
+        return np.arctan2(cross(arriving, self.side_vectors), dot(arriving, self.side_vectors))
+
+    def per_cell(self, reduction: np.ufunc, corner_values: Array) -> Array:
+        return reduction.reduceat(corner_values, self.offsets[:-1])
+
+    def _from_first_vertex(self) -> Array:
+        first = np.repeat(self.indices[self.offsets[:-1]], self.sides)
+        return np.take(self.points, self.indices, 0) - np.take(self.points, first, 0)
+
+    @cached_property
+    def areas(self) -> Array:
+        """Signed: negative for a clockwise cell."""
+        return self.per_cell(np.add, cross(self._from_first_vertex(), self.side_vectors)) / 2
+
+    @cached_property
+    def centroids(self) -> Array:
+        starts = self._from_first_vertex()
+        weighted = cross(starts, self.side_vectors)[:, None] * (2 * starts + self.side_vectors)
+        shifts = self.per_cell(np.add, weighted) / (6 * self.areas[:, None])
+        return self.coordinates(self.offsets[:-1]) + shifts
+
+    @cached_property
+    def diameters(self) -> Array:
+        squares = np.zeros(self.cell_count)
+        for cells, corners in self.by_sides():
+            x, y = np.ascontiguousarray(self.coordinates(corners).T)
+            for step in range(1, len(x) // 2 + 1):
+                chords = (x - np.roll(x, step, 0)) ** 2 + (y - np.roll(y, step, 0)) ** 2
+                squares[cells] = np.maximum(squares[cells], chords.max(axis=0))
+        return np.sqrt(squares)
+
+    @cached_property
+    def bounds(self) -> Array:
+        """[[xmin, ymin], [xmax, ymax]] of the points in use."""
+        used = np.zeros(len(self.points), dtype=bool)
+        used[self.indices] = True
+        x, y = self.points[used].T
+        return np.array([[x.min(), y.min()], [x.max(), y.max()]])
+
+    @property
+    def extent(self) -> float:
+        """The longer side of the bounding box."""
+        return float(np.ptp(self.bounds, axis=0).max())
+
+    @property
+    def rounding(self) -> float:
+        """The spacing of floating-point numbers at the largest coordinate."""
+        return float(np.spacing(np.abs(self.bounds).max()))
+
+    @property
+    def area(self) -> float:
+        return float(self.areas.sum())
+
+    @property
+    def boundary_length(self) -> float:
+        return float(self.side_lengths[self.boundary_corners].sum())
+
+
+def components(links: Array, count: int) -> Array:
+    """Labels of the connected components of `count` nodes joined by `links` (n, 2)."""
+    graph = coo_array((np.ones(len(links), dtype=bool), tuple(links.T)), shape=(count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def representatives(links: Array, count: int) -> Array:
+    """For each node, the lowest node that it is linked to, directly or not."""
+    labels = components(links, count)
+    lowest = np.empty(labels.max() + 1, dtype=np.int64)
+    lowest[labels[::-1]] = np.arange(count)[::-1]
+    return lowest[labels]

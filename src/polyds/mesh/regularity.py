@@ -1,0 +1,50 @@
+"""Shape regularity (section 5 of the paper) and other measures of cell quality."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.mesh.polygons import Polygons
+
+POOR_SIGMA = 0.05
+
+
+def sigma_of(polygons: Polygons) -> Array:
+    """σ = ρ/h, with ρ twice the least incircle diameter among triangles of three vertices."""
+    radii = np.empty(polygons.cell_count)
+    for cells, corners in polygons.by_sides():
+        x, y = np.ascontiguousarray(polygons.coordinates(corners).T)
+        pairs = combinations(range(len(x)), 2)
+        chords = {(i, j): np.sqrt((x[j] - x[i]) ** 2 + (y[j] - y[i]) ** 2) for i, j in pairs}
+        least = np.full(len(cells), np.inf)
+        for i, j, k in combinations(range(len(x)), 3):
+            twice_area = (x[j] - x[i]) * (y[k] - y[i]) - (y[j] - y[i]) * (x[k] - x[i])
+            least = np.minimum(least, twice_area / (chords[i, j] + chords[j, k] + chords[i, k]))
+        radii[cells] = least
+    return 4 * radii / polygons.diameters
+
+
+def summarize(polygons: Polygons, sigma: Array) -> dict[str, Any]:
+    """The figures of one mesh, as `results/regularity.csv` lists them."""
+    edge_ratios = polygons.per_cell(np.minimum, polygons.side_lengths) / polygons.diameters
+    angles = 180 - np.degrees(polygons.turns)
+    counts = np.bincount(polygons.sides)
+    return {
+        "cells": polygons.cell_count,
+        "sigma_min": float(sigma.min()),
+        "sigma_mean": float(sigma.mean()),
+        "sigma_max": float(sigma.max()),
+        "worst_cell": int(sigma.argmin()),
+        "edge_ratio_min": float(edge_ratios.min()),
+        "edge_ratio_mean": float(edge_ratios.mean()),
+        "angle_min": float(angles.min()),
+        "angle_max": float(angles.max()),
+        "vertices": len(polygons.points),
+        "edges": len(polygons.edges),
+        "area": polygons.area,
+        "boundary_length": polygons.boundary_length,
+        "h": float(np.sqrt(polygons.area / polygons.cell_count)),
+        **{f"cells_{sides}_sides": int(counts[sides]) for sides in np.flatnonzero(counts)},
+    }

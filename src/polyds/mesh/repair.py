@@ -1,0 +1,159 @@
+"""Turning an imperfect mesh into a valid one, with a note for each kind of change."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from polyds.common.arrays import Array, format_point
+from polyds.common.limits import check_range
+from polyds.common.progress import log
+from polyds.errors import MeshError
+from polyds.mesh import validation, welding
+from polyds.mesh.cleaning import Cleaner
+from polyds.mesh.core import Mesh, parse_polygons
+from polyds.mesh.draft import Draft
+from polyds.mesh.polygons import Polygons
+from polyds.mesh.seams import NEAR, find_seams
+from polyds.mesh.splitting import split_cells
+
+_MOST_MATERIALS = 64
+
+
+def repair_mesh(points: Any, cells: Any, **steps: Any) -> Mesh:
+    """A valid mesh from imperfect points and cells; `steps` are those of `read_mesh`."""
+    mesh = repair(Draft.of(parse_polygons(points, cells)), **steps)
+    for note in mesh.notes:
+        log.warning("%s", note)
+    return mesh
+
+
+def repair(
+    draft: Draft,
+    *,
+    weld: bool = True,
+    weld_tolerance: float = NEAR,
+    keep_slits: bool = True,
+    drop_unused: bool = True,
+    orient: bool = True,
+    t_junctions: bool = True,
+    short_edge_ratio: float = 0.01,
+    split: bool = True,
+) -> Mesh:
+    check_range("weld_tolerance", weld_tolerance, 0, 1e-2)
+    check_range("short_edge_ratio", short_edge_ratio, 0, 0.3)
+    validation.check_indices(draft.polygons, draft.name_cell)
+    given = draft.polygons
+    unused = np.count_nonzero(np.bincount(given.indices, minlength=len(given.points)) == 0)
+    if drop_unused:
+        draft = draft.note(int(unused), "dropped {} unused point(s)")
+    if weld:
+        draft = _drop_degenerate(draft)
+    _check_simple(draft)
+    if orient:
+        draft = _orient(draft)
+    elif (draft.polygons.areas < 0).any():
+        raise MeshError(f"{draft.name_cell(draft.polygons.areas.argmin())} is clockwise")
+    validation.check_shared_edges(draft.polygons, draft.name_cell)
+    if weld:
+        draft, count = welding.weld(draft, weld_tolerance, keep_slits)
+        draft = draft.note(count, "welded {} duplicate point(s)")
+    if t_junctions:
+        draft, count = welding.share_hanging_nodes(draft, weld_tolerance, keep_slits)
+        draft = draft.note(count, "shared {} hanging node(s) (T-junctions) with the larger cell")
+    validation.check_shared_edges(draft.polygons, draft.name_cell)
+    draft = _make_convex(draft, given.cell_count, short_edge_ratio, split)
+    if drop_unused:
+        draft = draft.drop_unused_points()
+    validation.check_mesh(draft.polygons, draft.name_cell)
+    mesh = Mesh._from_checked(_note_topology(draft))
+    if not np.array_equal(draft.parents, np.arange(given.cell_count)):
+        mesh.cell_data["parent"] = draft.parents
+    mesh.cell_data.setdefault("parent", draft.parents)
+    return mesh
+
+
+def _drop_degenerate(draft: Draft) -> Draft:
+    """Drop repeated vertices, such as a ring's closing one, and cells that are mere lines."""
+    old = draft.polygons
+    repeated = np.count_nonzero(old.indices == old.side_ends)
+    draft = draft.merge_vertices(np.arange(len(old.points)), old.points)
+    draft = draft.note(int(repeated), "dropped {} repeated vertex(es) from cells")
+    if draft.polygons.cell_count:
+        polygons = draft.polygons
+        noise = 4 * polygons.rounding * polygons.diameters
+        suspects = np.flatnonzero(np.abs(polygons.areas) <= noise)
+        if len(suspects):
+            hulls = shapely.area(shapely.convex_hull(polygons.take(suspects).to_shapely()))
+            draft = draft.take(np.delete(np.arange(len(noise)), suspects[hulls <= noise[suspects]]))
+    if draft.polygons.cell_count == 0:
+        raise MeshError("no cell has any area; polyds takes 2D meshes in a plane z = constant")
+    return draft.note(old.cell_count - draft.polygons.cell_count, "dropped {} cell(s) of no area")
+
+
+def _check_simple(draft: Draft) -> None:
+    polygons = draft.polygons
+    turning = polygons.per_cell(np.add, np.abs(polygons.turns))
+    suspects = np.flatnonzero((turning > 2 * np.pi + 1e-6) | (polygons.areas == 0))
+    if len(suspects) == 0:
+        return
+    # Points within rounding of each other may be in either order; welding sorts that out.
+    shapes = polygons.take(suspects).to_shapely()
+    shapes = shapely.simplify(shapes, 1e-8 * polygons.diameters[suspects])
+    invalid = np.flatnonzero(~shapely.is_valid(shapes))
+    if len(invalid):
+        reason = shapely.is_valid_reason(shapes[invalid[0]])
+        raise MeshError(f"{draft.name_cell(suspects[invalid[0]])} intersects itself: {reason}")
+
+
+def _orient(draft: Draft) -> Draft:
+    polygons = draft.polygons
+    clockwise = polygons.areas < 0
+    if not clockwise.any():
+        return draft
+    corners = np.arange(len(polygons.indices))
+    mirrored = (polygons.offsets[1:] + polygons.offsets[:-1] - 1)[polygons.corner_cells] - corners
+    indices = polygons.indices[np.where(clockwise[polygons.corner_cells], mirrored, corners)]
+    draft = replace(draft, polygons=Polygons(polygons.points, polygons.offsets, indices))
+    return draft.note(int(clockwise.sum()), "reversed {} clockwise cell(s)")
+
+
+def _make_convex(draft: Draft, given_cells: int, ratio: float, split: bool) -> Draft:
+    """Collapse short edges, split cells, and collapse the edges that the splitting freed."""
+    polygons = draft.polygons
+    straightness = 1e-8 * polygons.extent + 4 * polygons.rounding
+    cleaner = Cleaner(_materials(draft, given_cells), np.zeros(given_cells, bool), straightness)
+    draft, collapsed = cleaner.remove_short_edges(draft, ratio)
+    before = draft.polygons.cell_count
+    draft, count = split_cells(draft) if split else (draft, 0)
+    if count:
+        draft, more = cleaner.remove_short_edges(draft, ratio)
+        collapsed += more
+    pieces = draft.polygons.cell_count - before + count
+    draft = draft.note(collapsed, f"collapsed {{}} edge(s) under {100 * ratio:g}% of a cell's diameter")
+    return draft.note(count, f"split {{}} flat-cornered, non-convex or many-sided cell(s) into {pieces}")
+
+
+def _materials(draft: Draft, count: int) -> Array:
+    """One label per combination of regions and of data that take few values, as materials do."""
+    columns = [np.isin(np.arange(count), members) for members in draft.regions.values()]
+    for values in draft.cell_data.values():
+        distinct, labels = np.unique(values.reshape(count, -1), axis=0, return_inverse=True)
+        if len(distinct) <= min(_MOST_MATERIALS, count - 1):
+            columns.append(labels.ravel())
+    if not columns:
+        return np.zeros(count, dtype=np.int64)
+    return np.unique(np.column_stack(columns), axis=0, return_inverse=True)[1].ravel()
+
+
+def _note_topology(draft: Draft) -> Draft:
+    """Mention what is valid, but may not be what the user meant."""
+    polygons = draft.polygons
+    slits = find_seams(polygons)[0]
+    if len(slits):
+        place = format_point(polygons.coordinates(slits[0, 0]))
+        text = f"kept a slit open along {{}} edge(s), one from {place}; `keep_slits: false` closes it"
+        draft = draft.note(len(slits), text)
+    pieces = int(polygons.pieces.max()) + 1
+    return draft.note(pieces if pieces > 1 else 0, "the mesh is in {} pieces that share no edge")

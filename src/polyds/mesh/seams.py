@@ -1,0 +1,58 @@
+"""Seams: places where boundary edges lie along each other, by mistake or as a real slit."""
+
+import numpy as np
+import shapely
+
+from polyds.common.arrays import Array, cross, dot
+from polyds.mesh.polygons import Polygons, components
+
+# Coordinates printed with six digits can differ by this share of the mesh's extent.
+NEAR = 2e-6
+_SHARE_OF_CELL = 1e-3
+
+
+def cell_tolerances(polygons: Polygons, near: float = NEAR) -> Array:
+    """How close two points of each cell must be to count as one; never much of the cell's width."""
+    widths = 2 * np.abs(polygons.areas) / polygons.per_cell(np.add, polygons.side_lengths)
+    limit = max(near * polygons.extent, 8 * polygons.rounding)
+    return np.minimum(limit, _SHARE_OF_CELL * widths)
+
+
+def find_seams(polygons: Polygons, near: float = NEAR) -> tuple[Array, Array]:
+    """Pairs (n, 2) of boundary corners whose sides face each other, and which are in a slit.
+
+    A slit has two distinct points at one place, with both lips in one connected piece of the mesh.
+    A seam without such twins comes from hanging nodes.
+    """
+    corners = polygons.boundary_corners
+    starts, steps = polygons.coordinates(corners), polygons.side_vectors[corners]
+    lengths, cells = polygons.side_lengths[corners], polygons.corner_cells[corners]
+    tolerances = cell_tolerances(polygons, near)[cells]
+    segments = shapely.linestrings(np.stack([starts, starts + steps], axis=1))
+    long, short = shapely.STRtree(segments).query(segments, "dwithin", distance=tolerances)
+    rank = np.argsort(np.argsort(lengths))
+    keep = (rank[long] > rank[short]) & (dot(steps[long], steps[short]) < 0)
+    keep &= cells[long] != cells[short]
+    long, short = long[keep], short[keep]
+
+    # The shorter side runs backwards: its end is the nearer to the start of the longer one.
+    tangents = steps[long] / lengths[long, None]
+    tail = starts[short] - starts[long]
+    head = tail + steps[short]
+    tolerance = np.minimum(tolerances[long], tolerances[short])
+    low, high = dot(head, tangents), dot(tail, tangents)
+    gap = np.maximum(np.abs(cross(head, tangents)), np.abs(cross(tail, tangents)))
+    shared_length = np.minimum(high, lengths[long]) - np.maximum(low, 0)
+    facing = (gap <= tolerance) & (shared_length > tolerance)
+
+    first, second = corners[long], corners[short]
+    twin_starts = (np.abs(low) <= tolerance) & (polygons.indices[first] != polygons.side_ends[second])
+    twin_ends = np.abs(high - lengths[long]) <= tolerance
+    twin_ends &= polygons.side_ends[first] != polygons.indices[second]
+    twins = (twin_starts | twin_ends)[facing]
+    links = np.column_stack([long, short])[facing]
+    if twins.any():
+        pieces = polygons.pieces[cells[links]]
+        twins &= pieces[:, 0] == pieces[:, 1]
+    seams = components(links, len(corners))[links[:, 0]]
+    return corners[links], np.isin(seams, seams[twins])

@@ -1,0 +1,223 @@
+"""Compiled Voronoi cells: each is a box, cut by the bisectors with the seeds near it.
+
+No Delaunay triangulation is involved, so collinear, cocircular and grid seeds need no special
+case. Near seeds come from a box tree: a binary tree stored as a heap (node i has children 2i and
+2i + 1) whose nodes halve a range of items. It is correct for any order of the items, and fast
+when neighbours in that order are neighbours in the plane.
+"""
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.common.jit import kernel
+
+LEAF_SIZE = 8
+Tree = tuple[Array, Array]
+
+
+@kernel
+def box_tree(low: Array, high: Array) -> Tree:
+    """Over items with corners low, high (n, 2): boxes (nodes, 4) and item ranges (nodes, 2)."""
+    leaves = 1
+    while leaves * LEAF_SIZE < len(low):
+        leaves *= 2
+    spans = np.zeros((2 * leaves, 2), dtype=np.int64)
+    spans[1, 1] = len(low)
+    for node in range(1, leaves):
+        middle = spans[node, 0] + (spans[node, 1] - spans[node, 0]) // 2
+        spans[2 * node, 0], spans[2 * node, 1] = spans[node, 0], middle
+        spans[2 * node + 1, 0], spans[2 * node + 1, 1] = middle, spans[node, 1]
+    boxes = np.empty((2 * leaves, 4))
+    for node in range(2 * leaves - 1, 0, -1):
+        for axis in range(2):
+            least, most = np.inf, -np.inf
+            if node >= leaves:
+                for item in range(spans[node, 0], spans[node, 1]):
+                    least, most = min(least, low[item, axis]), max(most, high[item, axis])
+            else:
+                least = min(boxes[2 * node, axis], boxes[2 * node + 1, axis])
+                most = max(boxes[2 * node, axis + 2], boxes[2 * node + 1, axis + 2])
+            boxes[node, axis], boxes[node, axis + 2] = least, most
+    return boxes, spans
+
+
+@kernel
+def lloyd_moments(seeds: Array, tree: Tree, outline: Tree, rings: Array, starts: Array) -> Array:
+    """Area and centroid, relative to its seed, of each cell within a domain: (n, 3).
+
+    The domain has the rings `rings[starts[i]:starts[i + 1]]`, holes clockwise. `outline` is a box
+    tree over its boundary.
+    """
+    moments = np.zeros((len(seeds), 3))
+    cell, work = np.empty((2, len(seeds) + 16, 2)), np.empty((2, 8 * len(rings) + 256, 2))
+    stack = np.empty(128, dtype=np.int64)
+    for leaf in range(len(tree[1]) // 2, len(tree[1])):
+        for i in range(tree[1][leaf, 0], tree[1][leaf, 1]):
+            count = _voronoi_cell(seeds, i, leaf, tree, outline[0], stack, cell)
+            x, y = seeds[i, 0], seeds[i, 1]
+            if not _meets(outline[0], cell, count, x, y, stack):
+                _add_moments(cell, count, moments, i)
+                continue
+            for ring in range(len(starts) - 1):
+                kept = _ring_in_cell(rings[starts[ring] : starts[ring + 1]], x, y, cell, count, work)
+                _add_moments(work, kept, moments, i)
+    for i in range(len(seeds)):
+        if moments[i, 0] > 0:
+            moments[i, 1] /= moments[i, 0]
+            moments[i, 2] /= moments[i, 0]
+    return moments
+
+
+@kernel
+def voronoi_polygons(seeds: Array, tree: Tree, outline: Tree) -> tuple[Array, Array, Array]:
+    """The cells' corners (corners, 2), their offsets, and which cells may cross the boundary."""
+    corners = np.empty((8 * len(seeds), 2))
+    offsets = np.zeros(len(seeds) + 1, dtype=np.int64)
+    crossing = np.empty(len(seeds), dtype=np.bool_)
+    cell, stack = np.empty((2, len(seeds) + 16, 2)), np.empty(128, dtype=np.int64)
+    for leaf in range(len(tree[1]) // 2, len(tree[1])):
+        for i in range(tree[1][leaf, 0], tree[1][leaf, 1]):
+            count = _voronoi_cell(seeds, i, leaf, tree, outline[0], stack, cell)
+            crossing[i] = _meets(outline[0], cell, count, seeds[i, 0], seeds[i, 1], stack)
+            offsets[i + 1] = offsets[i] + count
+            while offsets[i + 1] > len(corners):
+                corners = np.concatenate((corners, corners))
+            for k in range(count):
+                for axis in range(2):
+                    corners[offsets[i] + k, axis] = seeds[i, axis] + cell[0, k, axis]
+    return corners[: offsets[-1]], offsets, crossing
+
+
+@kernel
+def _voronoi_cell(
+    seeds: Array, i: int, leaf: int, tree: Tree, frame: Array, stack: Array, cell: Array
+) -> int:
+    """Put the cell of seed i, relative to the seed, into cell[0]; return its number of corners."""
+    boxes, spans = tree
+    x, y = seeds[i, 0], seeds[i, 1]
+    margin = 1e-3 * max(frame[1, 2] - frame[1, 0], frame[1, 3] - frame[1, 1])
+    for k in range(4):
+        cell[0, k, 0] = (frame[1, 2] + margin if k in (1, 2) else frame[1, 0] - margin) - x
+        cell[0, k, 1] = (frame[1, 3] + margin if k >= 2 else frame[1, 1] - margin) - y
+    count, reach = 4, np.inf
+    # Nearest first: the seed's own leaf, then the sibling of each ancestor.
+    top, node = 0, leaf
+    while node > 1:
+        top, node = top + 1, node // 2
+    for level in range(top):
+        stack[top - 1 - level] = (leaf >> level) ^ 1
+    stack[top] = leaf
+    while top >= 0:
+        node, top = stack[top], top - 1
+        x0, y0, x1, y1 = boxes[node, 0] - x, boxes[node, 1] - y, boxes[node, 2] - x, boxes[node, 3] - y
+        if _gap(x0, y0, x1, y1, 0.0, 0.0) >= reach or not _may_cut(x0, y0, x1, y1, cell, count):
+            continue
+        if 2 * node < len(spans):
+            nearer = 2 * node + (1 if node < leaf >> _depth_between(node, leaf) else 0)
+            stack[top + 1], stack[top + 2], top = nearer ^ 1, nearer, top + 2
+            continue
+        for j in range(spans[node, 0], spans[node, 1]):
+            dx, dy = seeds[j, 0] - x, seeds[j, 1] - y
+            if 0 < dx * dx + dy * dy < reach:
+                count = _clip(cell, count, dx, dy, (dx * dx + dy * dy) / 2)
+        reach = 0.0
+        for k in range(count):
+            reach = max(reach, 4 * (cell[0, k, 0] ** 2 + cell[0, k, 1] ** 2))
+    return count
+
+
+@kernel
+def _depth_between(node: int, leaf: int) -> int:
+    depth = 0
+    while (leaf >> depth) ^ node > node:
+        depth += 1
+    return depth
+
+
+@kernel
+def _gap(x0: float, y0: float, x1: float, y1: float, x: float, y: float) -> float:
+    """Squared distance from a point to a box."""
+    return max(x0 - x, x - x1, 0.0) ** 2 + max(y0 - y, y - y1, 0.0) ** 2
+
+
+@kernel
+def _may_cut(x0: float, y0: float, x1: float, y1: float, cell: Array, count: int) -> bool:
+    """A seed cuts the cell only if it is nearer to some corner than the cell's own seed is."""
+    for k in range(count):
+        x, y = cell[0, k, 0], cell[0, k, 1]
+        if _gap(x0, y0, x1, y1, x, y) < x * x + y * y:
+            return True
+    return False
+
+
+@kernel
+def _clip(polygon: Array, count: int, a: float, b: float, c: float) -> int:
+    """Keep the part of polygon[0] where a x + b y ≤ c; polygon[1] is scratch space."""
+    farthest = -np.inf
+    for k in range(count):
+        farthest = max(farthest, a * polygon[0, k, 0] + b * polygon[0, k, 1])
+    if farthest <= c:
+        return count
+    kept = 0
+    x0, y0 = polygon[0, count - 1, 0], polygon[0, count - 1, 1]
+    excess0 = a * x0 + b * y0 - c
+    for k in range(count):
+        x1, y1 = polygon[0, k, 0], polygon[0, k, 1]
+        excess1 = a * x1 + b * y1 - c
+        if excess0 * excess1 < 0 and kept < polygon.shape[1]:
+            share = excess0 / (excess0 - excess1)
+            polygon[1, kept, 0], polygon[1, kept, 1] = x0 + share * (x1 - x0), y0 + share * (y1 - y0)
+            kept += 1
+        if excess1 <= 0 and kept < polygon.shape[1]:
+            polygon[1, kept, 0], polygon[1, kept, 1] = x1, y1
+            kept += 1
+        x0, y0, excess0 = x1, y1, excess1
+    for k in range(kept):
+        polygon[0, k, 0], polygon[0, k, 1] = polygon[1, k, 0], polygon[1, k, 1]
+    return kept
+
+
+@kernel
+def _meets(boxes: Array, cell: Array, count: int, x: float, y: float, stack: Array) -> bool:
+    """Whether the cell's bounding box meets a leaf of the tree."""
+    x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
+    for k in range(count):
+        x0, x1 = min(x0, x + cell[0, k, 0]), max(x1, x + cell[0, k, 0])
+        y0, y1 = min(y0, y + cell[0, k, 1]), max(y1, y + cell[0, k, 1])
+    stack[0], top = 1, 0
+    while top >= 0:
+        node, top = stack[top], top - 1
+        if boxes[node, 0] > x1 or boxes[node, 2] < x0 or boxes[node, 1] > y1 or boxes[node, 3] < y0:
+            continue
+        if 2 * node >= len(boxes):
+            return True
+        stack[top + 1], stack[top + 2], top = 2 * node, 2 * node + 1, top + 2
+    return False
+
+
+@kernel
+def _ring_in_cell(ring: Array, x: float, y: float, cell: Array, count: int, out: Array) -> int:
+    """Clip a ring by the cell. Pieces stay joined along the cell's edges, which adds no area."""
+    kept = len(ring)
+    for k in range(kept):
+        out[0, k, 0], out[0, k, 1] = ring[k, 0] - x, ring[k, 1] - y
+    for k in range(count):
+        x0, y0 = cell[0, k, 0], cell[0, k, 1]
+        dx, dy = cell[0, (k + 1) % count, 0] - x0, cell[0, (k + 1) % count, 1] - y0
+        # The direction of an edge as short as rounding is noise.
+        if dx * dx + dy * dy > 1e-18 * (x0 * x0 + y0 * y0):
+            kept = _clip(out, kept, dy, -dx, dy * x0 - dx * y0)
+    return kept
+
+
+@kernel
+def _add_moments(polygon: Array, count: int, moments: Array, i: int) -> None:
+    area = x = y = 0.0
+    for k in range(count):
+        before = k - 1 if k > 0 else count - 1
+        x0, y0, x1, y1 = polygon[0, before, 0], polygon[0, before, 1], polygon[0, k, 0], polygon[0, k, 1]
+        weight = x0 * y1 - y0 * x1
+        area, x, y = area + weight, x + weight * (x0 + x1), y + weight * (y0 + y1)
+    moments[i, 0] += area / 2
+    moments[i, 1] += x / 6
+    moments[i, 2] += y / 6

@@ -1,0 +1,1 @@
+"""Formulas, coefficients and boundary conditions. Knows no elements."""

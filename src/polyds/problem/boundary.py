@@ -1,0 +1,129 @@
+"""Boundary rules: which edges each one selects, and its data."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from polyds.common.arrays import Array, length
+from polyds.common.names import shorten, suggest
+from polyds.errors import ProblemError
+from polyds.problem.coefficients import Coefficient, check_keys, parse_coefficient
+from polyds.problem.equation import Equation
+from polyds.problem.fields import MeshLike, Places, call_on_arrays
+from polyds.problem.formula import Formula
+
+KINDS = ("dirichlet", "flux", "robin")
+SIDES = {"left": (0, 0), "right": (0, 1), "bottom": (1, 0), "top": (1, 1)}
+_SHARE_OF_EXTENT = 1e-6
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The boundary edges of a mesh: their ends (edges, 2, 2), and a mask for each name."""
+
+    ends: Array
+    named: Mapping[str, Array]
+
+    def select(self, where: Any, key: str) -> Array:
+        """A mask of the edges that a side, a name, a condition or a list of them selects."""
+        if isinstance(where, list | tuple):
+            masks = [self.select(item, key) for item in where]
+            return np.any([np.zeros(len(self.ends), bool), *masks], axis=0)
+        middles = self.ends.mean(axis=1)
+        if callable(where):
+            return np.broadcast_to(call_on_arrays(where, *middles.T), len(middles)).astype(bool)
+        where = str(where)
+        if where in self.named:
+            return self.named[where]
+        if where == "all":
+            return np.ones(len(middles), dtype=bool)
+        bounds = np.array([self.ends.min(axis=(0, 1)), self.ends.max(axis=(0, 1))])
+        slack = _SHARE_OF_EXTENT * np.ptp(bounds, axis=0) + 4 * np.spacing(np.abs(bounds).max())
+        if where in SIDES:
+            axis, end = SIDES[where]
+            offsets = np.abs(self.ends[:, :, axis] - bounds[end, axis]).max(axis=1)
+            spans = np.abs(self.ends[:, 1, axis] - self.ends[:, 0, axis])
+            along = spans < 0.5 * length(self.ends[:, 1] - self.ends[:, 0])
+            return (offsets <= slack[axis]) & along
+        if is_condition(where):
+            # Strict comparisons stay exact, so that `x < 1e-12` holds on x = 0.
+            return Formula.parse(where, key)(*middles.T, slack=slack.min()) > 0
+        valid = ["all", *SIDES, *self.named]
+        raise ProblemError(f"{key}: the mesh has no boundary '{where}'. {suggest(where, valid)}")
+
+
+def is_condition(where: str) -> bool:
+    return any(mark in where for mark in "<>=≤≥")
+
+
+class Rule:
+    """`{where: W, dirichlet: g}`, `{where: W, flux: g}` or `{where: W, robin: {...}}`."""
+
+    def __init__(self, options: Any, key: str, has_exact: bool) -> None:
+        if not isinstance(options, Mapping):
+            raise ProblemError(f"{key}: expected {{where: W, dirichlet: g}}, not {shorten(options)}")
+        check_keys(options, ("where", "name", *KINDS), key)
+        kinds = [kind for kind in KINDS if options.get(kind) is not None]
+        if len(kinds) != 1 or options.get("where") is None:
+            raise ProblemError(f"{key}: give `where` and exactly one of {', '.join(KINDS)}")
+        self.key, self.kind, self.where = key, kinds[0], options["where"]
+        wheres = self.where if isinstance(self.where, list | tuple) else [self.where]
+        for where in wheres:
+            if isinstance(where, str) and is_condition(where):
+                Formula.parse(where, f"{key}.where")
+        described = key if any(map(callable, wheres)) else ", ".join(map(str, wheres))
+        self.label = None if options.get("name") is None else str(options["name"])
+        self.name = self.label or described
+        value, value_key = options[self.kind], f"{key}.{self.kind}"
+        self._coefficient: Coefficient | None = None
+        if self.kind == "robin":
+            if isinstance(value, Mapping):
+                check_keys(value, ("coefficient", "value"), value_key)
+            if not isinstance(value, Mapping) or len(value) != 2:
+                raise ProblemError(f"{value_key}: expected {{coefficient: α, value: g}}")
+            self._coefficient = parse_coefficient(value["coefficient"], f"{value_key}.coefficient", 0)
+            value, value_key = value["value"], f"{value_key}.value"
+        from_exact = isinstance(value, str) and value.strip() == "exact"
+        if from_exact and not has_exact:
+            raise ProblemError(f"{value_key}: is the word `exact`, but the problem has no `exact`")
+        self._value = None if from_exact else parse_coefficient(value, value_key, 0)
+
+    def pressure(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
+        """The g of a Dirichlet or Robin rule; for the word `exact`, the exact p."""
+        return equation.exact(at) if self._value is None else _sample(self._value, mesh, at)
+
+    def outflow(
+        self, mesh: MeshLike, equation: Equation, at: Places, normals: Array
+    ) -> tuple[Array, Array]:
+        """α and β in u·ν = α p + β, for a flux or Robin rule; `normals` is (edges, 2)."""
+        alpha = offset = np.zeros(at.x.shape)
+        if self._coefficient is not None:
+            alpha = _sample(self._coefficient, mesh, at)
+            if (alpha < 0).any():
+                raise ProblemError(f"{self.key}.robin.coefficient: is negative at {at.first(alpha < 0)}")
+            offset = -alpha * self.pressure(mesh, equation, at)
+        if self._value is None:
+            return alpha, offset + (equation.exact_flux(at) * normals[:, :, None]).sum(axis=1)
+        return alpha, offset if self.kind == "robin" else _sample(self._value, mesh, at)
+
+
+def _sample(coefficient: Callable[..., Any], mesh: MeshLike, at: Places) -> Array:
+    return np.broadcast_to(coefficient(mesh)[0](at), at.x.shape)
+
+
+def assign_rules(rules: Sequence[Rule], outline: Outline) -> Array:
+    """For each boundary edge, the first rule that matches it, or −1."""
+    owners = np.full(len(outline.ends), -1)
+    for number, rule in enumerate(rules):
+        matched = outline.select(rule.where, f"{rule.key}.where")
+        if not matched.any():
+            raise ProblemError(f"{rule.key}.where: {rule.name!r} matches no edge of the boundary")
+        if (owners[matched] >= 0).all() and rule.where != "all":
+            raise ProblemError(
+                f"{rule.key}.where: {rule.name!r} matches no edge that an earlier rule has not "
+                "taken; the first match wins"
+            )
+        owners[matched & (owners < 0)] = number
+    return owners

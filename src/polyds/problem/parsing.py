@@ -1,0 +1,123 @@
+"""From the text of a formula to an expression. The text is parsed, and never run as Python."""
+
+import ast
+import re
+import warnings
+
+from polyds.common.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
+from polyds.common.names import shorten, suggest
+from polyds.problem.functions import ALIASES, CONSTANTS, NAMES, Expression, X, Y, apply, number
+
+_SPELLINGS = {"^": "**", "&&": " and ", "||": " or ", "&": " and ", "|": " or ", "π": "pi"}
+_SPELLINGS |= {"−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "²": "**2", "³": "**3"}
+_OPERATORS: dict[type, str] = {
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Pow: "pow",
+    ast.Mod: "mod",
+    ast.USub: "neg",
+    ast.UAdd: "pos",
+    ast.Not: "not",
+    ast.And: "and",
+    ast.Or: "or",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+}
+
+
+def parse(text: str) -> Expression:
+    """Raises ValueError with the cause."""
+    if len(text) > MAX_FORMULA_LENGTH:
+        raise ValueError(f"it has {len(text)} characters, over the limit of {MAX_FORMULA_LENGTH}")
+    for written, meant in _SPELLINGS.items():
+        text = text.replace(written, meant)
+    text = re.sub(r"(?<=[\d.])[dD](?=[+-]?\d)", "e", " ".join(text.split()))
+    if "#" in text:
+        raise ValueError("'#' is not allowed")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            tree = ast.parse(text, mode="eval")
+    except SyntaxError as error:
+        place = f" near {text[max(error.offset - 4, 0) :][:16]!r}" if error.offset else ""
+        hint = "; write products with *, and equality with ==" if "invalid" in error.msg else ""
+        raise ValueError(f"{error.msg.split('.')[0]}{place}{hint}") from None
+    except (RecursionError, MemoryError):
+        raise ValueError(f"it is nested deeper than the limit of {MAX_FORMULA_DEPTH}") from None
+    return _convert(tree.body, 1)
+
+
+def _convert(node: ast.expr, depth: int) -> Expression:
+    if depth > MAX_FORMULA_DEPTH:
+        raise ValueError(f"it is nested deeper than the limit of {MAX_FORMULA_DEPTH}")
+
+    def convert(child: ast.expr) -> Expression:
+        return _convert(child, depth + 1)
+
+    match node:
+        case ast.Constant(value=int() | float() as value):
+            return number(float(value) if abs(value) < 1e308 else float("inf"))
+        case ast.Name(id=name):
+            return _symbol(name)
+        case ast.UnaryOp(op=op) if type(op) in _OPERATORS:
+            return apply(_OPERATORS[type(op)], convert(node.operand))
+        case ast.BinOp(op=op) if type(op) in _OPERATORS:
+            # A long sum is a deep tree, but no deep nesting: walk down its left side in a loop.
+            steps = []
+            while isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
+                steps.append((_OPERATORS[type(node.op)], node.right))
+                node = node.left
+                if steps[-1][0] in ("pow", "mod"):
+                    break
+            result = convert(node)
+            for name, operand in reversed(steps):
+                result = apply(name, result, convert(operand))
+            return result
+        case ast.BoolOp(op=op):
+            return apply(_OPERATORS[type(op)], *map(convert, node.values))
+        case ast.Compare(ops=ops) if all(type(op) in _OPERATORS for op in ops):
+            terms = [convert(term) for term in (node.left, *node.comparators)]
+            tests = [apply(_OPERATORS[type(op)], *terms[i : i + 2]) for i, op in enumerate(ops)]
+            return tests[0] if len(tests) == 1 else apply("and", *tests)
+        case ast.IfExp():
+            return apply("where", convert(node.test), convert(node.body), convert(node.orelse))
+        case ast.Call(func=ast.Name(id=name), keywords=[]):
+            return _call(ALIASES.get(name, name), node.args, depth + 1)
+    hint = "; write decimals with a point" if isinstance(node, ast.Tuple) else ""
+    raise ValueError(f"{shorten(ast.unparse(node))} is not allowed in a formula{hint}")
+
+
+def _symbol(name: str) -> Expression:
+    if name in CONSTANTS:
+        return number(CONSTANTS[name])
+    if name not in ("x", "y"):
+        raise ValueError(f"unknown symbol '{name}'. {suggest(name, ['x', 'y', *CONSTANTS])}")
+    return X if name == "x" else Y
+
+
+def _call(name: str, arguments: list[ast.expr], depth: int) -> Expression:
+    if name not in NAMES:
+        raise ValueError(f"unknown function '{name}'. {suggest(name, NAMES)}")
+    if name != "piecewise":
+        return apply(name, *(_convert(argument, depth) for argument in arguments))
+    result = None
+    for level, argument in reversed(list(enumerate(arguments))):
+        match argument, result:
+            case ast.Tuple(elts=[value, ast.Constant(value=True)]), None:
+                result = _convert(value, depth + level)
+            case ast.Tuple(elts=[value, test]), _ if result is not None:
+                result = apply("where", _convert(test, depth), _convert(value, depth + level), result)
+            case _, None if not isinstance(argument, ast.Tuple):
+                result = _convert(argument, depth + level)
+            case _:
+                result = None
+                break
+    if result is None:
+        raise ValueError("write piecewise((value, condition), ..., (value, True))")
+    return result

@@ -1,0 +1,81 @@
+"""The Problem: an equation and its boundary conditions, not yet tied to a mesh."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from polyds.common.names import shorten, suggest
+from polyds.errors import ProblemError
+from polyds.problem.boundary import Rule
+from polyds.problem.coefficients import parse_coefficient
+from polyds.problem.equation import Equation
+from polyds.problem.fields import MeshLike
+
+_RANKS = {
+    "exact": 0,
+    "exact_gradient": 1,
+    "source": 0,
+    "reaction": 0,
+    "diffusion": 2,
+    "velocity": 1,
+    "advection": 1,
+}
+
+
+class Problem:
+    """∇·u + c·∇p + a p = f  with  u = −D∇p + b p.
+
+    Each value is a number, a formula in x and y, or a function of arrays x and y. Coefficients may
+    also be an array with one entry per cell, `{region: value}`, `{"cell_data": name}` or
+    `{"raster": file, "extent": [xmin, xmax, ymin, ymax]}`.
+
+    Args:
+        exact: p, if known. The source and the boundary data follow from it unless given.
+        exact_gradient: ∇p; needed only if `exact` is a function that is not plain NumPy.
+        source: f.
+        reaction: a.
+        diffusion: D, a scalar or a 2×2 nested list; 1 by default.
+        velocity: b, a pair.
+        advection: c, a pair.
+        boundary: a list of rules such as `{"where": "left", "dirichlet": 1}`. The first match wins,
+            and unmatched edges have no flow. With no list, p is `exact` or 0 on the whole boundary.
+    """
+
+    def __init__(
+        self,
+        *,
+        exact: Any = None,
+        exact_gradient: Any = None,
+        source: Any = None,
+        reaction: Any = None,
+        diffusion: Any = None,
+        velocity: Any = None,
+        advection: Any = None,
+        boundary: Any = None,
+        **unknown: Any,
+    ) -> None:
+        for key in unknown:
+            raise ProblemError(f"unknown key '{key}'. {suggest(key, [*_RANKS, 'boundary'])}")
+        values = (exact, exact_gradient, source, reaction, diffusion, velocity, advection, boundary)
+        given = zip([*_RANKS, "boundary"], values, strict=True)
+        self.arguments = {key: value for key, value in given if value is not None}
+        self._coefficients = {
+            key: parse_coefficient(value, key, _RANKS[key])
+            for key, value in {"diffusion": 1, **self.arguments}.items()
+            if key in _RANKS
+        }
+        if boundary is None:
+            boundary = {"where": "all", "dirichlet": 0 if exact is None else "exact"}
+        if isinstance(boundary, Mapping):
+            boundary = [boundary]
+        if not isinstance(boundary, list | tuple):
+            raise ProblemError(f"boundary: expected a list of rules, not {shorten(boundary)}")
+        self.rules = [
+            Rule(rule, f"boundary[{number}]", exact is not None)
+            for number, rule in enumerate(boundary)
+        ]
+
+    def on(self, mesh: MeshLike) -> Equation:
+        return Equation({key: bind(mesh) for key, bind in self._coefficients.items()})
+
+    def __repr__(self) -> str:
+        return f"Problem({', '.join(f'{k}={shorten(v)}' for k, v in self.arguments.items())})"

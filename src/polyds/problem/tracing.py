@@ -1,0 +1,70 @@
+"""Derivatives of a user's Python function, found by calling it with symbols for x and y."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from polyds.problem.functions import FUNCTIONS, Expression, X, Y, apply, number
+
+_NAMES: dict[Any, str] = {function.value: name for name, function in FUNCTIONS.items()} | {
+    np.add: "+",
+    np.subtract: "-",
+    np.multiply: "*",
+    np.divide: "/",
+    np.negative: "neg",
+    np.positive: "pos",
+    np.power: "pow",
+    np.less: "<",
+    np.less_equal: "<=",
+    np.greater: ">",
+    np.greater_equal: ">=",
+    np.bitwise_and: "and",
+    np.logical_and: "and",
+    np.bitwise_or: "or",
+    np.logical_or: "or",
+}
+_FILLS: dict[Any, float] = {np.zeros_like: 0.0, np.ones_like: 1.0}
+
+
+class _Symbolic(NDArrayOperatorsMixin):
+    """Stands in for an array, and records what NumPy is asked to do with it."""
+
+    shape = ()
+
+    def __init__(self, expression: Expression) -> None:
+        self.expression = expression
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        arguments = [_expression(value) for value in inputs]
+        if ufunc is np.square:
+            return _Symbolic(arguments[0] ** 2)
+        return _Symbolic(apply(_NAMES[ufunc], *arguments))
+
+    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
+        if function is np.full_like:
+            return inputs[1]
+        if function in _FILLS:
+            return _FILLS[function]
+        return self.__array_ufunc__(function, "__call__", *inputs)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a branch on x or y cannot be recorded")
+
+
+def _expression(value: Any) -> Expression:
+    if isinstance(value, np.ndarray):
+        value = value.item()
+    return value.expression if isinstance(value, _Symbolic) else number(float(value))
+
+
+def trace(function: Callable[..., Any], component: tuple[int, ...]) -> Expression | None:
+    """One component of the result as an expression, or None if it is not plain NumPy."""
+    try:
+        result = function(_Symbolic(X), _Symbolic(Y))
+        for index in component:
+            result = result[index]
+        return _expression(result)
+    except Exception:  # Any failure in the user's code only means that it cannot be traced.
+        return None

@@ -1,0 +1,1 @@
+"""Numbering, assembly, linear algebra, solutions and errors."""

@@ -1,0 +1,85 @@
+"""Warnings before a solve: poor cells, cells that lose digits, and a high Péclet number."""
+
+import warnings
+
+import numpy as np
+
+from polyds.common.arrays import Array, format_point, length
+from polyds.elements.defect import reproduction_defect
+from polyds.elements.serendipity import Choices
+from polyds.errors import PolydsWarning
+from polyds.mesh.core import Mesh
+from polyds.mesh.regularity import POOR_SIGMA
+from polyds.problem.equation import Equation
+from polyds.problem.fields import Places
+from polyds.solvers.batches import CellBatch, split_cells
+from polyds.solvers.space import Space
+
+# Cells with a larger σ and no more sides have a defect under the least threshold at every order.
+SAFE_SIGMA, SAFE_SIDES = 0.1, 8
+LEAST_THRESHOLD, _GREATEST_THRESHOLD = 1e-8, 1e-4
+_REMEDY = "Remove short edges (`short_edge_ratio`), split nearly flat corners, or lower the order"
+
+
+def polynomial_defect(mesh: Mesh, order: int) -> Array:
+    """For each cell, the relative error with which DS_order reproduces polynomials in floating point."""
+    return _defects(mesh, Space("ds", order, Choices()), np.arange(mesh.cell_count))
+
+
+def _defects(mesh: Mesh, space: Space, cells: Array) -> Array:
+    defects = np.empty(len(cells))
+    for rows in split_cells(mesh, cells, space.potential_order, (space.potential_order + 2) ** 2):
+        defects[rows] = reproduction_defect(space.serendipity(CellBatch.of(mesh, cells[rows]).polygons))
+    return np.nan_to_num(defects, nan=np.inf)
+
+
+def warn_of_trouble(mesh: Mesh, space: Space, equation: Equation) -> None:
+    messages = [_poor_shape(mesh), _lost_digits(mesh, space), _high_peclet(mesh, space, equation)]
+    for message in filter(None, messages):
+        warnings.warn(message, PolydsWarning, stacklevel=3)
+
+
+def _name(mesh: Mesh, cell: int | np.integer) -> str:
+    return f"cell {cell} at {format_point(mesh.centroids[cell])}"
+
+
+def _poor_shape(mesh: Mesh) -> str | None:
+    poor, worst = np.count_nonzero(mesh.sigma < POOR_SIGMA), mesh.sigma.argmin()
+    if poor == 0:
+        return None
+    return (
+        f"poor mesh: {poor} cell(s) have shape regularity σ (sigma) under {POOR_SIGMA}; the worst is "
+        f"{_name(mesh, worst)} with σ = {mesh.sigma[worst]:.2g}. Errors may be larger there"
+    )
+
+
+def _lost_digits(mesh: Mesh, space: Space) -> str | None:
+    suspects = np.flatnonzero((mesh.sigma < SAFE_SIGMA) | (mesh.sides > SAFE_SIDES))
+    if len(suspects) == 0:
+        return None
+    defects = _defects(mesh, space, suspects)
+    # A defect matters when it nears the error that this order reaches on a smooth solution.
+    expected = 1e-2 * (1 / np.sqrt(mesh.cell_count) / 2) ** space.potential_order
+    threshold = np.clip(expected, LEAST_THRESHOLD, _GREATEST_THRESHOLD)
+    if defects.max() <= threshold:
+        return None
+    return (
+        f"rounding may limit {space.method} at order {space.order}: {np.sum(defects > threshold)} "
+        f"cell(s) reproduce polynomials badly; the worst is {_name(mesh, suspects[defects.argmax()])} "
+        f"with a defect of {defects.max():.0e}. {_REMEDY}"
+    )
+
+
+def _high_peclet(mesh: Mesh, space: Space, equation: Equation) -> str | None:
+    if equation.is_symmetric:
+        return None
+    at = Places(mesh.centroids[:, :1], mesh.centroids[:, 1:], np.arange(mesh.cell_count))
+    # b and c act together, as (b + c)·∇p.
+    drift = equation.diffusion(at).inverse() @ (equation.velocity(at) + equation.advection(at))
+    peclet = length(drift[:, :, 0]) * mesh.diameters / (2 * space.potential_order)
+    if peclet.max() <= 1:
+        return None
+    return (
+        f"the cell Péclet number reaches {peclet.max():.3g} in {_name(mesh, peclet.argmax())}. These "
+        "methods are not stabilised, and may oscillate above 1: refine the mesh or raise the order"
+    )
