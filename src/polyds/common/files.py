@@ -1,10 +1,12 @@
 """Reading text as people save it, and writing files so that none is ever half-written."""
 
 import codecs
+import glob
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 PathLike = str | os.PathLike[str]
 
@@ -55,16 +57,27 @@ def read_bytes(path: PathLike, error: type[Exception]) -> bytes:
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, which replaces `path` only if the block finishes.
 
-    The scratch name is fixed, so that the next run overwrites what a killed run left behind.
+    What a killed process left behind for the same path is removed first.
     """
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
-    scratch = target.with_name(f".partial.{target.name}")
+    for stale in target.parent.glob(f".{glob.escape(target.name)}.partial-*"):
+        stale.unlink(missing_ok=True)
+    scratch = target.with_name(f".{target.name}.partial-{os.getpid()}{target.suffix.lower()}")
     try:
         yield scratch
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def scratch_copy(data: bytes, suffix: str) -> Iterator[Path]:
+    """A temporary file with this content, for libraries that read only from a path."""
+    with TemporaryDirectory() as folder:
+        path = Path(folder, f"copy{suffix}")
+        path.write_bytes(data)
+        yield path
 
 
 def write_text(path: PathLike, text: str) -> None:

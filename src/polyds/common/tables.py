@@ -56,7 +56,9 @@ def _parse(text: str) -> tuple[Array, list[str]]:
         for column, field in enumerate(fields):
             number = _value(field)
             if number is None:
-                raise ValueError(f"line {line}, column {column + 1}: {shorten(field)} is not a number")
+                raise ValueError(
+                    f"line {line}, column {column + 1}: {shorten(field)} is not a number"
+                )
             table[index, column] = number
     return table, header if len(header) == table.shape[1] else []
 

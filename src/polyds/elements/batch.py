@@ -68,9 +68,7 @@ class PolygonBatch:
     def differentiation(self, degree: int) -> Array:
         """∂/∂x and ∂/∂y of each monomial, in those of one degree less: (cells, m, 2, m')."""
         by_xi, by_eta = polynomials.differentiation(degree)[:, :, None, :]
-        return (
-            by_xi * self.frames[:, None, 0, :, None] + by_eta * self.frames[:, None, 1, :, None]
-        )
+        return by_xi * self.frames[:, None, 0, :, None] + by_eta * self.frames[:, None, 1, :, None]
 
     def monomial_gradients(self, points: Array, degree: int) -> Array:
         """(cells, m, 2, points)."""

@@ -24,7 +24,9 @@ def conforming_basis(basis: MixedBasis) -> Array:
     radial = np.arange(basis.curl_count + 1, basis.size)
     inside = np.tile(np.eye(basis.size)[np.append(bubbles, radial)], (basis.batch.count, 1, 1))
     # x m has flux Σ_j (2j + 1) (∫ x m·ν P_j) P_j / |e| on each edge, which is taken off.
-    fluxes = basis.edge_moments()[:, :, radial] * np.tile(2 * np.arange(order + 1) + 1, sides)[:, None]
+    fluxes = (
+        basis.edge_moments()[:, :, radial] * np.tile(2 * np.arange(order + 1) + 1, sides)[:, None]
+    )
     inside[:, len(bubbles) :] -= fluxes.transpose(0, 2, 1) @ edge_rows
     return np.concatenate([edge_rows, inside], axis=1)
 

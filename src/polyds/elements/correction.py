@@ -18,7 +18,12 @@ from polyds.elements.dense import add_combinations, eliminate, inner
 
 
 def correct_gradients(
-    batch: PolygonBatch, owners: Array, points: Array, weights: Array, values: Array, gradients: Array
+    batch: PolygonBatch,
+    owners: Array,
+    points: Array,
+    weights: Array,
+    values: Array,
+    gradients: Array,
 ) -> None:
     """Add c to `gradients` in place. `owners` (N, r + 1) says which function has which trace."""
     order = owners.shape[1] - 1
@@ -26,19 +31,29 @@ def correct_gradients(
     count = tests.shape[1]
     components = gradients.reshape(batch.count, -1, weights.shape[1])
     # [Q(m m) | Q(m ∂φ)], whose right part becomes −Q(m c), and then −c.
-    systems = np.concatenate([inner(tests, tests, weights), inner(tests, components, weights)], axis=2)
+    systems = np.concatenate(
+        [inner(tests, tests, weights), inner(tests, components, weights)], axis=2
+    )
     _subtract_boundary_terms(
-        batch.edge_moments(order - 1), batch.scaled_normals, polynomials.traces(order), owners, systems
+        batch.edge_moments(order - 1),
+        batch.scaled_normals,
+        polynomials.traces(order),
+        owners,
+        systems,
     )
     if order > 1:
         lower = inner(values, tests[:, : polynomials.dimension(order - 2)], weights)
         _add_divergence_terms(lower, batch.frames, polynomials.exponents(order - 1), systems)
     eliminate(systems, count)
-    add_combinations(np.negative(systems[:, :, count:].transpose(0, 2, 1), order="C"), tests, components)
+    add_combinations(
+        np.negative(systems[:, :, count:].transpose(0, 2, 1), order="C"), tests, components
+    )
 
 
 @simd_kernel
-def _subtract_boundary_terms(moments: Array, normals: Array, traces: Array, owners: Array, out: Array) -> None:
+def _subtract_boundary_terms(
+    moments: Array, normals: Array, traces: Array, owners: Array, out: Array
+) -> None:
     """∫_∂E φ m ν, from the known polynomial traces."""
     cells, count, sides, degrees = moments.shape
     for cell in range(cells):

@@ -50,7 +50,9 @@ def _coefficients_of_power(basis: SerendipityBasis, slope: Array, degree: int) -
     half_steps = (batch.edge_vectors * slope[:, None]).sum(axis=2)[..., None] / 2
     powers = np.arange(degree + 1)
     binomials = np.array([comb(degree, power) for power in powers])
-    in_z = binomials * (at_vertices[..., None] + half_steps) ** (degree - powers) * half_steps**powers
+    in_z = (
+        binomials * (at_vertices[..., None] + half_steps) ** (degree - powers) * half_steps**powers
+    )
     modes = (in_z @ _modes_of_powers(basis.order)[: degree + 1]).reshape(batch.count, -1)
     bubbles = np.zeros((batch.count, basis.size - batch.sides * basis.order))
     return np.hstack([at_vertices**degree, modes, bubbles])

@@ -7,8 +7,8 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.jit import simd_kernel
 from polyds.elements import polynomials, serendipity
-from polyds.elements.batch import PolygonBatch
-from polyds.elements.serendipity import Choices, SerendipityBasis
+from polyds.elements.serendipity import SerendipityBasis
+from polyds.elements.shape import serendipity_dimension
 
 
 def scalar_degree(method: str, order: int) -> int:
@@ -18,7 +18,7 @@ def scalar_degree(method: str, order: int) -> int:
 
 def dimension(sides: int, order: int, degree: int) -> int:
     """dim V_order^degree on a polygon."""
-    return serendipity.dimension(sides, order + 1) - 1 + polynomials.dimension(degree)
+    return serendipity_dimension(sides, order + 1) - 1 + polynomials.dimension(degree)
 
 
 class MixedBasis:
@@ -27,11 +27,11 @@ class MixedBasis:
     The curl of the first vertex function is left out, since the curl of a constant vanishes.
     """
 
-    def __init__(self, batch: PolygonBatch, order: int, degree: int, choices: Choices) -> None:
-        self.batch, self.order, self.degree = batch, order, degree
-        self.potentials = SerendipityBasis(batch, order + 1, choices)
-        self.curl_count = self.potentials.size - 1
-        self.size = dimension(batch.sides, order, degree)
+    def __init__(self, potentials: SerendipityBasis, degree: int) -> None:
+        self.potentials, self.degree = potentials, degree
+        self.batch, self.order = potentials.batch, potentials.order - 1
+        self.curl_count = potentials.size - 1
+        self.size = dimension(self.batch.sides, self.order, degree)
         # Euler's identity: div(x m) = (2 + deg m) m.
         self.divergence_factors = 2.0 + polynomials.exponents(degree).sum(axis=1)
 
@@ -66,7 +66,7 @@ class MixedBasis:
 @cache
 def _curl_moments(sides: int, order: int) -> Array:
     """curl φ·ν is the derivative of φ's trace, so its moments are the same on every polygon."""
-    moments = np.zeros((sides, order + 1, serendipity.dimension(sides, order + 1)))
+    moments = np.zeros((sides, order + 1, serendipity_dimension(sides, order + 1)))
     for edge, (start, end, *modes) in enumerate(serendipity.edge_functions(sides, order + 1)):
         moments[edge, 0, start], moments[edge, 0, end] = -1, 1
         for j, mode in enumerate(modes, start=1):

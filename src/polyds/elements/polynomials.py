@@ -68,7 +68,9 @@ def edge_moments(frames: Array, vertices: Array, degree: int) -> Array:
                         above = (j + 1) * out[cell, lower, k, j + 1] if j < degree else 0.0
                         below = j * out[cell, lower, k, j - 1] if j > 0 else 0.0
                         times_z = (above + below) / (2 * j + 1)
-                        out[cell, first + b, k, j] = middle * out[cell, lower, k, j] + slope * times_z
+                        out[cell, first + b, k, j] = (
+                            middle * out[cell, lower, k, j] + slope * times_z
+                        )
     return out
 
 

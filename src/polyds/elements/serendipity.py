@@ -11,6 +11,7 @@ from polyds.elements import lines, polynomials
 from polyds.elements.batch import PolygonBatch
 from polyds.elements.correction import correct_gradients
 from polyds.elements.residues import edge_coefficients
+from polyds.elements.shape import serendipity_dimension
 from polyds.elements.tabulation import tabulate
 from polyds.errors import ElementError
 
@@ -37,11 +38,6 @@ class Choices:
         return sides - 2 if self.s == "N-2" else sides - 1
 
 
-def dimension(sides: int, order: int) -> int:
-    """dim DS_order on a polygon."""
-    return sides * order + polynomials.dimension(order - sides)
-
-
 @cache
 def edge_functions(sides: int, order: int) -> Array:
     """The basis function that has each of `polynomials.traces` on each edge: (N, order + 1)."""
@@ -59,7 +55,7 @@ class SerendipityBasis:
 
     def __init__(self, batch: PolygonBatch, order: int, choices: Choices) -> None:
         self.batch, self.order = batch, order
-        self.size = dimension(batch.sides, order)
+        self.size = serendipity_dimension(batch.sides, order)
         self.power = choices.index(batch.sides, order) - batch.sides + 2
         self.lines = lines.edge_lines(batch.vertices)
         self.pairs = lines.pair_lines(batch.vertices, choices.lines == "midpoint")

@@ -112,7 +112,9 @@ class Cleaner:
         back = polygons.points[ends[first, 1]] - polygons.points[between]
         ahead = polygons.points[ends[first + 1, 1]] - polygons.points[between]
         chords = length(ahead - back)
-        straight = (np.abs(cross(back, ahead)) <= self.straightness * chords) & (dot(back, ahead) < 0)
+        straight = (np.abs(cross(back, ahead)) <= self.straightness * chords) & (
+            dot(back, ahead) < 0
+        )
         kinds, tangents = np.where(degrees > 0, _FIXED, _FREE), np.zeros((count, 2))
         kinds[between[straight]] = _SLIDING
         tangents[between[straight]] = (ahead - back)[straight] / chords[straight, None]
@@ -147,6 +149,8 @@ def _short_sides(polygons: Polygons, ratio: float) -> Array:
 def _corner_qualities(polygons: Polygons) -> Array:
     arriving = np.take(polygons.side_vectors, polygons.previous_corners, axis=0)
     lengths = polygons.side_lengths
-    perimeters = lengths + lengths[polygons.previous_corners] + length(arriving + polygons.side_vectors)
+    perimeters = (
+        lengths + lengths[polygons.previous_corners] + length(arriving + polygons.side_vectors)
+    )
     diameters = polygons.diameters[polygons.corner_cells]
     return 4 * cross(arriving, polygons.side_vectors) / (perimeters * diameters)

@@ -102,19 +102,19 @@ class Mesh(Polygons):
     def locator(self) -> CellLocator:
         return CellLocator(self)
 
+    def region_numbers(self) -> dict[str, Array]:
+        """{"region": the position in `regions` for each cell, or −1}; empty without regions."""
+        numbers = np.full(self.cell_count, -1)
+        for number, members in enumerate(self.regions.values()):
+            numbers[members] = number
+        return {"region": numbers} if self.regions else {}
+
     def to_pyvista(self) -> "pyvista.UnstructuredGrid":
         """The true polygons, with `sigma`, `region` and the mesh's own data per cell."""
         from polyds.common.vtk import polygon_grid
 
-        grid = polygon_grid(self.points, self.offsets, self.indices)
-        if self.regions:
-            numbers = np.full(self.cell_count, -1)
-            for number, members in enumerate(self.regions.values()):
-                numbers[members] = number
-            grid.cell_data["region"] = numbers
-        for name, values in self.cell_data.items():
-            grid.cell_data[name] = values.reshape(len(values), -1) if values.ndim > 2 else values
-        grid.cell_data["sigma"] = self.sigma.copy()
+        data = {**self.region_numbers(), **self.cell_data, "sigma": self.sigma}
+        grid = polygon_grid(self.points, self.offsets, self.indices, data)
         grid.set_active_scalars("sigma")
         return grid
 
@@ -140,6 +140,8 @@ def parse_polygons(points: Any, cells: Any) -> Polygons:
     for number, loop in enumerate(loops):
         whole = loop.dtype.kind in "iu" or (loop.dtype.kind == "f" and all(loop == loop.round()))
         if loop.ndim != 1 or not whole:
-            raise MeshError(f"cell {number} is not a list of point indices: {shorten(loop.tolist())}")
+            raise MeshError(
+                f"cell {number} is not a list of point indices: {shorten(loop.tolist())}"
+            )
     indices = np.concatenate(loops) if loops else np.empty(0)
     return Polygons(coordinates, offsets_of(np.array([len(loop) for loop in loops], int)), indices)

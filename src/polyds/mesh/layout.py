@@ -73,7 +73,9 @@ class Layout:
                 shapely.prepare(outlines[i])
                 near = near[shapely.dwithin(outlines[i], near, frame.tolerance)]
                 outlines[i] = shapely.snap(outlines[i], shapely.multipoints(near), frame.tolerance)
-        faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(shapely.union_all(outlines))))
+        faces = shapely.get_parts(
+            shapely.polygonize(shapely.get_parts(shapely.union_all(outlines)))
+        )
         faces = faces[shapely.area(faces) > frame.tolerance * shapely.length(faces)]
         self._faces = faces[shapely.contains(domain, shapely.point_on_surface(faces))]
         if len(self._faces) == 0:

@@ -34,7 +34,9 @@ class Diagram:
         self._starts = offsets_of(np.array([len(loop) for loop in loops]))
         # Short pieces of the boundary have tight boxes, so that few cells seem to meet it.
         spacing = max(np.sqrt(face.area / seed_count) / 4, face.length / 1e6)
-        points, ring = shapely.get_coordinates(shapely.segmentize(rings, spacing), return_index=True)
+        points, ring = shapely.get_coordinates(
+            shapely.segmentize(rings, spacing), return_index=True
+        )
         starts, ends = points[:-1][np.diff(ring) == 0], points[1:][np.diff(ring) == 0]
         self._outline = voronoi_cells.box_tree(np.minimum(starts, ends), np.maximum(starts, ends))
 

@@ -153,7 +153,9 @@ def _judge_cell(v: Array, count: int, min_turn: float, target: float) -> tuple[f
         cross = ax * by - ay * bx
         reflex |= cross <= 0
         reversals += (ay > 0) != (by > 0)
-        if cross <= 0 or (count > 3 and cross < min_sine * first * second and ax * bx + ay * by > 0):
+        if cross <= 0 or (
+            count > 3 and cross < min_sine * first * second and ax * bx + ay * by > 0
+        ):
             bad, cost = bad + 1, cost + _COST_OF_A_BAD_CORNER
         else:
             perimeter = first + second + np.sqrt((ax + bx) ** 2 + (ay + by) ** 2)

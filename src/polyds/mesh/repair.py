@@ -22,7 +22,18 @@ _MOST_MATERIALS = 64
 
 
 def repair_mesh(points: Any, cells: Any, **steps: Any) -> Mesh:
-    """A valid mesh from imperfect points and cells; `steps` are those of `read_mesh`."""
+    """A valid mesh from imperfect points and cells; `mesh.notes` and the log say what changed.
+
+    Keyword Args:
+        weld: merge near-duplicate points, and drop repeated vertices and cells of no area.
+        weld_tolerance: how near, as a share of the mesh's extent; 2e-6 by default.
+        keep_slits: leave twin points apart where they are the two lips of a slit.
+        drop_unused: drop points that no cell has.
+        orient: reverse clockwise cells.
+        t_junctions: add a hanging node to the cell on whose edge it lies.
+        short_edge_ratio: collapse edges under this share of a cell's diameter; 0.01 by default.
+        split: split flat-cornered, non-convex and over-20-sided cells.
+    """
     mesh = repair(Draft.of(parse_polygons(points, cells)), **steps)
     for note in mesh.notes:
         log.warning("%s", note)
@@ -70,6 +81,7 @@ def repair(
     mesh = Mesh._from_checked(_note_topology(draft))
     if not np.array_equal(draft.parents, np.arange(given.cell_count)):
         mesh.cell_data["parent"] = draft.parents
+    # A mesh that polyds repaired and wrote earlier keeps the parents that it was written with.
     mesh.cell_data.setdefault("parent", draft.parents)
     return mesh
 
@@ -131,8 +143,12 @@ def _make_convex(draft: Draft, given_cells: int, ratio: float, split: bool) -> D
         draft, more = cleaner.remove_short_edges(draft, ratio)
         collapsed += more
     pieces = draft.polygons.cell_count - before + count
-    draft = draft.note(collapsed, f"collapsed {{}} edge(s) under {100 * ratio:g}% of a cell's diameter")
-    return draft.note(count, f"split {{}} flat-cornered, non-convex or many-sided cell(s) into {pieces}")
+    draft = draft.note(
+        collapsed, f"collapsed {{}} edge(s) under {100 * ratio:g}% of a cell's diameter"
+    )
+    return draft.note(
+        count, f"split {{}} flat-cornered, non-convex or many-sided cell(s) into {pieces}"
+    )
 
 
 def _materials(draft: Draft, count: int) -> Array:
@@ -153,7 +169,9 @@ def _note_topology(draft: Draft) -> Draft:
     slits = find_seams(polygons)[0]
     if len(slits):
         place = format_point(polygons.coordinates(slits[0, 0]))
-        text = f"kept a slit open along {{}} edge(s), one from {place}; `keep_slits: false` closes it"
+        text = (
+            f"kept a slit open along {{}} edge(s), one from {place}; `keep_slits: false` closes it"
+        )
         draft = draft.note(len(slits), text)
     pieces = int(polygons.pieces.max()) + 1
     return draft.note(pieces if pieces > 1 else 0, "the mesh is in {} pieces that share no edge")

@@ -46,7 +46,9 @@ def find_seams(polygons: Polygons, near: float = NEAR) -> tuple[Array, Array]:
     facing = (gap <= tolerance) & (shared_length > tolerance)
 
     first, second = corners[long], corners[short]
-    twin_starts = (np.abs(low) <= tolerance) & (polygons.indices[first] != polygons.side_ends[second])
+    twin_starts = (np.abs(low) <= tolerance) & (
+        polygons.indices[first] != polygons.side_ends[second]
+    )
     twin_ends = np.abs(high - lengths[long]) <= tolerance
     twin_ends &= polygons.side_ends[first] != polygons.indices[second]
     twins = (twin_starts | twin_ends)[facing]

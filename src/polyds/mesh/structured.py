@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from polyds.common.arrays import Array, cross, length
+from polyds.common.arrays import SIDES, Array, cross, length
 from polyds.common.limits import check_count, check_range
 from polyds.common.names import suggest
 from polyds.errors import MeshError
@@ -16,8 +16,6 @@ from polyds.mesh.core import Mesh
 from polyds.mesh.domain import rectangle
 from polyds.mesh.draft import Draft
 from polyds.mesh.polygons import Polygons, representatives
-
-SIDES = {"left": (0, 0), "right": (0, 1), "bottom": (1, 0), "top": (1, 1)}
 
 
 def _squares(columns: int, rows: int) -> Polygons:
@@ -127,7 +125,9 @@ def reflect_mesh(mesh: Mesh, side: str) -> Mesh:
     count, mirror = len(mesh.points), mesh.bounds[end, axis]
     images = mesh.points.copy()
     images[:, axis] = 2 * mirror - images[:, axis]
-    shared = np.flatnonzero(np.abs(mesh.points[:, axis] - mirror) <= 1e-8 * mesh.extent + mesh.rounding)
+    shared = np.flatnonzero(
+        np.abs(mesh.points[:, axis] - mirror) <= 1e-8 * mesh.extent + mesh.rounding
+    )
     if len(shared) < 2:
         raise MeshError(f"reflect: the mesh has no edge on the {side} of its bounding box")
     backwards = (mesh.offsets[1:] + mesh.offsets[:-1] - 1)[mesh.corner_cells]

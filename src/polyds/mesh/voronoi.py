@@ -102,7 +102,9 @@ def _local_densities(
         wrong = np.flatnonzero(~(np.isfinite(values) & (values > 0)))
         if len(wrong):
             place = format_point(frame.to_global(points[wrong[0]]))
-            raise MeshError(f"density: must be positive and finite, but is {values[wrong[0]]} at {place}")
+            raise MeshError(
+                f"density: must be positive and finite, but is {values[wrong[0]]} at {place}"
+            )
         return values
 
     return lenient, strict
@@ -132,10 +134,14 @@ def _own_seeds(
     twins = KDTree(local).query_pairs(100 * frame.tolerance, output_type="ndarray")
     if len(twins):
         first, second = twins[0]
-        raise MeshError(f"seeds: seeds {first} and {second} are both at {format_point(seeds[first])}")
+        raise MeshError(
+            f"seeds: seeds {first} and {second} are both at {format_point(seeds[first])}"
+        )
     owners = shapely.STRtree(faces).nearest(shapely.points(local))
     return [
-        local[owners == number] if number in owners else shapely.get_coordinates(face.point_on_surface())
+        local[owners == number]
+        if number in owners
+        else shapely.get_coordinates(face.point_on_surface())
         for number, face in enumerate(faces)
     ]
 

@@ -59,7 +59,9 @@ def lloyd_moments(seeds: Array, tree: Tree, outline: Tree, rings: Array, starts:
                 _add_moments(cell, count, moments, i)
                 continue
             for ring in range(len(starts) - 1):
-                kept = _ring_in_cell(rings[starts[ring] : starts[ring + 1]], x, y, cell, count, work)
+                kept = _ring_in_cell(
+                    rings[starts[ring] : starts[ring + 1]], x, y, cell, count, work
+                )
                 _add_moments(work, kept, moments, i)
     for i in range(len(seeds)):
         if moments[i, 0] > 0:
@@ -109,7 +111,12 @@ def _voronoi_cell(
     stack[top] = leaf
     while top >= 0:
         node, top = stack[top], top - 1
-        x0, y0, x1, y1 = boxes[node, 0] - x, boxes[node, 1] - y, boxes[node, 2] - x, boxes[node, 3] - y
+        x0, y0, x1, y1 = (
+            boxes[node, 0] - x,
+            boxes[node, 1] - y,
+            boxes[node, 2] - x,
+            boxes[node, 3] - y,
+        )
         if _gap(x0, y0, x1, y1, 0.0, 0.0) >= reach or not _may_cut(x0, y0, x1, y1, cell, count):
             continue
         if 2 * node < len(spans):
@@ -166,7 +173,10 @@ def _clip(polygon: Array, count: int, a: float, b: float, c: float) -> int:
         excess1 = a * x1 + b * y1 - c
         if excess0 * excess1 < 0 and kept < polygon.shape[1]:
             share = excess0 / (excess0 - excess1)
-            polygon[1, kept, 0], polygon[1, kept, 1] = x0 + share * (x1 - x0), y0 + share * (y1 - y0)
+            polygon[1, kept, 0], polygon[1, kept, 1] = (
+                x0 + share * (x1 - x0),
+                y0 + share * (y1 - y0),
+            )
             kept += 1
         if excess1 <= 0 and kept < polygon.shape[1]:
             polygon[1, kept, 0], polygon[1, kept, 1] = x1, y1
@@ -215,7 +225,12 @@ def _add_moments(polygon: Array, count: int, moments: Array, i: int) -> None:
     area = x = y = 0.0
     for k in range(count):
         before = k - 1 if k > 0 else count - 1
-        x0, y0, x1, y1 = polygon[0, before, 0], polygon[0, before, 1], polygon[0, k, 0], polygon[0, k, 1]
+        x0, y0, x1, y1 = (
+            polygon[0, before, 0],
+            polygon[0, before, 1],
+            polygon[0, k, 0],
+            polygon[0, k, 1],
+        )
         weight = x0 * y1 - y0 * x1
         area, x, y = area + weight, x + weight * (x0 + x1), y + weight * (y0 + y1)
     moments[i, 0] += area / 2

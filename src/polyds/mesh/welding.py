@@ -97,6 +97,8 @@ def _split_named_edges(draft: Draft, corners: Array, vertices: Array) -> dict[st
         return [a, *(inserted.get((a, b)) or inserted.get((b, a), [])[::-1]), b]
 
     return {
-        name: np.array([part for a, b in pairs for part in pairwise(chain(a, b))], int).reshape(-1, 2)
+        name: np.array([part for a, b in pairs for part in pairwise(chain(a, b))], int).reshape(
+            -1, 2
+        )
         for name, pairs in draft.boundaries.items()
     }

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from polyds.common.arrays import Array, length
+from polyds.common.arrays import SIDES, Array, length
 from polyds.common.names import shorten, suggest
 from polyds.errors import ProblemError
 from polyds.problem.coefficients import Coefficient, check_keys, parse_coefficient
@@ -15,7 +15,6 @@ from polyds.problem.fields import MeshLike, Places, call_on_arrays
 from polyds.problem.formula import Formula
 
 KINDS = ("dirichlet", "flux", "robin")
-SIDES = {"left": (0, 0), "right": (0, 1), "bottom": (1, 0), "top": (1, 1)}
 _SHARE_OF_EXTENT = 1e-6
 
 
@@ -63,7 +62,9 @@ class Rule:
 
     def __init__(self, options: Any, key: str, has_exact: bool) -> None:
         if not isinstance(options, Mapping):
-            raise ProblemError(f"{key}: expected {{where: W, dirichlet: g}}, not {shorten(options)}")
+            raise ProblemError(
+                f"{key}: expected {{where: W, dirichlet: g}}, not {shorten(options)}"
+            )
         check_keys(options, ("where", "name", *KINDS), key)
         kinds = [kind for kind in KINDS if options.get(kind) is not None]
         if len(kinds) != 1 or options.get("where") is None:
@@ -73,6 +74,11 @@ class Rule:
         for where in wheres:
             if isinstance(where, str) and is_condition(where):
                 Formula.parse(where, f"{key}.where")
+        self.mesh_names = [
+            str(where)
+            for where in wheres
+            if not (callable(where) or where in ("all", *SIDES) or is_condition(str(where)))
+        ]
         described = key if any(map(callable, wheres)) else ", ".join(map(str, wheres))
         self.label = None if options.get("name") is None else str(options["name"])
         self.name = self.label or described
@@ -83,7 +89,9 @@ class Rule:
                 check_keys(value, ("coefficient", "value"), value_key)
             if not isinstance(value, Mapping) or len(value) != 2:
                 raise ProblemError(f"{value_key}: expected {{coefficient: α, value: g}}")
-            self._coefficient = parse_coefficient(value["coefficient"], f"{value_key}.coefficient", 0)
+            self._coefficient = parse_coefficient(
+                value["coefficient"], f"{value_key}.coefficient", 0
+            )
             value, value_key = value["value"], f"{value_key}.value"
         from_exact = isinstance(value, str) and value.strip() == "exact"
         if from_exact and not has_exact:
@@ -102,7 +110,9 @@ class Rule:
         if self._coefficient is not None:
             alpha = _sample(self._coefficient, mesh, at)
             if (alpha < 0).any():
-                raise ProblemError(f"{self.key}.robin.coefficient: is negative at {at.first(alpha < 0)}")
+                raise ProblemError(
+                    f"{self.key}.robin.coefficient: is negative at {at.first(alpha < 0)}"
+                )
             offset = -alpha * self.pressure(mesh, equation, at)
         if self._value is None:
             return alpha, offset + (equation.exact_flux(at) * normals[:, :, None]).sum(axis=1)

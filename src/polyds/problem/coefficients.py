@@ -67,7 +67,9 @@ def _item(value: Any, index: tuple[int, ...]) -> Any:
     return _item(value[index[0]], index[1:]) if index else value
 
 
-def _from_function(function: Callable[..., Any], key: str, rank: int, mesh: MeshLike) -> list[Field]:
+def _from_function(
+    function: Callable[..., Any], key: str, rank: int, mesh: MeshLike
+) -> list[Field]:
     if rank == 2:
         result = call_on_arrays(function, *mesh.centroids[[0, 0, 0]].T)
         rank = 2 if isinstance(result, list | tuple) or np.ndim(result) > 1 else 0
@@ -95,7 +97,9 @@ def _from_mapping(options: Mapping[str, Any], key: str, rank: int) -> Coefficien
         return lambda mesh: _from_cells(raster.per_cell(mesh), key, rank, mesh)
     if "cell_data" in options:
         check_keys(options, ("cell_data",), key)
-        return lambda mesh: _from_cells(_cell_data(options["cell_data"], key, mesh), key, rank, mesh)
+        return lambda mesh: _from_cells(
+            _cell_data(options["cell_data"], key, mesh), key, rank, mesh
+        )
     if isinstance(options.get("regions"), Mapping):
         check_keys(options, ("regions", "default"), key)
         options = {**options["regions"], "default": options.get("default")}
@@ -115,7 +119,9 @@ def check_keys(options: Mapping[str, Any], valid: tuple[str, ...], key: str) -> 
 
 def _cell_data(name: Any, key: str, mesh: MeshLike) -> Array:
     if str(name) not in mesh.cell_data:
-        raise ProblemError(f"{key}: the mesh has no cell data '{name}'. {suggest(name, mesh.cell_data)}")
+        raise ProblemError(
+            f"{key}: the mesh has no cell data '{name}'. {suggest(name, mesh.cell_data)}"
+        )
     return mesh.cell_data[str(name)]
 
 
@@ -127,17 +133,29 @@ def _from_regions(parts: dict[str, Coefficient], key: str, mesh: MeshLike) -> li
         if name in mesh.regions:
             choice[mesh.regions[name]] = number
         elif name != "default":
-            raise ProblemError(f"{key}: the mesh has no region '{name}'. {suggest(name, mesh.regions)}")
+            raise ProblemError(
+                f"{key}: the mesh has no region '{name}'. {suggest(name, mesh.regions)}"
+            )
     if (choice < 0).any():
         cell = int(choice.argmin())
         homes = [name for name, cells in mesh.regions.items() if cell in cells]
         where = f"region '{homes[0]}'" if homes else "no region"
-        raise ProblemError(f"{key}: has no value for cell {cell}, which is in {where}; add a `default`")
+        raise ProblemError(
+            f"{key}: has no value for cell {cell}, which is in {where}; add a `default`"
+        )
     bound = [part(mesh) for part in parts.values()]
     if any(len(fields) == 4 for fields in bound):
         zero = constant_field(key, 0)
         bound = [[f[0], zero, zero, f[0]] if len(f) == 1 else f for f in bound]
     return [RegionField(key, choice, fields) for fields in zip(*bound, strict=True)]
+
+
+def region_names(value: Any) -> list[str]:
+    """The regions that a coefficient names."""
+    if not isinstance(value, Mapping) or "raster" in value or "cell_data" in value:
+        return []
+    names = value["regions"] if isinstance(value.get("regions"), Mapping) else value
+    return [str(name) for name in names if name != "default"]
 
 
 def raster_files(value: Any) -> list[str]:

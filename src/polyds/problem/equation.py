@@ -53,9 +53,13 @@ class Equation:
     def exact(self, at: Places) -> Array:
         return self._scalar("exact", at)
 
-    def exact_where_defined(self, at: Places) -> Array:
-        """The exact p for pictures, which may sample it at a singular point."""
-        return np.broadcast_to(self._fields["exact"][0].values(at), at.x.shape)
+    def exact_where_defined(self, at: Places) -> tuple[Array, Array]:
+        """The exact p and u for pictures, which may sample a singular point: there, NaN."""
+        with np.errstate(all="ignore"):
+            fields = [*self._fields["exact"], *self._gradient]
+            jet = np.stack([np.broadcast_to(field.values(at), at.x.shape) for field in fields], 1)
+        jet[~np.isfinite(jet)] = np.nan
+        return jet[:, 0], self.flux(at, jet[:, 0], jet[:, 1:])
 
     def exact_gradient(self, at: Places) -> Array:
         return _vector(self._gradient, at)
@@ -90,9 +94,15 @@ class Equation:
         pairs = [(0, 0), (1, 1)] if len(diffusion) == 1 else list(np.ndindex(2, 2))
         for i, j in pairs:
             entry = diffusion[(2 * i + j) % len(diffusion)]
-            terms += [(-1.0, entry, gradient[j].derivative(i)), (-1.0, entry.derivative(i), gradient[j])]
+            terms += [
+                (-1.0, entry, gradient[j].derivative(i)),
+                (-1.0, entry.derivative(i), gradient[j]),
+            ]
         for i, entry in enumerate(self._fields.get("velocity", [])):
-            terms += [(1.0, entry, gradient[i]), (1.0, entry.derivative(i), self._fields["exact"][0])]
+            terms += [
+                (1.0, entry, gradient[i]),
+                (1.0, entry.derivative(i), self._fields["exact"][0]),
+            ]
         return [(sign, a, b) for sign, a, b in terms if a.constant != 0 and b.constant != 0]
 
     def _divergence_from_derivatives(self, at: Places) -> Array:

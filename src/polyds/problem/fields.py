@@ -64,7 +64,9 @@ class Field:
         """`values`, checked to be finite."""
         values = self.values(at)
         if not np.isfinite(values).all():
-            raise ProblemError(f"{self.key}: is NaN or infinite at {at.first(~np.isfinite(values))}")
+            raise ProblemError(
+                f"{self.key}: is NaN or infinite at {at.first(~np.isfinite(values))}"
+            )
         return values
 
 
@@ -83,7 +85,10 @@ class FormulaField(Field):
         return FormulaField(key, self._formula.derivative(axis))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, FormulaField) and self._formula.expression == other._formula.expression
+        return (
+            isinstance(other, FormulaField)
+            and self._formula.expression == other._formula.expression
+        )
 
     def __hash__(self) -> int:
         return hash(self._formula.expression)
@@ -158,4 +163,6 @@ class RegionField(Field):
         return out
 
     def derivative(self, axis: int) -> Field:
-        return RegionField(self.key, self._choice, [field.derivative(axis) for field in self._fields])
+        return RegionField(
+            self.key, self._choice, [field.derivative(axis) for field in self._fields]
+        )

@@ -112,7 +112,9 @@ def _call(name: str, arguments: list[ast.expr], depth: int) -> Expression:
             case ast.Tuple(elts=[value, ast.Constant(value=True)]), None:
                 result = _convert(value, depth + level)
             case ast.Tuple(elts=[value, test]), _ if result is not None:
-                result = apply("where", _convert(test, depth), _convert(value, depth + level), result)
+                result = apply(
+                    "where", _convert(test, depth), _convert(value, depth + level), result
+                )
             case _, None if not isinstance(argument, ast.Tuple):
                 result = _convert(argument, depth + level)
             case _:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from polyds.common.names import shorten, suggest
 from polyds.errors import ProblemError
 from polyds.problem.boundary import Rule
@@ -73,9 +75,32 @@ class Problem:
             Rule(rule, f"boundary[{number}]", exact is not None)
             for number, rule in enumerate(boundary)
         ]
+        self.is_symmetric = not any(
+            _may_be_nonzero(self.arguments.get(key, 0)) for key in ("velocity", "advection")
+        )
 
     def on(self, mesh: MeshLike) -> Equation:
         return Equation({key: bind(mesh) for key, bind in self._coefficients.items()})
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and _same(self.arguments, other.arguments)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.arguments))
+
     def __repr__(self) -> str:
         return f"Problem({', '.join(f'{k}={shorten(v)}' for k, v in self.arguments.items())})"
+
+
+def _may_be_nonzero(value: Any) -> bool:
+    return (
+        any(map(_may_be_nonzero, value)) if isinstance(value, list | tuple) else not _same(value, 0)
+    )
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, Mapping) and isinstance(b, Mapping):
+        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
+    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
+        return len(a) == len(b) and all(map(_same, a, b))
+    return bool(np.array_equal(a, b))

@@ -47,7 +47,9 @@ class Raster:
         except (TypeError, ValueError) as error:
             raise ProblemError(f"{self._key}.raster: {error}") from None
         if pixels.ndim < 2 or pixels.size == 0:
-            raise ProblemError(f"{self._key}.raster: expected rows and columns, not shape {pixels.shape}")
+            raise ProblemError(
+                f"{self._key}.raster: expected rows and columns, not shape {pixels.shape}"
+            )
         return pixels
 
     def per_cell(self, mesh: MeshLike) -> Array:

@@ -44,10 +44,14 @@ class CondensedSystem:
         groups = [skeleton.of_cells(corners)[0] for _, corners in mesh.by_sides()]
         sparse = SparseSystem(skeleton.size, groups, LOADS)
         self._recovery = []
-        batches = map_batches(condense, mesh, space.potential_order, space.form_degree, "assembly", threads)
+        batches = map_batches(
+            condense, mesh, space.potential_order, space.form_degree, "assembly", threads
+        )
         for cells, (systems, inner_count, unknowns, signs) in batches:
             sparse.add(unknowns, signs, systems, inner_count)
-            self._recovery.append((cells, unknowns, signs, systems[:, :inner_count, inner_count:].copy()))
+            self._recovery.append(
+                (cells, unknowns, signs, systems[:, :inner_count, inner_count:].copy())
+            )
         sparse.add(*conditions.edge_systems(skeleton))
         self.matrix, self.loads = sparse.matrix, sparse.loads
 

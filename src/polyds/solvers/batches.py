@@ -12,7 +12,7 @@ from polyds.common.arrays import Array
 from polyds.common.progress import Progress
 from polyds.elements.batch import PolygonBatch
 from polyds.elements.quadrature import triangle_rule
-from polyds.elements.serendipity import dimension
+from polyds.elements.shape import serendipity_dimension
 from polyds.mesh.core import Mesh
 from polyds.problem.fields import Places
 
@@ -43,7 +43,9 @@ def split_cells(mesh: Mesh, cells: Array, order: int, points_per_side: int) -> I
     sides = mesh.sides[cells]
     for count in np.flatnonzero(np.bincount(sides)):
         group = np.flatnonzero(sides == count)
-        size = max(_TABLE_ENTRIES // (dimension(count, order) * count * points_per_side), 1)
+        size = max(
+            _TABLE_ENTRIES // (serendipity_dimension(count, order) * count * points_per_side), 1
+        )
         yield from np.array_split(group, -(-len(group) // size))
 
 
@@ -59,7 +61,9 @@ def map_batches(
 
     `order` (of DS) and `degree` (of the rule) size the batches. The kernels release the GIL.
     """
-    groups = list(split_cells(mesh, np.arange(mesh.cell_count), order, triangle_rule(degree).shape[1]))
+    groups = list(
+        split_cells(mesh, np.arange(mesh.cell_count), order, triangle_rule(degree).shape[1])
+    )
 
     def run(cells: Array) -> tuple[Array, Result]:
         return cells, work(CellBatch.of(mesh, cells))
@@ -71,7 +75,9 @@ def map_batches(
         yield cells, result
 
 
-def _in_threads(run: Callable[[Array], Result], groups: list[Array], threads: int) -> Iterator[Result]:
+def _in_threads(
+    run: Callable[[Array], Result], groups: list[Array], threads: int
+) -> Iterator[Result]:
     """Like `Executor.map`, but with only a few results waiting at a time."""
     with ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[Result]] = deque()

@@ -21,7 +21,9 @@ def outline_of(mesh: Mesh) -> Outline:
     corners = mesh.boundary_corners
     ends = mesh.points[np.column_stack([mesh.indices[corners], mesh.side_ends[corners]])]
     edges = mesh.corner_edges[corners]
-    named = {name: np.isin(edges, mesh.find_edges(pairs)) for name, pairs in mesh.boundaries.items()}
+    named = {
+        name: np.isin(edges, mesh.find_edges(pairs)) for name, pairs in mesh.boundaries.items()
+    }
     return Outline(ends, named)
 
 

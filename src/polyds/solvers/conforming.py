@@ -43,9 +43,19 @@ class ConformingSystem:
             own = own_starts[batch.cells, None] + np.arange(count - multipliers.shape[1])
             unknowns = np.hstack([skeleton.size + multipliers, own, multipliers])
             flux_signs = signs * np.repeat(outward, space.order + 1, axis=1)
-            return unknowns, np.hstack([flux_signs, np.ones(own.shape), signs]), systems, change, count
+            return (
+                unknowns,
+                np.hstack([flux_signs, np.ones(own.shape), signs]),
+                systems,
+                change,
+                count,
+            )
 
-        batches = list(map_batches(transform, mesh, space.potential_order, space.form_degree, "assembly", threads))
+        batches = list(
+            map_batches(
+                transform, mesh, space.potential_order, space.form_degree, "assembly", threads
+            )
+        )
         sparse = SparseSystem(int(own_starts[-1]), [result[0] for _, result in batches], LOADS)
         self._recovery = []
         for cells, (unknowns, signs, systems, change, count) in batches:

@@ -1,13 +1,10 @@
 """Warnings before a solve: poor cells, cells that lose digits, and a high Péclet number."""
 
-import warnings
-
 import numpy as np
 
 from polyds.common.arrays import Array, format_point, length
 from polyds.elements.defect import reproduction_defect
 from polyds.elements.serendipity import Choices
-from polyds.errors import PolydsWarning
 from polyds.mesh.core import Mesh
 from polyds.mesh.regularity import POOR_SIGMA
 from polyds.problem.equation import Equation
@@ -29,14 +26,16 @@ def polynomial_defect(mesh: Mesh, order: int) -> Array:
 def _defects(mesh: Mesh, space: Space, cells: Array) -> Array:
     defects = np.empty(len(cells))
     for rows in split_cells(mesh, cells, space.potential_order, (space.potential_order + 2) ** 2):
-        defects[rows] = reproduction_defect(space.serendipity(CellBatch.of(mesh, cells[rows]).polygons))
+        defects[rows] = reproduction_defect(
+            space.serendipity(CellBatch.of(mesh, cells[rows]).polygons)
+        )
     return np.nan_to_num(defects, nan=np.inf)
 
 
-def warn_of_trouble(mesh: Mesh, space: Space, equation: Equation) -> None:
-    messages = [_poor_shape(mesh), _lost_digits(mesh, space), _high_peclet(mesh, space, equation)]
-    for message in filter(None, messages):
-        warnings.warn(message, PolydsWarning, stacklevel=3)
+def find_troubles(mesh: Mesh, space: Space, equation: Equation) -> list[str]:
+    """A message for each kind of trouble, the most serious first."""
+    messages = [_lost_digits(mesh, space), _high_peclet(mesh, space, equation), _poor_shape(mesh)]
+    return [message for message in messages if message]
 
 
 def _name(mesh: Mesh, cell: int | np.integer) -> str:

@@ -1,6 +1,5 @@
 """Sparse factorisations: CHOLMOD where it is installed, SuperLU otherwise."""
 
-import importlib.util
 from collections.abc import Callable
 
 import numpy as np
@@ -11,10 +10,6 @@ from polyds.common.arrays import Array
 from polyds.errors import SolverError
 
 Inverse = Callable[[Array], Array]
-
-
-def has_cholmod() -> bool:
-    return importlib.util.find_spec("cvxopt") is not None
 
 
 def cholmod(matrix: sparse.csr_array) -> Inverse | None:

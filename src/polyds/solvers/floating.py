@@ -65,7 +65,9 @@ class Balance:
         # Rules of different degree differ by about as much as they are wrong.
         self._slack = 10 * np.ptp(gaps) + _IMBALANCE_OF_ROUNDED_DATA * self._scale
         if not equation.has_advection and abs(gaps[-1]) > self._slack:
-            self._refuse(f"the source integrates to {self._source:.9g}, but the outflow is {self._outflow:.9g}")
+            self._refuse(
+                f"the source integrates to {self._source:.9g}, but the outflow is {self._outflow:.9g}"
+            )
 
     def _integrals(self, degree: int) -> tuple[float, float]:
         def integrate(batch: CellBatch) -> Array:
@@ -100,7 +102,10 @@ def solve_with_zero_mean(
     zero, one = np.zeros((2, len(system.loads)))
     one[pinned] = 1
     load_weights = np.eye(3, 2)
-    cases = [(system.loads @ weights, given) for weights, given in zip(load_weights, (zero, zero, one), strict=True)]
+    cases = [
+        (system.loads @ weights, given)
+        for weights, given in zip(load_weights, (zero, zero, one), strict=True)
+    ]
     values = np.array([solver.solve(*case) for case in cases])
     residuals = system.loads[pinned] @ load_weights.T - (system.matrix[[pinned]] @ values.T)[0]
     means = [

@@ -43,9 +43,9 @@ def serendipity_form(space: Space, equation: Equation, batch: CellBatch) -> tupl
 def mixed_form(space: Space, equation: Equation, batch: CellBatch) -> tuple[Array, int]:
     """The hybrid form in (u, p, λ). Returns the system and the number of unknowns in u and p.
 
-        (D⁻¹(u − b p), v) − (p, div v) + ⟨λ, v·ν⟩ = 0
-        (div u + c·∇p + a p, w) = (f, w),    where ∇p = D⁻¹(b p − u)
-        −⟨u·ν, μ⟩ = 0
+    (D⁻¹(u − b p), v) − (p, div v) + ⟨λ, v·ν⟩ = 0
+    (div u + c·∇p + a p, w) = (f, w),    where ∇p = D⁻¹(b p − u)
+    −⟨u·ν, μ⟩ = 0
     """
     basis = space.mixed(batch.polygons)
     points, weights = batch.polygons.quadrature(space.form_degree)
@@ -57,7 +57,10 @@ def mixed_form(space: Space, equation: Equation, batch: CellBatch) -> tuple[Arra
 
     inner_count = basis.size + scalars.shape[1]
     u, p = slice(0, basis.size), slice(basis.size, inner_count)
-    radial, lam = slice(basis.curl_count, basis.size), slice(inner_count, inner_count + moments.shape[1])
+    radial, lam = (
+        slice(basis.curl_count, basis.size),
+        slice(inner_count, inner_count + moments.shape[1]),
+    )
     system = np.zeros((len(moments), lam.stop, lam.stop + LOADS))
     system[:, u, u] = _tensor_inner(vectors, resistance, weights)
     system[:, p, radial] = mass * basis.divergence_factors
@@ -69,8 +72,12 @@ def mixed_form(space: Space, equation: Equation, batch: CellBatch) -> tuple[Arra
     if not equation.is_symmetric:
         drift = resistance @ equation.velocity(at)
         # ∇p for each basis function of u and of p.
-        slopes = np.concatenate([-(resistance @ vectors), drift[:, None] * scalars[:, :, None]], axis=1)
-        system[:, p, :inner_count] += inner(scalars, _along(equation.advection(at), slopes), weights)
+        slopes = np.concatenate(
+            [-(resistance @ vectors), drift[:, None] * scalars[:, :, None]], axis=1
+        )
+        system[:, p, :inner_count] += inner(
+            scalars, _along(equation.advection(at), slopes), weights
+        )
         if equation.has_velocity:
             carried = _carried_pressure(basis, points, weights, scalars, slopes)
             system[:, u, :inner_count] -= inner(_along(drift, vectors), carried, weights)

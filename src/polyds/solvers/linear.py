@@ -4,33 +4,19 @@ import numpy as np
 from scipy import sparse
 
 from polyds.common.arrays import Array
-from polyds.common.names import suggest
 from polyds.common.progress import log
 from polyds.errors import SolverError
 from polyds.solvers import direct, multilevel
+from polyds.solvers.options import has_cholmod
 from polyds.solvers.skeleton import Skeleton
 from polyds.solvers.sparse import restricted
 
-SOLVERS = ("auto", "direct", "cholmod", "superlu", "cg")
 # Above this many unknowns the two-level method beats CHOLMOD, and SuperLU.
 _ITERATIVE_FROM = {True: 300_000, False: 40_000}
 _LARGEST_CONDITION = 1e14
 _LARGEST_BACKWARD_ERROR = 1e-9
 _ROUNDING = 2e-15
 _REFINEMENTS = 2
-
-
-def check_solver(solver: str, symmetric: bool) -> None:
-    """`symmetric` is false with velocity, with advection and for the conforming formulation."""
-    if solver not in SOLVERS:
-        raise SolverError(f"unknown solver '{solver}'. {suggest(solver, SOLVERS)}")
-    if solver in ("cholmod", "cg") and not symmetric:
-        raise SolverError(
-            f"solver '{solver}' needs a symmetric definite system, so it cannot take `velocity`, "
-            "`advection` or `formulation: conforming`; use `solver: auto`"
-        )
-    if solver == "cholmod" and not direct.has_cholmod():
-        raise SolverError("solver 'cholmod' needs the package cvxopt: pip install cvxopt")
 
 
 class LinearSolver:
@@ -43,13 +29,15 @@ class LinearSolver:
         self, matrix: sparse.csr_array, free: Array, kind: str, solver: str, skeleton: Skeleton
     ) -> None:
         if not np.isfinite(matrix.data).all():
-            raise SolverError("the linear system is singular within a cell, or its entries overflow")
+            raise SolverError(
+                "the linear system is singular within a cell, or its entries overflow"
+            )
         self._full, self._free, self._kind = matrix, free, kind
         scale = _equilibration(matrix, free) if kind == "saddle" else _diagonal_scale(matrix)
         self._scale, self._matrix = scale[free], restricted(matrix, free, scale)
         if not free.any():
             return
-        large = len(self._scale) > _ITERATIVE_FROM[direct.has_cholmod()]
+        large = len(self._scale) > _ITERATIVE_FROM[has_cholmod()]
         self._may_fall_back = solver == "auto" and kind == "definite" and large
         self._iterative = solver == "cg" or self._may_fall_back
         if self._iterative:
@@ -59,8 +47,10 @@ class LinearSolver:
 
     def _factorize(self, solver: str) -> direct.Inverse:
         if self._kind == "definite":
-            use_cholmod = solver != "superlu" and direct.has_cholmod()
-            return (use_cholmod and direct.cholmod(self._matrix)) or direct.superlu(self._matrix, 0.0)
+            use_cholmod = solver != "superlu" and has_cholmod()
+            return (use_cholmod and direct.cholmod(self._matrix)) or direct.superlu(
+                self._matrix, 0.0
+            )
         inverse = direct.superlu(self._matrix, None if self._kind == "saddle" else 0.01)
         # Two steps of inverse iteration estimate the condition number.
         probe = inverse(np.random.default_rng(0).standard_normal(len(self._scale)))

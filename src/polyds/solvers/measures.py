@@ -13,9 +13,12 @@ if TYPE_CHECKING:
     from polyds.solvers.solution import Solution
 
 
-def _over_cells(solution: "Solution", work: Callable[[CellBatch], Array], task: str) -> Array:
+def over_cells(solution: "Solution", work: Callable[[CellBatch], Array], task: str) -> Array:
+    """`per_cell`, with batches sized for the solution's accurate rule."""
     space = solution.space
-    return per_cell(work, solution.mesh, space.potential_order, space.accurate_degree, task, solution.threads)
+    return per_cell(
+        work, solution.mesh, space.potential_order, space.accurate_degree, task, solution.threads
+    )
 
 
 def squared_norm(values: Array, weights: Array) -> Array:
@@ -35,11 +38,14 @@ def squared_errors(solution: "Solution") -> dict[str, Array]:
         if s.divergence is None:
             pairs += [(s.gradient, equation.exact_gradient(s.at))]
         else:
-            pairs += [(s.u, equation.exact_flux(s.at)), (s.divergence, equation.exact_divergence(s.at))]
+            pairs += [
+                (s.u, equation.exact_flux(s.at)),
+                (s.divergence, equation.exact_divergence(s.at)),
+            ]
         return np.array([squared_norm(v, weights) for a, b in pairs for v in (a - b, a)])
 
     names = ("p_l2", "u_l2", "div_l2") if solution.space.is_mixed else ("p_l2", "p_h1")
-    table = _over_cells(solution, integrate, "errors").reshape(len(names), 2, -1)
+    table = over_cells(solution, integrate, "errors").reshape(len(names), 2, -1)
     return dict(zip(names, table, strict=True))
 
 
@@ -48,7 +54,7 @@ def exact_mean(solution: "Solution") -> float:
         points, weights = batch.polygons.quadrature(solution.space.accurate_degree)
         return (solution.equation.exact(batch.places(points)) * weights).sum(axis=1)[None]
 
-    return float(_over_cells(solution, integrate, "mean").sum() / solution.mesh.area)
+    return float(over_cells(solution, integrate, "mean").sum() / solution.mesh.area)
 
 
 def overview(solution: "Solution") -> dict[str, float]:
@@ -62,7 +68,7 @@ def overview(solution: "Solution") -> dict[str, float]:
         integrals = [(inside * weights).sum(axis=1), squared_norm(inside, weights)]
         return np.array([*integrals, p.min(axis=1), p.max(axis=1)])
 
-    integrals, squares, least, greatest = _over_cells(solution, integrate, "integrals")
+    integrals, squares, least, greatest = over_cells(solution, integrate, "integrals")
     return {
         "p_integral": float(integrals.sum()),
         "p_mean": float(integrals.sum() / solution.mesh.area),
@@ -79,7 +85,12 @@ def side_fluxes(solution: "Solution", corners: Array) -> Array:
     steps = mesh.side_vectors[corners][:, :, None]
     points = mesh.coordinates(corners)[:, :, None] + steps * (z + 1) / 2
     u = solution.evaluate(mesh.corner_cells[corners], points, "u")
-    return (u[:, 0] * steps[:, 1] - u[:, 1] * steps[:, 0]) * weights @ np.column_stack([1 - z, 1 + z]) / 2
+    return (
+        (u[:, 0] * steps[:, 1] - u[:, 1] * steps[:, 0])
+        * weights
+        @ np.column_stack([1 - z, 1 + z])
+        / 2
+    )
 
 
 def mass_balance(solution: "Solution") -> Array:
@@ -99,4 +110,4 @@ def mass_balance(solution: "Solution") -> Array:
             sink = sink + equation.lower_order_terms(s.at, s.p, s.gradient)
         return (outflow + (sink * weights).sum(axis=1))[None]
 
-    return _over_cells(solution, integrate, "mass balance")[0]
+    return over_cells(solution, integrate, "mass balance")[0]

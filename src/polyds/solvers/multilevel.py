@@ -19,7 +19,9 @@ _TOLERANCE = 1e-13
 MAX_STEPS = 500
 
 
-def conjugate_gradients(matrix: sparse.csr_array, skeleton: Skeleton, free: Array, scale: Array) -> Inverse:
+def conjugate_gradients(
+    matrix: sparse.csr_array, skeleton: Skeleton, free: Array, scale: Array
+) -> Inverse:
     """`matrix` is the skeleton's, restricted to the `free` unknowns and scaled by `scale`."""
     precondition = _two_level(matrix, skeleton, free, scale)
 
@@ -34,7 +36,9 @@ def conjugate_gradients(matrix: sparse.csr_array, skeleton: Skeleton, free: Arra
             image = matrix @ direction
             curvature = direction @ image
             if not (curvature > 0 and energy > 0):
-                raise SolverError("conjugate gradients broke down: the system is not positive definite")
+                raise SolverError(
+                    "conjugate gradients broke down: the system is not positive definite"
+                )
             solution += energy / curvature * direction
             residual -= energy / curvature * image
             smoothed = precondition(residual)
@@ -56,9 +60,17 @@ def _two_level(matrix: sparse.csr_array, skeleton: Skeleton, free: Array, scale:
     restriction = prolongation.T.tocsr()
     coarse = sparse.csr_matrix(restriction @ (matrix @ prolongation))
     coarse.indices, coarse.indptr = coarse.indices.astype(np.int32), coarse.indptr.astype(np.int32)
-    cycle = pyamg.ruge_stuben_solver(coarse, max_coarse=200).aspreconditioner() if coarse.shape[0] else None
+    cycle = (
+        pyamg.ruge_stuben_solver(coarse, max_coarse=200).aspreconditioner()
+        if coarse.shape[0]
+        else None
+    )
     starts, members = _vertex_patches(skeleton, free)
-    arrays = (matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data)
+    arrays = (
+        matrix.indptr.astype(np.int64),
+        matrix.indices.astype(np.int32, copy=False),
+        matrix.data,
+    )
     block_starts, inverses = _patch_inverses(arrays, starts, members)
 
     def precondition(residual: Array) -> Array:
@@ -102,14 +114,18 @@ def _vertex_patches(skeleton: Skeleton, free: Array) -> tuple[Array, Array]:
     return offsets_of(sizes[sizes > 0]), members
 
 
-def _patch_inverses(matrix: tuple[Array, Array, Array], starts: Array, members: Array) -> tuple[Array, Array]:
+def _patch_inverses(
+    matrix: tuple[Array, Array, Array], starts: Array, members: Array
+) -> tuple[Array, Array]:
     sizes = np.diff(starts)
     block_starts = offsets_of(sizes**2)
     inverses = np.empty(block_starts[-1])
     for size in np.unique(sizes):
         same = np.flatnonzero(sizes == size)
         for patches in np.array_split(same, 1 + len(same) * size**2 // 1_000_000):
-            systems = _blocks_beside_identity(*matrix, members[starts[patches, None] + np.arange(size)])
+            systems = _blocks_beside_identity(
+                *matrix, members[starts[patches, None] + np.arange(size)]
+            )
             eliminate(systems, size)
             places = block_starts[patches, None] + np.arange(size**2)
             inverses[places] = systems[:, :, size:].reshape(places.shape)

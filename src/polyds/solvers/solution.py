@@ -81,7 +81,9 @@ class Solution:
     def div_u(self, points: Any) -> Array:
         """The divergence of a mixed solution's flux at points (..., 2); NaN outside."""
         if not self.space.is_mixed:
-            raise ProblemError("the flux of a ds solution is not in H(div), so it has no divergence")
+            raise ProblemError(
+                "the flux of a ds solution is not in H(div), so it has no divergence"
+            )
         return self._at_points(points, "divergence")
 
     def errors(self, relative: bool = False) -> dict[str, float]:
@@ -89,11 +91,11 @@ class Solution:
 
         A relative error is divided by the norm of the computed solution, as in the paper.
         """
-        errors = {}
-        for quantity, (error, norm) in self._squared_errors.items():
-            size = norm.sum() if relative else 1.0
+        errors, norms = {}, self.norms()
+        for quantity, (error, _) in self._squared_errors.items():
+            size = norms[quantity] if relative else 1.0
             with np.errstate(all="ignore"):
-                errors[quantity] = float(np.sqrt(error.sum() / size)) if error.any() else 0.0
+                errors[quantity] = float(np.sqrt(error.sum()) / size) if error.any() else 0.0
         return errors
 
     def cell_errors(self) -> dict[str, Array]:
@@ -128,7 +130,7 @@ class Solution:
         """The fields on subdivided cells, as `write_vtu` writes them."""
         from polyds.solvers.dataset import solution_grid
 
-        return solution_grid(self, subdivisions)
+        return solution_grid(self, self.cell_figures(), subdivisions)
 
     def __repr__(self) -> str:
         return f"<Solution: {self.method}, order {self.order}, {self.mesh.cell_count} cells>"
@@ -138,6 +140,18 @@ class Solution:
     @cached_property
     def equation(self) -> Equation:
         return self.problem.on(self.mesh)
+
+    def norms(self) -> dict[str, float]:
+        """The divisors of the relative errors."""
+        return {
+            name: float(np.sqrt(norm.sum())) for name, (_, norm) in self._squared_errors.items()
+        }
+
+    def cell_figures(self) -> dict[str, Array]:
+        """The mass balance, and the errors where they are known, under their names in a VTU."""
+        errors = self.cell_errors() if self.equation.has_exact else {}
+        figures = {f"cell_error_{quantity}": values for quantity, values in errors.items()}
+        return figures | {"mass_balance": self.mass_balance()}
 
     def with_coefficients(self, coefficients: Array) -> "Solution":
         return replace(self, coefficients=coefficients)
@@ -158,7 +172,9 @@ class Solution:
         u, p = combine(local[:, : basis.size], vectors), combine(local[:, basis.size :], scalars)
         carried = equation.velocity(at) * p[:, None] if equation.has_velocity else 0.0
         gradient = equation.diffusion(at).inverse() @ (carried - u)
-        return Sample(at, p, u, gradient, combine(basis.divergence(local[:, : basis.size]), scalars))
+        return Sample(
+            at, p, u, gradient, combine(basis.divergence(local[:, : basis.size]), scalars)
+        )
 
     def evaluate(self, cells: Array, points: Array, field: str) -> Array:
         """A field of `Sample` at global points (rows, 2, points), each row within its cell."""
@@ -189,16 +205,22 @@ class Solution:
         points = np.asarray(points, dtype=float)
         if points.shape[-1:] != (2,):
             raise ValueError(f"points must have shape (..., 2), not {points.shape}")
-        flat, tail = points.reshape(-1, 2), (2,) if field == "u" else ()
-        cells = self.mesh.locator(flat)
-        out = np.full((len(flat), *tail), np.nan)
+        flat = points.reshape(-1, 2)
+        values = self.in_cells(self.mesh.locator(flat), flat, field)
+        return values.reshape((*points.shape[:-1], *values.shape[1:]))
+
+    def in_cells(self, cells: Array, flat: Array, field: str) -> Array:
+        """A field of `Sample` at points (n, 2) in the given cells; NaN where the cell is −1."""
+        out = np.full(flat.shape if field == "u" else len(flat), np.nan)
         inside = np.flatnonzero(cells >= 0)
         if len(inside):
             inside = inside[np.argsort(cells[inside], kind="stable")]
             rows, slots, table = _rows_by_cell(cells[inside])
-            values = self.evaluate(cells[inside[table[:, 0]]], flat[inside[table]].transpose(0, 2, 1), field)
+            values = self.evaluate(
+                cells[inside[table[:, 0]]], flat[inside[table]].transpose(0, 2, 1), field
+            )
             out[inside] = values[rows, ..., slots]
-        return out.reshape((*points.shape[:-1], *tail))
+        return out
 
 
 def _rows_by_cell(sorted_cells: Array) -> tuple[Array, Array, Array]:

@@ -1,5 +1,6 @@
 """From a mesh and a problem to a solution."""
 
+import warnings
 from dataclasses import replace
 from functools import cache
 
@@ -11,20 +12,20 @@ from polyds.common.limits import is_integer
 from polyds.common.names import suggest
 from polyds.common.progress import stage
 from polyds.elements.serendipity import Choices
-from polyds.errors import ElementError, SolverError
+from polyds.errors import ElementError, PolydsWarning, SolverError
 from polyds.mesh.core import Mesh
 from polyds.problem.problem import Problem
 from polyds.solvers import floating, measures
 from polyds.solvers.assembly import CondensedSystem, GlobalSystem
 from polyds.solvers.conditions import Conditions
 from polyds.solvers.conforming import ConformingSystem
-from polyds.solvers.diagnostics import warn_of_trouble
-from polyds.solvers.linear import LinearSolver, check_solver
+from polyds.solvers.diagnostics import find_troubles
+from polyds.solvers.linear import LinearSolver
+from polyds.solvers.options import FORMULATIONS, check_solver
 from polyds.solvers.skeleton import Skeleton
 from polyds.solvers.solution import Solution
 from polyds.solvers.space import Space
 
-FORMULATIONS = ("hybrid", "conforming")
 # A mode that is this much larger in the cell than on its edge would magnify rounding in the data.
 _LARGEST_MODE = 1e7
 
@@ -53,7 +54,9 @@ def solve(
     """
     space = Space(method, order, Choices(lines, s))
     if formulation not in FORMULATIONS:
-        raise ElementError(f"unknown formulation '{formulation}'. {suggest(formulation, FORMULATIONS)}")
+        raise ElementError(
+            f"unknown formulation '{formulation}'. {suggest(formulation, FORMULATIONS)}"
+        )
     if not is_integer(threads) or threads < 1:
         raise SolverError(f"threads: expected a whole number from 1, not {threads!r}")
     blank = Solution(mesh, problem, space, np.empty(0), threads=threads)
@@ -61,10 +64,15 @@ def solve(
     check_solver(solver, blank.equation.is_symmetric and not conforming)
     with stage("checks"):
         conditions = Conditions(mesh, problem, blank.equation, space.potential_order + 3)
-        warn_of_trouble(mesh, space, blank.equation)
+        troubles = find_troubles(mesh, space, blank.equation)
+    for trouble in troubles:
+        warnings.warn(trouble, PolydsWarning, stacklevel=2)
     # The matrices that BLAS sees are too small for its own threads to help.
     with _thread_pools().limit(limits=1, user_api="blas"):
-        return _solve(blank, conditions, conforming, solver)
+        try:
+            return _solve(blank, conditions, conforming, solver)
+        except SolverError as error:
+            raise SolverError(". A likely cause: ".join([str(error), *troubles[:1]])) from None
 
 
 @cache
@@ -110,14 +118,16 @@ def _constraints(
     """A mask of the unknowns to solve for, and the values of the others."""
     mesh = skeleton.mesh
     fixed, values = conditions.dirichlet_values(skeleton)
-    fixed[: skeleton.vertex_count] |= np.bincount(mesh.indices, minlength=len(mesh.points))[: skeleton.vertex_count] == 0
+    if not skeleton.space.is_mixed:
+        fixed[: len(mesh.points)] |= np.bincount(mesh.indices, minlength=len(mesh.points)) == 0
     if conforming:
         inner_edges = np.delete(np.arange(len(mesh.edges)), mesh.corner_edges[conditions.corners])
         fixed[skeleton.modes(inner_edges)] = True
     else:
         # Such a mode is all but invisible on its edge, so it may go without its condition.
         unresolved = _unresolved_modes(system.matrix.diagonal(), skeleton, conditions)
-        values[unresolved[~fixed[unresolved] | (not skeleton.space.is_mixed)]] = 0
+        if not skeleton.space.is_mixed:
+            values[unresolved] = 0
         fixed[unresolved] = skeleton.space.is_mixed
     others = len(system.loads) - skeleton.size
     return np.append(~fixed, np.ones(others, dtype=bool)), np.append(values, np.zeros(others))

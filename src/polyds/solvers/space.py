@@ -6,10 +6,11 @@ import numpy as np
 
 from polyds.common.arrays import Array, offsets_of
 from polyds.common.limits import MAX_SIDES, check_order
-from polyds.elements import mixed, polynomials, serendipity
+from polyds.elements import mixed, polynomials
 from polyds.elements.batch import PolygonBatch
 from polyds.elements.mixed import MixedBasis
 from polyds.elements.serendipity import Choices, SerendipityBasis
+from polyds.elements.shape import serendipity_dimension
 from polyds.mesh.core import Mesh
 
 
@@ -53,11 +54,11 @@ class Space:
         return SerendipityBasis(polygons, self.potential_order, self.choices)
 
     def mixed(self, polygons: PolygonBatch) -> MixedBasis:
-        return MixedBasis(polygons, self.order, self.scalar_degree, self.choices)
+        return MixedBasis(self.serendipity(polygons), self.scalar_degree)
 
     def local_size(self, sides: int) -> int:
         if not self.is_mixed:
-            return serendipity.dimension(sides, self.order)
+            return serendipity_dimension(sides, self.order)
         degree = self.scalar_degree
         return mixed.dimension(sides, self.order, degree) + polynomials.dimension(degree)
 

@@ -22,7 +22,9 @@ class SparseSystem:
 
     def add(self, unknowns: Array, signs: Array, systems: Array, skip: int = 0) -> None:
         """Add [matrix | loads] of each cell, less its first `skip` rows and columns."""
-        _scatter(self._starts, self._columns, self._values, self.loads, unknowns, signs, systems, skip)
+        _scatter(
+            self._starts, self._columns, self._values, self.loads, unknowns, signs, systems, skip
+        )
 
     @property
     def matrix(self) -> csr_array:
@@ -32,7 +34,9 @@ class SparseSystem:
 def restricted(matrix: csr_array, free: Array, scale: Array) -> csr_array:
     """diag(scale) A diag(scale) on the rows and columns that the mask `free` marks."""
     starts = matrix.indptr.astype(np.int64)
-    return _csr(*_restrict(starts, matrix.indices.astype(np.int32, copy=False), matrix.data, free, scale))
+    return _csr(
+        *_restrict(starts, matrix.indices.astype(np.int32, copy=False), matrix.data, free, scale)
+    )
 
 
 def _csr(values: Array, columns: Array, starts: Array) -> csr_array:
