@@ -1,0 +1,1 @@
+"""Mesh readers, VTK output and stored solutions."""

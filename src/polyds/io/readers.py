@@ -1,0 +1,54 @@
+"""Reading a mesh file: choose the reader, repair what it gives, and say what changed."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from polyds.common.files import PathLike, read_bytes
+from polyds.common.names import suggest
+from polyds.common.progress import log, stage
+from polyds.errors import MeshError
+from polyds.mesh.core import Mesh
+
+# Each is a function from the file's bytes to a Draft, imported on first use.
+READERS = {
+    ".vtu": "vtk_files:read_xml",
+    ".vtp": "vtk_files:read_xml",
+    ".vtk": "vtk_files:read_legacy",
+    ".ply": "ply:read_ply",
+    ".obj": "text_formats:read_obj",
+    ".off": "text_formats:read_off",
+    ".typ1": "text_formats:read_fvca",
+    ".typ2": "text_formats:read_fvca",
+    ".msh": "gmsh:read_gmsh",
+    ".mat": "matlab:read_mat",
+    ".npz": "stored:read_npz",
+}
+
+
+def read_mesh(path: PathLike, **steps: Any) -> Mesh:
+    """Read a mesh file and repair the mesh; `mesh.notes` and the log say what changed.
+
+    The keywords are those of `repair_mesh`. The file is never changed.
+    """
+    from polyds.mesh.repair import repair
+
+    module, function = READERS[check_suffix(path)].split(":")
+    data = read_bytes(path, MeshError)
+    try:
+        with stage("reading"):
+            draft = getattr(import_module(f"polyds.io.{module}"), function)(data)
+        with stage("repair"):
+            mesh = repair(draft, **steps)
+    except MeshError as error:
+        raise MeshError(f"{path}: {error}") from None
+    for note in mesh.notes:
+        log.warning("%s: %s", path, note)
+    return mesh
+
+
+def check_suffix(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in READERS:
+        raise MeshError(f"{path}: unknown mesh format '{suffix}'. {suggest(suffix, READERS)}")
+    return suffix

@@ -1,0 +1,172 @@
+"""Meshes and solutions as `.npz` archives: plain arrays and a JSON header, never pickles."""
+
+import json
+import os
+from collections.abc import Mapping
+from io import BytesIO
+from typing import TYPE_CHECKING, Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.common.files import PathLike, atomic, read_bytes
+from polyds.common.tables import read_table
+from polyds.errors import MeshError, PolydsError, ProblemError
+from polyds.mesh.core import Mesh
+from polyds.mesh.draft import Draft
+from polyds.mesh.polygons import Polygons
+from polyds.version import __version__
+
+if TYPE_CHECKING:
+    from polyds.problem.problem import Problem
+    from polyds.solvers.solution import Solution
+
+# Coefficients refer to the hierarchical basis, so a change of that basis is a new format too.
+FORMAT = 1
+_ARRAY, _FUNCTION = "$array", "$function"
+
+
+def save_archive(path: PathLike, content: Mapping[str, Any]) -> None:
+    """Store a nest of mappings, lists, numbers, text and arrays."""
+    arrays: dict[str, Any] = {}
+
+    def encode(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if isinstance(value, np.ndarray) and value.dtype.kind == "O":
+            return value.tolist()
+        if isinstance(value, np.ndarray):
+            arrays[f"array_{len(arrays)}"] = value
+            return {_ARRAY: f"array_{len(arrays) - 1}"}
+        if callable(value):
+            return {_FUNCTION: getattr(value, "__name__", "")}
+        return dict(value) if isinstance(value, Mapping) else float(value)
+
+    header = json.dumps(
+        {"format": FORMAT, "polyds_version": __version__, **content}, default=encode
+    )
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, header=np.frombuffer(header.encode(), dtype=np.uint8), **arrays)
+
+
+def load_archive(path: PathLike) -> dict[str, Any]:
+    data = read_bytes(path, PolydsError)
+    try:
+        return _parse(data)
+    except MeshError as error:
+        raise PolydsError(f"{path}: {error}") from None
+
+
+def _parse(data: bytes) -> dict[str, Any]:
+    try:
+        with np.load(BytesIO(data), allow_pickle=False) as archive:
+            content = json.loads(
+                archive["header"].tobytes(),
+                object_hook=lambda item: archive[item[_ARRAY]] if _ARRAY in item else item,
+            )
+        version = int(content["format"])
+    except (BadZipFile, EOFError, KeyError, OSError, TypeError, ValueError):
+        raise MeshError("is truncated or damaged, or was not stored by polyds") from None
+    if version > FORMAT:
+        raise MeshError(
+            f"has format {version}, from polyds {content.get('polyds_version')}; this version "
+            f"reads formats up to {FORMAT}, so upgrade polyds"
+        )
+    return content
+
+
+def save_mesh(path: PathLike, mesh: Mesh, record: Mapping[str, Any]) -> None:
+    save_archive(path, {**record, "mesh": _mesh_content(mesh)})
+
+
+def load_mesh(path: PathLike) -> Mesh:
+    """As it was stored: it was valid then, and the archive has checksums."""
+    return Mesh._from_checked(_draft(load_archive(path)))
+
+
+def read_npz(data: bytes) -> Draft:
+    return _draft(_parse(data))
+
+
+def _mesh_content(mesh: Mesh) -> dict[str, Any]:
+    parts = ("points", "offsets", "indices", "regions", "boundaries", "cell_data", "notes")
+    return {part: getattr(mesh, part) for part in parts}
+
+
+def _draft(content: Mapping[str, Any]) -> Draft:
+    if "mesh" not in content:
+        raise MeshError("the archive holds no mesh")
+    mesh = content["mesh"]
+    polygons = Polygons(mesh["points"], mesh["offsets"], mesh["indices"])
+    data = {name: np.asarray(values) for name, values in mesh["cell_data"].items()}
+    parents = np.arange(polygons.cell_count)
+    return Draft(
+        polygons, parents, mesh["regions"], mesh["boundaries"], data, notes=(*mesh["notes"],)
+    )
+
+
+def save_solution(path: PathLike, solution: "Solution") -> None:
+    """Store a solution with its mesh and its problem, rasters included, in one `.npz` file."""
+    save_archive(path, solution_content(solution))
+
+
+def solution_content(solution: "Solution") -> dict[str, Any]:
+    choices = solution.space.choices
+    return {
+        "mesh": _mesh_content(solution.mesh),
+        "problem": _with_pixels(solution.problem.arguments),
+        "solution": {
+            "method": solution.method,
+            "order": solution.order,
+            "lines": choices.lines,
+            "s": choices.s,
+            "coefficients": solution.coefficients,
+            "edge_fluxes": solution.edge_fluxes,
+            "has_zero_mean": solution.has_zero_mean,
+        },
+    }
+
+
+def load_solution(path: PathLike, problem: "Problem | None" = None) -> "Solution":
+    """A stored solution. Python functions are not stored: if it had any, give its `problem`."""
+    return solution_from(load_archive(path), str(path), problem)
+
+
+def solution_from(content: Mapping[str, Any], source: str, problem: "Problem | None") -> "Solution":
+    from polyds.elements.serendipity import Choices
+    from polyds.problem.problem import Problem
+    from polyds.solvers.solution import Solution
+    from polyds.solvers.space import Space
+
+    if "solution" not in content:
+        raise PolydsError(f"{source}: the archive holds no solution")
+    if problem is None:
+        functions = [key for key, value in content["problem"].items() if _FUNCTION in repr(value)]
+        if functions:
+            raise ProblemError(
+                f"{source}: its problem had Python functions ({', '.join(functions)}), which are "
+                "not stored; call load_solution(path, problem)"
+            )
+        problem = Problem(**content["problem"])
+    stored = content["solution"]
+    return Solution(
+        Mesh._from_checked(_draft(content)),
+        problem,
+        Space(stored["method"], stored["order"], Choices(stored["lines"], stored["s"])),
+        stored["coefficients"],
+        stored["edge_fluxes"],
+        stored["has_zero_mean"],
+    )
+
+
+def _with_pixels(value: Any) -> Any:
+    """A problem's arguments with each raster file replaced by its numbers."""
+    if isinstance(value, list | tuple):
+        return [_with_pixels(item) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    if isinstance(value.get("raster"), str | os.PathLike):
+        pixels: Array = read_table(value["raster"], ProblemError)[0]
+        return {**value, "raster": pixels}
+    return {key: _with_pixels(item) for key, item in value.items()}

@@ -1,0 +1,109 @@
+"""Writing meshes and solutions, always atomically."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from xml.etree import ElementTree
+
+from polyds.common.arrays import Array
+from polyds.common.files import PathLike, atomic, write_text
+from polyds.common.names import suggest
+from polyds.common.progress import log
+from polyds.errors import MeshError
+from polyds.mesh.core import Mesh
+
+if TYPE_CHECKING:
+    from polyds.solvers.bound import ErrorBound
+    from polyds.solvers.solution import Solution
+
+_MESH_SUFFIXES = (".vtu", ".off", ".mat")
+
+
+def write_mesh(path: PathLike, mesh: Mesh) -> None:
+    """Write `.vtu`, `.off` or PolyMesher's `.mat`. Only VTU holds names and cell data."""
+    suffix = check_mesh_suffix(path)
+    if suffix == ".vtu":
+        write_mesh_vtu(path, mesh, {})
+        return
+    unwritten = [*mesh.regions, *mesh.boundaries, *(mesh.cell_data.keys() - {"parent"})]
+    if unwritten:
+        log.warning("%s: this format does not hold %s; VTU does", path, ", ".join(unwritten))
+    if suffix == ".off":
+        write_text(path, _off(mesh))
+    else:
+        from polyds.io.matlab import write_mat
+
+        with atomic(path) as scratch:
+            write_mat(scratch, mesh)
+
+
+def check_mesh_suffix(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in _MESH_SUFFIXES:
+        raise MeshError(f"{path}: cannot write '{suffix}'. {suggest(suffix, _MESH_SUFFIXES)}")
+    return suffix
+
+
+def write_vtu(
+    path: PathLike,
+    item: "Mesh | Solution",
+    *,
+    subdivisions: int | None = None,
+    bound: "ErrorBound | None" = None,
+) -> None:
+    """Write a mesh's polygons, or a solution's fields on subdivided cells.
+
+    Args:
+        subdivisions: into how many parts each edge is cut; about the order by default.
+        bound: an `error_bound` to add per cell.
+    """
+    if isinstance(item, Mesh):
+        write_mesh_vtu(path, item, {})
+    else:
+        figures = item.cell_figures() | ({} if bound is None else {"bound": bound.per_cell})
+        write_solution_vtu(path, item, figures, subdivisions, {})
+
+
+def write_mesh_vtu(path: PathLike, mesh: Mesh, record: Mapping[str, Any]) -> None:
+    from polyds.io.vtk_files import names_of
+
+    _save(path, mesh.to_pyvista(), {**record, **names_of(mesh), "notes": mesh.notes})
+
+
+def write_solution_vtu(
+    path: PathLike,
+    solution: "Solution",
+    cell_figures: Mapping[str, Array],
+    subdivisions: int | None,
+    record: Mapping[str, Any],
+) -> None:
+    from polyds.solvers.dataset import solution_grid
+
+    grid = solution_grid(solution, cell_figures, subdivisions)
+    _save(path, grid, {**record, "method": solution.method, "order": solution.order})
+
+
+def _save(path: PathLike, grid: Any, record: Mapping[str, Any]) -> None:
+    from polyds.io.vtk_files import save
+
+    if Path(path).suffix.lower() != ".vtu":
+        raise MeshError(f"{path}: the name of a VTU file must end in .vtu")
+    with atomic(path) as scratch:
+        save(scratch, grid, record)
+
+
+def write_collection(path: PathLike, files: list[str]) -> None:
+    """A ParaView collection with one time step for each file."""
+    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    collection = ElementTree.SubElement(root, "Collection")
+    for step, file in enumerate(files):
+        name = Path(file).relative_to(Path(path).parent).as_posix()
+        ElementTree.SubElement(collection, "DataSet", timestep=str(step), part="0", file=name)
+    ElementTree.indent(root)
+    write_text(path, '<?xml version="1.0"?>\n' + ElementTree.tostring(root, "unicode") + "\n")
+
+
+def _off(mesh: Mesh) -> str:
+    points = (f"{x!r} {y!r} 0\n" for x, y in mesh.points.tolist())
+    cells = (" ".join(map(str, [len(loop), *loop.tolist()])) + "\n" for loop in mesh.cells)
+    return "".join([f"OFF\n{len(mesh.points)} {mesh.cell_count} 0\n", *points, *cells])
