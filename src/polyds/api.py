@@ -90,5 +90,7 @@ def seed_points(seeds: Any) -> Array:
             f"{source}: expected two columns, or columns named x and y, not shape {points.shape}"
         )
     if not np.isfinite(points).all():
-        raise MeshError(f"{source}: seed {np.isfinite(points).all(axis=1).argmin()} is NaN or infinite")
+        raise MeshError(
+            f"{source}: seed {np.isfinite(points).all(axis=1).argmin()} is NaN or infinite"
+        )
     return points

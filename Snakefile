@@ -1,0 +1,7 @@
+include: "workflow/stages.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        TARGETS,

@@ -1,0 +1,190 @@
+"""What the models cannot see: formulas, domains, files, and names that refer to each other.
+
+Each fault is a message that starts with its key's path.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from polyds.api import seed_points
+from polyds.common.arrays import SIDES
+from polyds.common.limits import check_count
+from polyds.common.names import suggest
+from polyds.elements.shape import convex_polygon, serendipity_dimension
+from polyds.errors import ElementError, MeshError, PolydsError
+from polyds.io.readers import check_suffix
+from polyds.mesh.domain import ShapeReader, rectangle
+from polyds.pipeline import paths
+from polyds.pipeline.config import plugins
+from polyds.pipeline.config.families import FileFamily, GridFamily, OwnFamily, VoronoiFamily
+from polyds.pipeline.config.models import Config, ElementPicture, Study
+from polyds.pipeline.config.types import check_name
+from polyds.problem.coefficients import region_names
+from polyds.problem.formula import Formula
+from polyds.problem.problem import Problem
+from polyds.solvers.options import check_solver
+
+
+class Checker:
+    """Checks a config whole, and completes `cells` for families that have `seeds`.
+
+    Attributes:
+        faults: the messages.
+        files: for each family, the files that all of its levels read.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.faults: list[str] = []
+        self.files: dict[str, list[str]] = {}
+        self._config = config
+        self._problems: dict[str, Problem] = {}
+        self._check_folders("meshes", config.meshes, paths.RESERVED_FAMILIES)
+        self._check_folders("studies", config.studies, paths.RESERVED_STUDIES)
+        for name, family in config.meshes.items():
+            with self._under(f"meshes.{name}."):
+                self.files[name] = _check_family(family)
+        for name, keys in config.problems.items():
+            with self._under(f"problems.{name}."):
+                self._problems[name] = Problem(**keys.model_dump())
+        for name, study in config.studies.items():
+            self.faults += [f"studies.{name}.{fault}" for fault in self._study_faults(name, study)]
+        for name, element in config.elements.items():
+            with self._under(f"elements.{name}."):
+                _check_element(element)
+        self._check_inputs_are_safe()
+
+    def _check_inputs_are_safe(self) -> None:
+        """Snakemake deletes an output before it makes it again, so none may be a user's file."""
+        families = self._config.meshes
+        for name, family in families.items():
+            for file in getattr(family, "files", []):
+                folder = Path(file).resolve().parent
+                if any(
+                    folder == Path(paths.mesh(other, "")).resolve().parent for other in families
+                ):
+                    self.faults.append(
+                        f"meshes.{name}.files: '{file}' is in a folder that this run writes; move "
+                        "it to meshes/input/"
+                    )
+
+    @contextmanager
+    def _under(self, prefix: str) -> Iterator[None]:
+        try:
+            yield
+        except PolydsError as error:
+            self.faults.append(f"{prefix}{error}")
+
+    def _check_folders(self, section: str, names: Iterable[str], reserved: Iterable[str]) -> None:
+        taken = {name: f"polyds keeps the folder '{name}' for another use" for name in reserved}
+        for name in names:
+            if name.lower() in taken:
+                self.faults.append(f"{section}.{name}: {taken[name.lower()]}; choose another name")
+            taken[name.lower()] = f"it differs from '{name}' only in case, which some disks ignore"
+
+    def _study_faults(self, name: str, study: Study) -> Iterator[str]:
+        config, families = self._config, self._config.families_of(name)
+        if study.problem not in config.problems:
+            yield f"problem: unknown problem '{study.problem}'. {suggest(study.problem, config.problems)}"
+        for family in families:
+            if family not in config.meshes:
+                yield f"meshes: unknown family '{family}'. {suggest(family, config.meshes)}"
+        if not study.methods.runs():
+            yield "methods: name at least one, as in {ds: [2, 3]}"
+        known = {family: config.meshes[family] for family in families if family in config.meshes}
+        levels = dict.fromkeys(level for family in known.values() for level in family.levels())
+        for level in [] if isinstance(study.pictures, bool) else study.pictures:
+            if level not in levels:
+                yield f"pictures: no family of the study has a level '{level}'. {suggest(level, levels)}"
+        problem = self._problems.get(study.problem)
+        if problem is None:
+            return
+        mixed = study.methods.mixed_full or study.methods.mixed_reduced
+        with self._under(f"studies.{name}.solver: "):
+            check_solver(
+                study.solver,
+                problem.is_symmetric and not (mixed and study.formulation == "conforming"),
+            )
+        for family, model in known.items():
+            if isinstance(model, GridFamily | VoronoiFamily):
+                for key, missing in _missing_names(problem, getattr(model, "regions", {})):
+                    fault = f"problems.{study.problem}.{key}: family '{family}' has no {missing}"
+                    self.faults.append(fault)
+
+
+def _missing_names(problem: Problem, regions: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Generated meshes have only the regions of their family, and no named boundaries."""
+    for key, value in problem.arguments.items():
+        for name in region_names(value) if key != "boundary" else []:
+            if name not in regions:
+                yield key, f"region '{name}'. {suggest(name, regions)}"
+    for rule in problem.rules:
+        for name in rule.mesh_names:
+            yield f"{rule.key}.where", f"boundary '{name}'. {suggest(name, ['all', *SIDES])}"
+
+
+def _check_family(family: Any) -> list[str]:
+    files: list[str] = []
+    if isinstance(family, GridFamily):
+        rectangle(family.bounds, "bounds")
+    elif isinstance(family, VoronoiFamily):
+        files = _check_voronoi(family)
+    elif isinstance(family, FileFamily):
+        _check_files(family.files)
+    elif isinstance(family, OwnFamily):
+        plugins.bind(plugins.load_generator(family.generator), next(iter(family.levels().values())))
+        return plugins.source_files(family.generator)
+    for keys in family.levels().values():
+        if "files" not in keys:
+            cells = prod(keys.get(key, 1) for key in ("n", "rows", "cells")) * 2 ** len(
+                family.reflect
+            )
+            check_count(f"{'n' if 'n' in keys else 'cells'}: the number of cells", cells)
+    return files
+
+
+def _check_voronoi(family: VoronoiFamily) -> list[str]:
+    reader = ShapeReader()
+    if family.domain is not None:
+        reader.read(family.domain, "domain")
+    for name, shape in family.regions.items():
+        reader.read(shape, f"regions.{name}")
+    if family.density is not None:
+        Formula.parse(family.density, "density")
+    if family.seeds is None:
+        return reader.files
+    count = len(seed_points(family.seeds))
+    if family.cells not in (None, [count]):
+        raise MeshError(f"cells: {family.cells} does not match the {count} seeds; leave it out")
+    family.cells = [count]
+    return reader.files + ([family.seeds] if isinstance(family.seeds, str) else [])
+
+
+def _check_files(files: list[str]) -> None:
+    stems: dict[str, str] = {}
+    for number, file in enumerate(files):
+        path, key = Path(file), f"files[{number}]"
+        try:
+            check_suffix(file)
+            check_name(path.stem)
+        except ValueError as error:
+            raise MeshError(f"{key}: {error}") from None
+        if path.stem.lower() in stems:
+            raise MeshError(
+                f"{key}: '{file}' and '{stems[path.stem.lower()]}' have the same stem, which names "
+                "the level; rename one, or put it in another family"
+            )
+        stems[path.stem.lower()] = file
+        if not path.is_file():
+            near = sorted(map(str, path.parent.iterdir())) if path.parent.is_dir() else []
+            raise MeshError(
+                f"{key}: there is no file '{file}' in {Path.cwd()}. {suggest(file, near)}"
+            )
+
+
+def _check_element(element: ElementPicture) -> None:
+    count = serendipity_dimension(len(convex_polygon(element.vertices)), element.order)
+    if max(element.nodes) >= count:
+        raise ElementError(f"nodes: {max(element.nodes)} is out of range: there are {count} nodes")

@@ -1,0 +1,138 @@
+"""The models of a config. They check its shape, and the JSON Schema is generated from them."""
+
+import json
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, StrictBool
+
+from polyds.common.limits import MAX_SUBDIVISIONS, ORDERS
+from polyds.pipeline.config.families import Family
+from polyds.pipeline.config.types import Name, Point, Section, Text, many, whole
+from polyds.solvers.options import Formulation, Solver
+
+DsOrder, FullOrder, ReducedOrder = (whole(orders[0], orders[-1]) for orders in ORDERS.values())
+DsOrders, FullOrders, ReducedOrders = many(DsOrder), many(FullOrder), many(ReducedOrder)
+Names, NodeNumbers = many(Text), many(whole(0, 1000))
+Subdivisions, Samples = whole(1, MAX_SUBDIVISIONS), whole(2, 100_000)
+
+
+def _named_points(points: Any) -> Any:
+    if not isinstance(points, list):
+        return points
+    single = len(points) == 2 and not isinstance(points[0], list)
+    return {str(number): point for number, point in enumerate([points] if single else points, 1)}
+
+
+Probes = Annotated[
+    dict[str, Point],
+    BeforeValidator(_named_points, json_schema_input_type=dict[str, Point] | list[Point] | Point),
+]
+
+
+class ProblemKeys(Section):
+    """∇·u + c·∇p + a p = f  with  u = −D∇p + b p."""
+
+    exact: Any = None
+    """p, if known. The source and the boundary data follow from it unless given."""
+    source: Any = None
+    """f: a number or a formula in x and y."""
+    reaction: Any = None
+    """a: a number or a formula."""
+    diffusion: Any = None
+    """D: a scalar or a 2×2 nested list; or those by region, from cell data or from a raster."""
+    velocity: Any = None
+    """b: two numbers or formulas."""
+    advection: Any = None
+    """c: two numbers or formulas."""
+    boundary: Any = None
+    """Rules such as {where: left, dirichlet: 1}. Unmatched edges have no flow."""
+
+
+class Methods(Section):
+    """The orders at which to run each method."""
+
+    ds: DsOrders = Field(default_factory=list)
+    """Direct serendipity, 1 to 10."""
+    mixed_full: FullOrders = Field(default_factory=list)
+    """Direct mixed with full H(div) approximation, 0 to 9."""
+    mixed_reduced: ReducedOrders = Field(default_factory=list)
+    """Direct mixed with reduced H(div) approximation, 1 to 9."""
+
+    def runs(self) -> list[tuple[str, int]]:
+        return [(method, order) for method in ORDERS for order in getattr(self, method)]
+
+
+class Profile(Section):
+    """A straight line along which p and u are sampled."""
+
+    start: Point = Field(alias="from")
+    """[x, y]."""
+    end: Point = Field(alias="to")
+    """[x, y]."""
+    points: Samples = 101
+    """How many, ends included."""
+
+
+class Study(Section):
+    """One problem, solved on mesh families with several methods."""
+
+    problem: Text
+    """A name under `problems`."""
+    meshes: Names | None = None
+    """Names under `meshes`; every family by default."""
+    methods: Methods
+    """The orders of each method."""
+    formulation: Formulation = "hybrid"
+    """How the mixed methods are solved; both give one solution."""
+    lines: Literal["simple", "midpoint"] = "simple"
+    """The lines λ_ij of the supplemental functions."""
+    s: Literal["N-2", "N-1"] = "N-2"
+    """The index of DS_r^(s) on cells with N > r + 2 sides."""
+    solver: Solver = "auto"
+    """The linear solver."""
+    probes: Probes = Field(default_factory=dict)
+    """Points at which p and u are reported, as a list or by name."""
+    profiles: dict[str, Profile] = Field(default_factory=dict)
+    """Lines along which p and u are reported, by name."""
+    vtk: bool = True
+    """Whether to write the solutions as VTU files."""
+    subdivisions: Subdivisions | None = None
+    """Into how many parts each edge is cut in a VTU; about the order by default."""
+    pictures: Annotated[StrictBool | Names, Field(union_mode="left_to_right")] = True
+    """The levels that the report pictures; true is each family's last, and false is none."""
+    published: bool = False
+    """Whether the report shows the paper's errors beside these, for families with `published`."""
+
+
+class ElementPicture(Section):
+    """Nodal basis functions on one polygon, for the report."""
+
+    vertices: list[Point] = Field(min_length=3, max_length=20)
+    """Counter-clockwise."""
+    order: DsOrder
+    """r."""
+    nodes: NodeNumbers
+    """Which functions: the vertices count from 0, then come the edge nodes and the cell nodes."""
+
+
+class Config(Section):
+    """A polyds run."""
+
+    meshes: dict[Name, Family] = Field(min_length=1)
+    """Mesh families by name; each entry of a family's list is one level."""
+    problems: dict[str, ProblemKeys] = Field(default_factory=dict)
+    """Problems by name."""
+    studies: dict[Name, Study] = Field(default_factory=dict)
+    """Studies by name."""
+    elements: dict[Name, ElementPicture] = Field(default_factory=dict)
+    """Pictures of basis functions by name."""
+
+    def families_of(self, study: str) -> list[str]:
+        return self.studies[study].meshes or list(self.meshes)
+
+    def problem_of(self, study: str) -> dict[str, Any]:
+        return self.problems[self.studies[study].problem].model_dump(exclude_none=True)
+
+
+def json_schema() -> str:
+    return json.dumps(Config.model_json_schema(), indent=1, ensure_ascii=False) + "\n"

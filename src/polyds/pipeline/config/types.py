@@ -1,0 +1,88 @@
+"""The building blocks of the config's models: sections, names, counts and forgiving lists."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic_core import PydanticCustomError
+
+from polyds.common.names import suggest
+
+_OUTPUT_SUFFIXES = (".csv", ".tex", ".png", ".pvd", ".json", ".html", ".txt")
+
+
+class Section(BaseModel):
+    """A mapping in which an empty key counts as left out, and an unknown key is refused."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return {} if value is None else value
+        valid = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in value:
+            if key not in valid and cls.model_config["extra"] == "forbid":
+                context = {"key": key, "hint": suggest(key, valid)}
+                raise PydanticCustomError("unknown_key", "unknown key. {hint}", context)
+        return {key: item for key, item in value.items() if item is not None}
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number")
+    return value
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _without_repeats(values: list[Any]) -> list[Any]:
+    for position, value in enumerate(values):
+        if value in values[:position]:
+            raise ValueError(f"{value!r} is listed twice")
+    return values
+
+
+def check_name(name: str) -> str:
+    """Names become folders, so they must stay inside the output folders on any system."""
+    if (
+        re.search(r"[/\\{}\x00-\x1f\x7f\ufffd]|^[.\s]|\s$", name)
+        or not 0 < len(name.encode()) <= 100
+    ):
+        raise ValueError(
+            f"the name {name!r} cannot be a folder: it needs 1 to 100 characters of UTF-8 text, "
+            "with no /, \\, { or }, no dot at the start and no blank at either end"
+        )
+    if name.lower().endswith(_OUTPUT_SUFFIXES):
+        raise ValueError(f"the name {name!r} ends like an output file; choose another")
+    return name
+
+
+def many(item: Any, distinct: bool = True) -> Any:
+    """A list of one or more items, for which a single item may stand."""
+    listed = Annotated[
+        list[item],
+        Field(min_length=1, max_length=1000),
+        BeforeValidator(_as_list, json_schema_input_type=list[item] | item),
+    ]
+    return Annotated[listed, AfterValidator(_without_repeats)] if distinct else listed
+
+
+def whole(least: int, most: int) -> Any:
+    return Annotated[int, Field(ge=least, le=most), BeforeValidator(_not_a_flag)]
+
+
+def real(least: float, most: float) -> Any:
+    return Annotated[float, Field(ge=least, le=most), BeforeValidator(_not_a_flag)]
+
+
+Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
+Name = Annotated[str, AfterValidator(check_name)]
+Point = tuple[float, float]

@@ -1,0 +1,31 @@
+"""What all figures share. Matplotlib draws them in software, with no display or OpenGL."""
+
+import warnings
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from polyds.common.files import atomic
+from polyds.version import __version__
+
+matplotlib.rcParams.update({"font.size": 9, "axes.titlesize": 9.5, "axes.linewidth": 0.6})
+
+
+def new_figure(
+    rows: int, columns: int, size: tuple[float, float], **options: Any
+) -> tuple[Figure, Any]:
+    """A grid of axes (rows, columns), each of this size in inches."""
+    figure = Figure((columns * size[0], rows * size[1]), dpi=110, layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def plain(text: str) -> str:
+    """A name from the config, in which Matplotlib must not find mathematics."""
+    return text.replace("$", r"\$")
+
+
+def save_figure(path: str, figure: Figure) -> None:
+    with atomic(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(scratch, format="png", metadata={"Software": f"polyds {__version__}"})

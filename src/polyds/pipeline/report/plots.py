@@ -1,0 +1,120 @@
+"""Log-log convergence plots."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from polyds.pipeline.report.figures import new_figure, plain
+from polyds.pipeline.report.rates import theoretical_rate
+from polyds.pipeline.report.results import Row, StudyResults, grouped
+
+_MARKERS = "osD^v<>ph*"
+_TITLES = {
+    "p_l2": "relative L² error of p",
+    "p_h1": "relative H¹ error of p",
+    "u_l2": "relative L² error of u",
+    "div_l2": "relative L² error of div u",
+    "bound": "bound on the energy error",
+    "p_mean": "mean of p",
+}
+
+
+def convergence_figure(results: StudyResults, against: str) -> Figure:
+    """A panel for each method and quantity, against "h" or "dofs"."""
+    rows = _points(results)
+    methods = grouped(rows, "method")
+    columns = max(len(grouped(own, "quantity")) for own in methods.values())
+    figure, axes = new_figure(
+        len(methods), columns, (3.7 if columns > 2 else 5.0, 3.3 if columns > 2 else 3.9)
+    )
+    families = [family for (family,) in grouped(rows, "family")]
+    # With one order there is no need to spend colour on it.
+    by_order = len(grouped(rows, "order")) > 1
+    for row_axes, own in zip(axes, methods.values(), strict=True):
+        panels = grouped(own, "quantity").values()
+        for panel, points in zip(row_axes, panels, strict=False):
+            _panel(panel, points, against, families, by_order)
+        for panel in row_axes[len(panels) :]:
+            panel.set_axis_off()
+    handles = [
+        Line2D([], [], color="0.3" if by_order else f"C{number}", **_marker(number))
+        for number in range(len(families))
+    ]
+    orders = sorted(order for (order,) in grouped(rows, "order"))
+    handles += [Line2D([], [], color=f"C{order}") for order in orders if by_order]
+    labels = [*map(plain, families), *(f"r = {order}" for order in orders if by_order)]
+    if results.series:
+        handles.append(Line2D([], [], color="0.3", linestyle=":"))
+        labels.append("theoretical slope")
+    figure.legend(handles, labels, loc="outside upper center", ncols=2 * columns + 1, frameon=False)
+    return figure
+
+
+def _points(results: StudyResults) -> list[Row]:
+    """The errors; without an exact solution, what else shows convergence."""
+    if results.series:
+        return [row | {"value": row["relative_error"]} for row in results.rows["convergence"]]
+    summary = grouped(results.rows["summary"], "family", "level", "method", "order")
+    means = [
+        rows[0] | {"quantity": "p_mean", "value": rows[0]["p_mean"]} for rows in summary.values()
+    ]
+    return means + [
+        summary[row["family"], row["level"], "ds", row["order"]][0]
+        | {"quantity": "bound", "value": row["bound"]}
+        for row in results.rows["bounds"]
+    ]
+
+
+def _marker(family: int) -> dict[str, Any]:
+    return {
+        "marker": _MARKERS[family % len(_MARKERS)],
+        "markersize": 4.5,
+        "markerfacecolor": "none",
+    }
+
+
+def _panel(axes: Any, rows: list[Row], against: str, families: list[str], by_order: bool) -> None:
+    method, quantity = rows[0]["method"], rows[0]["quantity"]
+    logarithmic = quantity != "p_mean" and any(0 < row["value"] < np.inf for row in rows)
+    for (order,), own in grouped(rows, "order").items():
+        for (family,), series in grouped(own, "family").items():
+            x, y = np.array(sorted((row[against], row["value"]) for row in series)).T
+            number = families.index(family)
+            axes.plot(
+                x, y, color=f"C{order if by_order else number}", linewidth=1, **_marker(number)
+            )
+        if logarithmic and "relative_error" in rows[0]:
+            rate = theoretical_rate(method, order, quantity)
+            _slope(
+                axes,
+                own,
+                against,
+                rate if against == "h" else -rate / 2,
+                f"C{order}" if by_order else "0.3",
+            )
+    axes.set_xscale("log")
+    if logarithmic:
+        axes.set_yscale("log", nonpositive="mask")
+    if np.ptp(np.log10([row[against] for row in rows])) < 2:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set(title=f"{method}: {_TITLES[quantity]}", xlabel="h" if against == "h" else "unknowns")
+    axes.grid(alpha=0.25)
+
+
+def _slope(axes: Any, rows: list[Row], against: str, slope: float, color: str) -> None:
+    """A line with the theory's slope, just under the errors at the coarsest level."""
+    points = [(row[against], row["value"]) for row in rows if 0 < row["value"] < np.inf]
+    if len({x for x, _ in points}) > 1:
+        ends = np.array([min(points)[0], max(points)[0]])
+        x, y = max(points, key=lambda point: (point[0] * np.sign(slope), -point[1]))
+        line = 0.5 * y * (ends / x) ** slope
+        axes.plot(ends, line, ":", color=color, linewidth=1)
+        middle = (np.sqrt(ends.prod()), np.sqrt(line.prod()))
+        axes.annotate(
+            f"{slope:g}", middle, (0, -9), textcoords="offset points", color=color, size=8
+        )

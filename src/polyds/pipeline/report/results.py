@@ -1,0 +1,100 @@
+"""The figures of all levels, gathered into rows."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from polyds.pipeline import paths
+from polyds.pipeline.jobs import read_json
+from polyds.pipeline.report.rates import fitted_rate
+
+Row = dict[str, Any]
+_RUN = ["family", "level", "cells", "h", "method", "order"]
+_VALUES = ["x", "y", "p", "u_x", "u_y"]
+COLUMNS = {
+    "convergence": [*_RUN, "dofs", "quantity", "error", "relative_error", "rate"],
+    "summary": [
+        *_RUN,
+        "dofs",
+        "p_integral",
+        "p_mean",
+        "p_norm",
+        "p_min",
+        "p_max",
+        "mass_balance_max",
+    ],
+    "fluxes": [*_RUN, "boundary", "flux"],
+    "bounds": [
+        *_RUN,
+        "mixed_method",
+        "mixed_order",
+        "bound",
+        "kind",
+        "energy_error",
+        "effectivity",
+        "reason",
+    ],
+    "probes": [*_RUN, "probe", *_VALUES],
+    "profiles": [*_RUN, "profile", "distance", *_VALUES],
+}
+
+
+def grouped(rows: Iterable[Row], *keys: str) -> dict[Any, list[Row]]:
+    """Rows by their values of these keys, in the order of first appearance."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[tuple(row[key] for key in keys)].append(row)
+    return dict(groups)
+
+
+def _published(table: str) -> list[Row]:
+    """A table of Arbogast and Wang's paper, whose meshes have n² cells."""
+    with Path(__file__).with_name("published").joinpath(f"{table}.csv").open() as file:
+        return [row | {"cells": int(row["n"]) ** 2} for row in csv.DictReader(file)]
+
+
+def regularity_rows(families: Mapping[str, Any]) -> list[Row]:
+    published = grouped(_published("regularity"), "mesh", "cells")
+    rows = []
+    for name, family in families.items():
+        for level in family["levels"]:
+            content = read_json(paths.regularity(name, level))
+            row = {"family": name, "level": level, **content["figures"], "notes": content["notes"]}
+            rows.append(
+                row | {"published": published.get((family["published"], row["cells"]), [None])[0]}
+            )
+    return rows
+
+
+class StudyResults:
+    """`rows` holds each table of `COLUMNS`, by family, method, order and level."""
+
+    def __init__(self, name: str, families: Mapping[str, Any]) -> None:
+        self.name = name
+        self.has_levels = any(len(family["levels"]) > 1 for family in families.values())
+        self.rows: dict[str, list[Row]] = {table: [] for table in COLUMNS}
+        self.warnings: list[str] = []
+        for family, options in families.items():
+            own = defaultdict(list)
+            for level in options["levels"]:
+                content = read_json(paths.measures(name, family, level))
+                mesh = {
+                    "family": family,
+                    "level": level,
+                    "cells": content["cells"],
+                    "h": content["h"],
+                }
+                self.warnings += [f"{family}/{level}: {text}" for text in content["warnings"]]
+                for table, rows in content["tables"].items():
+                    own[table] += [mesh | row for row in rows]
+            for table, rows in own.items():
+                self.rows[table] += sorted(rows, key=lambda row: (row["method"], row["order"]))
+        self.series = grouped(self.rows["convergence"], "family", "method", "order", "quantity")
+        published = grouped(_published("errors"), "mesh", "method", "order", "quantity", "cells")
+        for (family, method, order, quantity), rows in self.series.items():
+            for index, row in enumerate(rows):
+                row["rate"] = fitted_rate(rows[index - 1 : index + 1]) if index else None
+                key = (families[family]["published"], method, str(order), quantity, row["cells"])
+                row["published"] = float(published[key][0]["error"]) if key in published else None

@@ -1,0 +1,141 @@
+"""The tables that people read, in the report, in LaTeX and at the end of a run."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from polyds.pipeline.report.formats import Table
+from polyds.pipeline.report.rates import LOW, ROUNDING, Verdict, judge
+from polyds.pipeline.report.results import Row, StudyResults, grouped
+
+_RUN = ("family", "method", "order", "level")
+
+
+def _show(value: Any, style: str = ".3e") -> str:
+    return "" if value is None else format(value, style) if isinstance(value, float) else str(value)
+
+
+def regularity(rows: list[Row]) -> Table:
+    sigmas = ("sigma_min", "sigma_mean", "sigma_max")
+    published = any(row["published"] for row in rows)
+    header = ["family", "level", "cells", "σ min", "σ mean", "σ max"]
+    header += ["paper: min, mean, max"] * published
+    table = Table("Shape regularity", [*header, "least edge ratio", "angles", "cells by sides"])
+    for row in rows:
+        paper = ", ".join(row["published"][key] for key in sigmas) if row["published"] else ""
+        sides = [
+            f"{key.split('_')[1]}: {count}" for key, count in row.items() if key.endswith("_sides")
+        ]
+        table.rows.append(
+            [
+                *(_show(row[key], ".3f") for key in ("family", "level", "cells", *sigmas)),
+                *[paper] * published,
+                f"{row['edge_ratio_min']:.2g}",
+                f"{row['angle_min']:.0f} to {row['angle_max']:.0f}",
+                ", ".join(sides),
+            ]
+        )
+    return table
+
+
+def of_study(results: StudyResults) -> list[Table]:
+    """With an exact solution the errors come first; without one, the totals do."""
+    tables = [
+        *convergence(results),
+        bounds(results),
+        totals(results),
+        fluxes(results),
+        probes(results),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def convergence(results: StudyResults) -> Iterator[Table]:
+    for (family, method), rows in grouped(results.rows["convergence"], "family", "method").items():
+        published = any(row["published"] for row in rows)
+        header = ["r", "level", "cells", "unknowns"]
+        for (quantity,) in grouped(rows, "quantity"):
+            header += [quantity, *["paper"] * published, "rate"]
+        table = Table(f"Relative errors of {method} on {family}", header)
+        for (order,), of_order in grouped(rows, "order").items():
+            for level in grouped(of_order, "level").values():
+                line = [_show(level[0][key]) for key in ("order", "level", "cells", "dofs")]
+                for row in level:
+                    line += [_show(row["relative_error"]), *[_show(row["published"])] * published]
+                    line.append(_show(row["rate"], ".2f"))
+                table.rows.append(line)
+            verdicts = [judge(series) for series in grouped(of_order, "quantity").values()]
+            flags = {verdict.flag for verdict in verdicts}
+            table.kinds[len(table.rows)] = (
+                "low" if LOW in flags else "rounding" if ROUNDING in flags else "fit"
+            )
+            table.rows.append([str(order), "fit (theory)", "", ""])
+            for verdict in verdicts:
+                table.rows[-1] += [verdict.flag, *[""] * published, _against_theory(verdict)]
+        yield table
+
+
+def _against_theory(verdict: Verdict) -> str:
+    return f"{_show(verdict.rate, '.2f') or '-'} ({verdict.theory})"
+
+
+def _plain(title: str, rows: list[Row], columns: dict[str, str]) -> Table:
+    styles = dict.fromkeys(_RUN, "") | columns
+    return Table(
+        title, list(styles), [[_show(row[key], styles[key]) for key in styles] for row in rows]
+    )
+
+
+def bounds(results: StudyResults) -> Table:
+    rows = [
+        row | {"from": f"{row['mixed_method']} {row['mixed_order']}"}
+        for row in results.rows["bounds"]
+    ]
+    columns = {"from": "", "bound": ".3e", "kind": ""}
+    if any(row["energy_error"] is not None for row in rows):
+        columns |= {"energy_error": ".3e", "effectivity": ".3f"}
+    return _plain("Bounds on the energy error", rows, columns)
+
+
+def totals(results: StudyResults) -> Table:
+    columns = {
+        "dofs": "",
+        "p_integral": ".8g",
+        "p_min": ".6g",
+        "p_max": ".6g",
+        "mass_balance_max": ".1e",
+    }
+    return _plain("Integrals, extremes and mass balance", results.rows["summary"], columns)
+
+
+def fluxes(results: StudyResults) -> Table:
+    names = [name for (name,) in grouped(results.rows["fluxes"], "boundary")]
+    table = Table("Outward flux through the boundary", [*_RUN, *names])
+    for run, rows in grouped(results.rows["fluxes"], *_RUN).items():
+        values = {row["boundary"]: row["flux"] for row in rows}
+        table.rows.append([*map(str, run), *(_show(values.get(name), ".7g") for name in names)])
+    return table
+
+
+def probes(results: StudyResults) -> Table:
+    columns = {"probe": "", "x": ".6g", "y": ".6g", "p": ".8g", "u_x": ".6g", "u_y": ".6g"}
+    return _plain("Values at the probes", results.rows["probes"], columns)
+
+
+def short(results: StudyResults) -> Table:
+    """One row for each family, method and order, at its last level."""
+    if not results.series:
+        last = [rows[-1] for rows in grouped(results.rows["summary"], *_RUN[:3]).values()]
+        columns = {"p_mean": ".7g", "p_min": ".5g", "p_max": ".5g", "mass_balance_max": ".1e"}
+        return _plain(f"Study {results.name}, at each family's last level", last, columns)
+    title = f"Study {results.name}: relative error at the last level, fitted rate (theory)"
+    table = Table(title, [*_RUN, "", "", "", ""])
+    for run, rows in grouped(results.rows["convergence"], *_RUN[:3]).items():
+        series = grouped(rows, "quantity").values()
+        verdicts = [judge(own) for own in series]
+        cells = [
+            f"{own[-1]['quantity']} {own[-1]['relative_error']:.1e} {_against_theory(verdict)}"
+            for own, verdict in zip(series, verdicts, strict=True)
+        ]
+        flags = ", ".join(sorted({verdict.flag for verdict in verdicts} - {""}))
+        table.rows.append([*map(str, run), rows[-1]["level"], *[*cells, ""][:3], flags])
+    return table

@@ -1,0 +1,61 @@
+"""Threads, memory and run time of a job, from its size. The figures have a margin of about two."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+_BASE_MB, _BASE_MINUTES = 1000, 5
+_FILE_BYTES_PER_CELL = 40
+_UNKNOWNS_PER_THREAD, _MOST_THREADS = 100_000, 8
+
+
+@dataclass(frozen=True)
+class Needs:
+    threads: int
+    mem_mb: int
+    runtime: int
+
+    @staticmethod
+    def of(megabytes: float, seconds: float, unknowns: float = 0) -> "Needs":
+        threads = min(1 + int(unknowns / _UNKNOWNS_PER_THREAD), _MOST_THREADS)
+        return Needs(threads, _BASE_MB + ceil(megabytes), _BASE_MINUTES + ceil(seconds / 60))
+
+
+SMALL = Needs.of(0, 0)
+
+
+def cell_count(keys: Mapping[str, Any]) -> int:
+    """About how many cells a level has."""
+    if keys["generator"] == "file":
+        cells = Path(keys["files"]).stat().st_size // _FILE_BYTES_PER_CELL
+    else:
+        cells = keys.get("cells") or keys["n"] * keys.get("rows", keys["n"])
+    return cells * 2 ** len(keys["reflect"])
+
+
+def for_meshing(keys: Mapping[str, Any]) -> Needs:
+    steps = keys.get("iterations", 200) if keys["generator"] == "voronoi" else 0
+    return Needs.of(6e-3 * cell_count(keys), (2e-4 + 5e-6 * steps) * cell_count(keys))
+
+
+def for_reading(cells: int) -> Needs:
+    return Needs.of(4e-3 * cells, 1e-4 * cells)
+
+
+def for_solving(cells: int, runs: Sequence[tuple[str, int]]) -> Needs:
+    """A hexagon has 6 r functions that its neighbours share, and the matrix grows as their square."""
+    orders = [order + (method != "ds") for method, order in runs]
+    megabytes = cells * (4e-3 + 2e-3 * max(orders) ** 2 + 1e-4 * sum(orders))
+    return Needs.of(
+        megabytes, cells * sum(5e-5 * order**3 for order in orders), 3 * cells * max(orders)
+    )
+
+
+def for_export(cells: int, runs: Sequence[tuple[str, int]], subdivisions: int | None) -> Needs:
+    order = max(order for _, order in runs) + 1
+    triangles = 6 * cells * (subdivisions or order) ** 2
+    if subdivisions is None:
+        triangles = max(min(triangles, 2_000_000), 6 * cells)
+    return Needs.of(2e-3 * cells + 1e-3 * triangles, 2e-5 * triangles * len(runs), cells * order)

@@ -1,0 +1,30 @@
+"""Pictures of meshes, solutions and basis functions."""
+
+from polyds.io.stored import load_archive, load_mesh, solution_from
+from polyds.pipeline import paths
+from polyds.pipeline.jobs import Job
+from polyds.pipeline.report import pictures
+from polyds.pipeline.report.figures import save_figure
+
+
+def draw_meshes(job: Job, threads: int) -> None:
+    family = job["family"]
+    meshes = ((level, load_mesh(paths.mesh(family, level))) for level in job["levels"])
+    save_figure(paths.mesh_picture(family), pictures.mesh_figure(meshes, len(job["levels"])))
+
+
+def draw_fields(job: Job, threads: int) -> None:
+    where, solutions = (job["study"], job["family"], job["level"]), []
+    for run in job["runs"]:
+        source = paths.solution(*where, run, "npz")
+        content = load_archive(source)
+        solutions.append((solution_from(content, source, None), content["cell_figures"]))
+    save_figure(paths.field_picture(*where), pictures.field_figure(solutions))
+
+
+def draw_element(job: Job, threads: int) -> None:
+    from polyds.elements.single import SerendipityElement
+
+    element = SerendipityElement(job["vertices"], job["order"])
+    figure = pictures.basis_figure(element, len(job["vertices"]), job["nodes"])
+    save_figure(paths.element_picture(job["name"]), figure)

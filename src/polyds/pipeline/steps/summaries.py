@@ -1,0 +1,40 @@
+"""The steps that gather all levels: tables, convergence plots and the report."""
+
+from polyds.common.files import write_text
+from polyds.pipeline import paths
+from polyds.pipeline.jobs import Job, write_json
+from polyds.pipeline.report import formats, page, tables
+from polyds.pipeline.report.results import COLUMNS, StudyResults, regularity_rows
+
+
+def tabulate_regularity(job: Job, threads: int) -> None:
+    rows = regularity_rows(job["families"])
+    by_sides = sorted(
+        {key for row in rows for key in row if key.endswith("_sides")}, key=lambda k: (len(k), k)
+    )
+    columns = [key for key in rows[0] if key not in (*by_sides, "notes", "published")] + by_sides
+    filled = [dict.fromkeys(by_sides, 0) | row for row in rows]
+    write_text(paths.REGULARITY_CSV, formats.as_csv(columns, filled))
+    write_text(paths.REGULARITY_TEX, formats.as_latex([tables.regularity(rows)]))
+
+
+def tabulate_study(job: Job, threads: int) -> None:
+    from polyds.pipeline.report.figures import save_figure
+    from polyds.pipeline.report.plots import convergence_figure
+
+    name, results = job["study"], StudyResults(job["study"], job["families"])
+    for table, columns in COLUMNS.items():
+        write_text(
+            paths.of_study(name, f"{table}.csv"), formats.as_csv(columns, results.rows[table])
+        )
+    write_text(paths.of_study(name, "convergence.tex"), formats.as_latex(tables.of_study(results)))
+    save_figure(paths.of_study(name, "convergence.png"), convergence_figure(results, "h"))
+    save_figure(paths.of_study(name, "unknowns.png"), convergence_figure(results, "dofs"))
+
+
+def write_report(job: Job, threads: int) -> None:
+    meshes = regularity_rows(job["families"])
+    studies = [StudyResults(study["study"], study["families"]) for study in job["studies"]]
+    write_json(paths.PROVENANCE, {"config": job["config"]})
+    write_text(paths.SUMMARY, page.summary(studies))
+    write_text(paths.REPORT, page.html(job, meshes, studies))

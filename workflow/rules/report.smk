@@ -1,0 +1,111 @@
+rule draw_meshes:
+    """A family's levels coloured by σ, with histograms."""
+    input:
+        PLAN.family_meshes,
+    output:
+        report(paths.mesh_picture("{family}"), category="Meshes"),
+    log:
+        paths.log("draw_meshes", "{family}"),
+    benchmark:
+        paths.benchmark("draw_meshes", "{family}")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=lambda w: PLAN.family_needs(w).mem_mb,
+        runtime=lambda w: PLAN.family_needs(w).runtime,
+    params:
+        job=PLAN.family_job,
+    shell:
+        RUN_STEP
+
+
+rule draw_fields:
+    """The solutions and errors on one level."""
+    input:
+        PLAN.field_inputs,
+    output:
+        report(
+            paths.field_picture("{study}", "{family}", "{level}"),
+            category="Study {study}",
+            labels={"family": "{family}", "level": "{level}"},
+            subcategory="Solutions",
+        ),
+    log:
+        paths.log("draw_fields", "{study}", "{family}", "{level}"),
+    benchmark:
+        paths.benchmark("draw_fields", "{study}", "{family}", "{level}")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=lambda w: PLAN.level_needs(w).mem_mb,
+        runtime=lambda w: PLAN.level_needs(w).runtime,
+    params:
+        job=PLAN.field_job,
+    shell:
+        RUN_STEP
+
+
+rule draw_element:
+    """Nodal basis functions on one polygon."""
+    output:
+        report(paths.element_picture("{name}"), category="Basis functions"),
+    log:
+        paths.log("draw_element", "{name}"),
+    benchmark:
+        paths.benchmark("draw_element", "{name}")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=SMALL.mem_mb,
+        runtime=SMALL.runtime,
+    params:
+        job=PLAN.element_job,
+    shell:
+        RUN_STEP
+
+
+rule tabulate_study:
+    """A study's tables and convergence plots."""
+    input:
+        PLAN.study_inputs,
+    output:
+        [
+            report(file, category="Study {study}", subcategory="Tables and plots")
+            for file in PLAN.study_outputs("{study}")
+        ],
+    log:
+        paths.log("tabulate", "{study}"),
+    benchmark:
+        paths.benchmark("tabulate", "{study}")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=SMALL.mem_mb,
+        runtime=SMALL.runtime,
+    params:
+        job=PLAN.study_job,
+    shell:
+        RUN_STEP
+
+
+rule write_report:
+    """The self-contained page, and the summary that ends a run."""
+    input:
+        PLAN.report_inputs(),
+    output:
+        page=report(paths.REPORT, category="Report"),
+        summary=paths.SUMMARY,
+        provenance=paths.PROVENANCE,
+    log:
+        paths.log("report"),
+    benchmark:
+        paths.benchmark("report")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=SMALL.mem_mb,
+        runtime=SMALL.runtime,
+    params:
+        job=PLAN.report_job(),
+    shell:
+        RUN_STEP

@@ -1,0 +1,29 @@
+"""The stages of polyds. A Snakefile includes this file, and asks for TARGETS in its `rule all`."""
+
+import re
+
+from polyds.pipeline import paths, startup
+from polyds.pipeline.resources import SMALL
+from polyds.pipeline.startup import RUN_STEP
+
+PLAN = startup.start(workflow)
+TARGETS = PLAN.targets()
+ENVIRONMENT = "../envs/polyds.yaml"
+
+
+wildcard_constraints:
+    family="|".join(map(re.escape, PLAN.levels)),
+    level="[^/]+",
+    study="[^/]+",
+    name="[^/]+",
+
+
+include: "rules/mesh.smk"
+include: "rules/regularity.smk"
+include: "rules/solve.smk"
+include: "rules/export.smk"
+include: "rules/report.smk"
+
+
+onsuccess:
+    startup.print_summary()
