@@ -1,5 +1,4 @@
-"""The stages of polyds. A Snakefile includes this file, and asks for TARGETS in its `rule all`."""
-
+# The stages of polyds. A Snakefile includes this file, and asks for TARGETS in its `rule all`.
 import re
 
 from polyds.pipeline import paths, startup

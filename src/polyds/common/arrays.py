@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-# The sides of a bounding box: the axis that is constant on each, and whether at its low or high end.
+# The sides of a bounding box: the axis that is constant on each, and its low (0) or high end.
 SIDES = {"left": (0, 0), "right": (0, 1), "bottom": (1, 0), "top": (1, 1)}
 
 

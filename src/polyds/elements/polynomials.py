@@ -24,7 +24,7 @@ def exponents(degree: int) -> Array:
 
 @simd_kernel
 def monomials(frames: Array, points: Array, degree: int) -> Array:
-    """ξ^a η^b with (ξ, η) = frame · point: (cells, 2, 2), (cells, 2, points) -> (cells, m, points)."""
+    """ξ^a η^b with (ξ, η) = frame · point, at (cells, 2, points): (cells, m, points)."""
     cells, _, count = points.shape
     out = np.empty((cells, (degree + 1) * (degree + 2) // 2, count))
     for cell in range(cells):

@@ -94,7 +94,7 @@ def coordinates(rows: Sequence[Row], widths: tuple[int, ...]) -> Array:
     points = values.reshape(len(rows), -1) if rows else np.empty((0, 2))
     finite = np.isfinite(points).all(axis=1)
     if not finite.all():
-        raise MeshError(f"line {rows[finite.argmin()][0]}: a coordinate is NaN or infinite")
+        raise MeshError(f"line {rows[int(finite.argmin())][0]}: a coordinate is NaN or infinite")
     return planar(points)
 
 

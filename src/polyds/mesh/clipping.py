@@ -89,7 +89,7 @@ def _untangle(draft: Draft) -> Draft:
 
 
 def _simple_loops(vertices: list[int]) -> list[Array]:
-    loops, path = [], []
+    loops, path = [], list[int]()
     for vertex in [*vertices, vertices[0]]:
         if vertex in path:
             start = path.index(vertex)

@@ -123,7 +123,7 @@ class Mesh(Polygons):
 
 
 def shape_regularity(mesh: Mesh) -> Array:
-    """The paper's σ = ρ/h for each cell: 4 × the least inradius of three vertices, over the diameter."""
+    """The paper's σ for each cell: 4 × the least inradius of three vertices, over the diameter."""
     return mesh.sigma.copy()
 
 

@@ -37,7 +37,7 @@ class Frame:
         return points * self.scale + self._origin
 
     def restore(self, points: Array, given: Array) -> Array:
-        """`to_global`, but corners and sides parallel to an axis get the given coordinates exactly."""
+        """`to_global`, but corners and sides parallel to an axis keep their exact coordinates."""
         out = self.to_global(points)
         for axis in range(2):
             values = np.unique(given[:, axis])
@@ -86,7 +86,7 @@ class Layout:
             free = [face for face in inside if self.names[face] is None]
             if not free:
                 raise MeshError(
-                    f"regions.{name}: it lies outside the domain, or within regions listed before it"
+                    f"regions.{name}: it lies outside the domain, or within earlier regions"
                 )
             for face in free:
                 self.names[face] = name
@@ -167,7 +167,7 @@ def _chord_ends(curve: Array, size: CellSize, seeds: KDTree | None, refinement: 
     demand = np.append(0, np.cumsum(needed)) * refinement
     ends = [0]
     if seeds is not None:
-        for sample in np.flatnonzero(np.diff(seeds.query(curve)[1])):
+        for sample in np.flatnonzero(np.diff(seeds.query(curve)[1])).tolist():
             if position[ends[-1]] + 0.45 < position[sample] < position[-1] - 0.45:
                 ends.append(sample)
     chosen = []

@@ -72,7 +72,7 @@ def collapse(
 def relax(mesh: Arrays, vertices: Array, rails: Array, min_turn: float, target: float) -> None:
     """Move each vertex, by pattern search, to raise the corners around it toward `target` quality.
 
-    `rails` (vertices, 2, 2) holds two first steps for each; a vertex on a line has a zero second one.
+    `rails` (vertices, 2, 2) holds two first steps for each; on a line, the second is zero.
     """
     points, work = mesh[0], _scratch(mesh[1])
     alias, nothing = np.arange(len(points)), np.zeros(len(mesh[1]), dtype=np.bool_)

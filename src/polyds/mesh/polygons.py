@@ -60,7 +60,7 @@ class Polygons:
                 cells = group[start : start + chunk]
                 yield cells, self.offsets[cells, None] + np.arange(sides)
 
-    def coordinates(self, corners: Array) -> Array:
+    def coordinates(self, corners: Array | np.integer) -> Array:
         """The points at these corners: (..., 2)."""
         return np.take(self.points, self.indices[corners], axis=0)
 

@@ -1,5 +1,6 @@
 """Shape regularity (section 5 of the paper) and other measures of cell quality."""
 
+from collections.abc import Mapping
 from itertools import combinations
 from typing import Any
 
@@ -48,3 +49,11 @@ def summarize(polygons: Polygons, sigma: Array) -> dict[str, Any]:
         "h": float(np.sqrt(polygons.area / polygons.cell_count)),
         **{f"cells_{sides}_sides": int(counts[sides]) for sides in np.flatnonzero(counts)},
     }
+
+
+def sides_in(summary: Mapping[str, Any]) -> str:
+    """The counts of cells by sides in a summary, as in "5: 12, 6: 30"."""
+    counts = [
+        (key.split("_")[1], count) for key, count in summary.items() if key.endswith("_sides")
+    ]
+    return ", ".join(f"{sides}: {count}" for sides, count in counts)

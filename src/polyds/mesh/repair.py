@@ -65,7 +65,7 @@ def repair(
     if orient:
         draft = _orient(draft)
     elif (draft.polygons.areas < 0).any():
-        raise MeshError(f"{draft.name_cell(draft.polygons.areas.argmin())} is clockwise")
+        raise MeshError(f"{draft.name_cell(int(draft.polygons.areas.argmin()))} is clockwise")
     validation.check_shared_edges(draft.polygons, draft.name_cell)
     if weld:
         draft, count = welding.weld(draft, weld_tolerance, keep_slits)
@@ -153,7 +153,9 @@ def _make_convex(draft: Draft, given_cells: int, ratio: float, split: bool) -> D
 
 def _materials(draft: Draft, count: int) -> Array:
     """One label per combination of regions and of data that take few values, as materials do."""
-    columns = [np.isin(np.arange(count), members) for members in draft.regions.values()]
+    columns: list[Array] = [
+        np.isin(np.arange(count), members) for members in draft.regions.values()
+    ]
     for values in draft.cell_data.values():
         distinct, labels = np.unique(values.reshape(count, -1), axis=0, return_inverse=True)
         if len(distinct) <= min(_MOST_MATERIALS, count - 1):

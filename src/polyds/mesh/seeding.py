@@ -55,7 +55,7 @@ def _bisect(triangles: Array, marked: Array) -> Array:
 
 
 def share_out(count: int, masses: Array) -> Array:
-    """Whole numbers in proportion to the masses, each at least 1, that sum to `count` if they can."""
+    """Whole numbers in proportion to the masses, each at least 1, that sum to `count` or more."""
     spare = max(count - len(masses), 0)
     wanted = np.maximum(count * masses / masses.sum() - 1, 1e-9)
     totals = np.rint(np.cumsum(wanted) / wanted.sum() * spare).astype(np.int64)

@@ -26,8 +26,8 @@ def split_cells(draft: Draft, min_turn: float = MIN_TURN) -> tuple[Draft, int]:
     flat = polygons.per_cell(np.minimum, polygons.turns) < min_turn
     # A triangle's basis is polynomial, so no angle harms it.
     faulty = np.flatnonzero((flat & (polygons.sides > 3)) | (polygons.sides > MAX_SIDES))
-    loops, centers = {}, []
-    for cell in faulty:
+    loops, centers = {}, list[Array]()
+    for cell in faulty.tolist():
         loop = polygons.loop(cell)
         vertices = polygons.points[loop] - polygons.points[loop[0]]
         pieces = _by_diagonals(vertices, min_turn)
@@ -44,7 +44,7 @@ def split_cells(draft: Draft, min_turn: float = MIN_TURN) -> tuple[Draft, int]:
             if _quality(with_center, fan, min_turn) > 2 * _quality(vertices, pieces, min_turn):
                 pieces, loop = fan, np.append(loop, len(polygons.points) + len(centers))
                 centers.append(center)
-        loops[int(cell)] = [loop[piece] for piece in pieces]
+        loops[cell] = [loop[piece] for piece in pieces]
     return draft.replace_cells(loops, np.vstack([polygons.points, *centers])), len(faulty)
 
 
@@ -131,7 +131,7 @@ def _angle(v: Array, at: int, start: int, end: int) -> float:
 
 @kernel
 def _clearance(v: Array, i: int, j: int) -> float:
-    """How near other vertices come to the side of a cut, in its lengths; 0 if an edge crosses it."""
+    """How near other vertices come to a cut, in its lengths; 0 if an edge crosses it."""
     dx, dy = v[j, 0] - v[i, 0], v[j, 1] - v[i, 1]
     squared = dx * dx + dy * dy
     least, last_along, last_side = np.inf, 0.0, 0.0

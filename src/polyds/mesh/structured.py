@@ -41,7 +41,7 @@ def _trapezoids(columns: int, rows: int) -> Polygons:
 
 
 def _staggered(columns: int, rows: int) -> Polygons:
-    """The Voronoi diagram of grid seeds, moved up and down by a quarter cell in alternate columns."""
+    """The Voronoi diagram of grid seeds, moved a quarter cell up and down in alternate columns."""
     from polyds.mesh.clipping import clipped_diagram
 
     i, j = (index.ravel() for index in np.meshgrid(np.arange(columns), np.arange(rows)))

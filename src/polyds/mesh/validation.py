@@ -77,12 +77,13 @@ def check_convex(polygons: Polygons, name: CellNamer = _by_index) -> None:
             corner = faulty.argmax()
             raise MeshError(
                 f"{name(polygons.corner_cells[corner])} {fault} at point "
-                f"{polygons.indices[corner]} {format_point(polygons.coordinates(corner))}; {_REMEDY}"
+                f"{polygons.indices[corner]} {format_point(polygons.coordinates(corner))}; "
+                f"{_REMEDY}"
             )
 
     def refuse_cell(faulty: Array, fault: str) -> None:
         if faulty.any():
-            raise MeshError(f"{name(faulty.argmax())} {fault}")
+            raise MeshError(f"{name(int(faulty.argmax()))} {fault}")
 
     refuse_corner(polygons.side_lengths == 0, "has an edge of length zero")
     windings = np.rint(polygons.per_cell(np.add, polygons.turns) / (2 * np.pi))
@@ -101,7 +102,8 @@ def check_shared_edges(polygons: Polygons, name: CellNamer = _by_index) -> None:
     repeated = np.bincount(directed) > 1
     if repeated.any():
         corners = np.flatnonzero(directed == repeated.argmax())
-        _refuse_overlap(*polygons.corner_cells[corners[:2]], polygons.coordinates(corners[0]), name)
+        first, second = polygons.corner_cells[corners[:2]]
+        _refuse_overlap(first, second, polygons.coordinates(corners[0]), name)
 
 
 def check_seams(polygons: Polygons, name: CellNamer) -> None:

@@ -45,7 +45,7 @@ def for_reading(cells: int) -> Needs:
 
 
 def for_solving(cells: int, runs: Sequence[tuple[str, int]]) -> Needs:
-    """A hexagon has 6 r functions that its neighbours share, and the matrix grows as their square."""
+    """A hexagon shares 6 r functions with its neighbours; the matrix grows as their square."""
     orders = [order + (method != "ds") for method, order in runs]
     megabytes = cells * (4e-3 + 2e-3 * max(orders) ** 2 + 1e-4 * sum(orders))
     return Needs.of(

@@ -48,7 +48,7 @@ class Outline:
             return (offsets <= slack[axis]) & along
         if is_condition(where):
             # Strict comparisons stay exact, so that `x < 1e-12` holds on x = 0.
-            return Formula.parse(where, key)(*middles.T, slack=slack.min()) > 0
+            return Formula.parse(where, key)(middles[:, 0], middles[:, 1], slack.min()) > 0
         valid = ["all", *SIDES, *self.named]
         raise ProblemError(f"{key}: the mesh has no boundary '{where}'. {suggest(where, valid)}")
 

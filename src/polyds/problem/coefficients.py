@@ -79,8 +79,8 @@ def _from_function(
 def _from_cells(values: Array, key: str, rank: int, mesh: MeshLike) -> list[Field]:
     if values.shape[:1] != (mesh.cell_count,):
         raise ProblemError(
-            f"{key}: expected {_FORMS[rank]}, or one entry for each of the {mesh.cell_count} cells, "
-            f"not an array of shape {values.shape}"
+            f"{key}: expected {_FORMS[rank]}, or one entry for each of the {mesh.cell_count} "
+            f"cells, not an array of shape {values.shape}"
         )
     flat = values.reshape(len(values), -1).astype(float)
     # VTK files hold vectors and tensors in three dimensions.

@@ -37,19 +37,19 @@ def _zero(*_: Expression) -> int:
     return 0
 
 
-sin = _define("sin", np.sin, lambda a: cos(a))
-cos = _define("cos", np.cos, lambda a: -sin(a))
-tan = _define("tan", np.tan, lambda a: 1 + tan(a) ** 2)
-sinh = _define("sinh", np.sinh, lambda a: cosh(a))
-cosh = _define("cosh", np.cosh, lambda a: sinh(a))
-tanh = _define("tanh", np.tanh, lambda a: 1 - tanh(a) ** 2)
-exp = _define("exp", np.exp, lambda a: exp(a))
-sqrt = _define("sqrt", np.sqrt, lambda a: 0.5 / sqrt(a))
-cbrt = _define("cbrt", np.cbrt, lambda a: cbrt(a) ** -2 / 3)
-sign = _define("sign", np.sign, _zero)
-floor = _define("floor", np.floor, _zero)
-hypot = _define("hypot", np.hypot, lambda a, b: a / hypot(a, b), lambda a, b: b / hypot(a, b))
-where = _define("where", np.where, _zero, _zero, _zero)
+sin: Any = _define("sin", np.sin, lambda a: cos(a))
+cos: Any = _define("cos", np.cos, lambda a: -sin(a))
+tan: Any = _define("tan", np.tan, lambda a: 1 + tan(a) ** 2)
+sinh: Any = _define("sinh", np.sinh, lambda a: cosh(a))
+cosh: Any = _define("cosh", np.cosh, lambda a: sinh(a))
+tanh: Any = _define("tanh", np.tanh, lambda a: 1 - tanh(a) ** 2)
+exp: Any = _define("exp", np.exp, lambda a: exp(a))
+sqrt: Any = _define("sqrt", np.sqrt, lambda a: 0.5 / sqrt(a))
+cbrt: Any = _define("cbrt", np.cbrt, lambda a: cbrt(a) ** -2 / 3)
+sign: Any = _define("sign", np.sign, _zero)
+floor: Any = _define("floor", np.floor, _zero)
+hypot: Any = _define("hypot", np.hypot, lambda a, b: a / hypot(a, b), lambda a, b: b / hypot(a, b))
+where: Any = _define("where", np.where, _zero, _zero, _zero)
 _define("asin", np.arcsin, lambda a: 1 / sqrt(1 - a**2))
 _define("acos", np.arccos, lambda a: -1 / sqrt(1 - a**2))
 _define("atan", np.arctan, lambda a: 1 / (1 + a**2))
@@ -74,7 +74,7 @@ ALIASES |= {f"arc{name[1:]}": name for name in NAMES if name.startswith(("as", "
 ALIASES |= {"Heaviside": "heaviside", "minimum": "min", "maximum": "max"}
 
 # Conditions are 0 or 1. Those that allow equality take a tolerance when they are evaluated.
-less = _define("<", lambda a, b: 1.0 * (a < b), _zero, _zero)
+less: Any = _define("<", lambda a, b: 1.0 * (a < b), _zero, _zero)
 _define("<=", lambda a, b, slack=0.0: 1.0 * (a <= b + slack), _zero, _zero)
 _define("==", lambda a, b, slack=0.0: 1.0 * (np.abs(a - b) <= slack), _zero, _zero)
 _define("and", lambda a, b: 1.0 * np.logical_and(a, b), _zero, _zero)

@@ -29,8 +29,8 @@ class Raster:
             self._bounds = np.zeros((2, 2))
         if not (np.isfinite(self._bounds).all() and (self._bounds[0] < self._bounds[1]).all()):
             raise ProblemError(
-                f"{key}.extent: expected [xmin, xmax, ymin, ymax] with xmin < xmax and ymin < ymax, "
-                f"not {shorten(options.get('extent'))}"
+                f"{key}.extent: expected [xmin, xmax, ymin, ymax] with xmin < xmax and "
+                f"ymin < ymax, not {shorten(options.get('extent'))}"
             )
         first_row = options.get("first_row") or "top"
         if first_row not in ("top", "bottom"):
@@ -59,9 +59,10 @@ class Raster:
         if ((mesh.bounds[0] < low - slack) | (mesh.bounds[1] > high + slack)).any():
             beyond = np.maximum(low - mesh.points, mesh.points - high) / (high - low)
             raise ProblemError(
-                f"{self._key}.extent: the raster, from {format_point(low)} to {format_point(high)}, "
-                f"does not cover the mesh point {format_point(mesh.points[beyond.max(1).argmax()])}; "
-                "the extent is [xmin, xmax, ymin, ymax]"
+                f"{self._key}.extent: the raster, from {format_point(low)} to "
+                f"{format_point(high)}, does not cover the mesh point "
+                f"{format_point(mesh.points[beyond.max(axis=1).argmax()])}; the extent is "
+                "[xmin, xmax, ymin, ymax]"
             )
         shape = np.array(self.pixels.shape[1::-1])
         pixels = ((mesh.centroids - low) / (high - low) * shape).astype(int)

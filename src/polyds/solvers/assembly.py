@@ -16,7 +16,7 @@ from polyds.solvers.sparse import SparseSystem
 
 
 class GlobalSystem(Protocol):
-    """The skeleton's unknowns come first. `loads` is (size, 2): the problem's, and that of f = 1."""
+    """The skeleton's unknowns come first. `loads` is (size, 2): the problem's, and f = 1."""
 
     matrix: csr_array
     loads: Array

@@ -41,7 +41,7 @@ class CellBatch:
 def split_cells(mesh: Mesh, cells: Array, order: int, points_per_side: int) -> Iterator[Array]:
     """Positions in `cells`, in groups that have one number of sides and fit in a batch."""
     sides = mesh.sides[cells]
-    for count in np.flatnonzero(np.bincount(sides)):
+    for count in np.flatnonzero(np.bincount(sides)).tolist():
         group = np.flatnonzero(sides == count)
         size = max(
             _TABLE_ENTRIES // (serendipity_dimension(count, order) * count * points_per_side), 1

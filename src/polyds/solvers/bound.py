@@ -24,7 +24,7 @@ class ErrorBound:
     Attributes:
         total: the root of the sum of the squares of `per_cell`.
         per_cell: (cells,); large where the mesh should be finer.
-        guaranteed: whether `total` is proven not to be under the error; otherwise it is an estimate.
+        guaranteed: whether `total` is proven not to be under the error, or is an estimate.
         reason: why it is only an estimate; empty if it is guaranteed.
         error: the true error in the same norm, if the problem has an `exact`.
     """

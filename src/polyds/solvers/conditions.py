@@ -57,7 +57,7 @@ class Conditions:
 
     def places(self, z: Array) -> Places:
         start, end = self.outline.ends[:, 0, :, None], self.outline.ends[:, 1, :, None]
-        # Exact at both ends, and on edges parallel to an axis: a formula may have a branch cut there.
+        # Exact at both ends, and on edges parallel to an axis: a branch cut may lie there.
         points = np.where(z == 1, end, start + (end - start) * (z + 1) / 2)
         return Places(points[:, 0], points[:, 1], self.cells)
 

@@ -19,7 +19,7 @@ _REMEDY = "Remove short edges (`short_edge_ratio`), split nearly flat corners, o
 
 
 def polynomial_defect(mesh: Mesh, order: int) -> Array:
-    """For each cell, the relative error with which DS_order reproduces polynomials in floating point."""
+    """For each cell, the relative error with which DS_order reproduces polynomials."""
     return _defects(mesh, Space("ds", order, Choices()), np.arange(mesh.cell_count))
 
 
@@ -47,8 +47,9 @@ def _poor_shape(mesh: Mesh) -> str | None:
     if poor == 0:
         return None
     return (
-        f"poor mesh: {poor} cell(s) have shape regularity σ (sigma) under {POOR_SIGMA}; the worst is "
-        f"{_name(mesh, worst)} with σ = {mesh.sigma[worst]:.2g}. Errors may be larger there"
+        f"poor mesh: {poor} cell(s) have shape regularity σ (sigma) under {POOR_SIGMA}; the "
+        f"worst is {_name(mesh, worst)} with σ = {mesh.sigma[worst]:.2g}. Errors may be larger "
+        "there"
     )
 
 
@@ -64,8 +65,8 @@ def _lost_digits(mesh: Mesh, space: Space) -> str | None:
         return None
     return (
         f"rounding may limit {space.method} at order {space.order}: {np.sum(defects > threshold)} "
-        f"cell(s) reproduce polynomials badly; the worst is {_name(mesh, suspects[defects.argmax()])} "
-        f"with a defect of {defects.max():.0e}. {_REMEDY}"
+        f"cell(s) reproduce polynomials badly; the worst is "
+        f"{_name(mesh, suspects[defects.argmax()])} with a defect of {defects.max():.0e}. {_REMEDY}"
     )
 
 
@@ -79,6 +80,7 @@ def _high_peclet(mesh: Mesh, space: Space, equation: Equation) -> str | None:
     if peclet.max() <= 1:
         return None
     return (
-        f"the cell Péclet number reaches {peclet.max():.3g} in {_name(mesh, peclet.argmax())}. These "
-        "methods are not stabilised, and may oscillate above 1: refine the mesh or raise the order"
+        f"the cell Péclet number reaches {peclet.max():.3g} in {_name(mesh, peclet.argmax())}. "
+        "These methods are not stabilised, and may oscillate above 1: refine the mesh or raise "
+        "the order"
     )

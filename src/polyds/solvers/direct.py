@@ -35,7 +35,7 @@ def cholmod(matrix: sparse.csr_array) -> Inverse | None:
 
 
 def superlu(matrix: sparse.csr_array, pivot_threshold: float | None) -> Inverse:
-    """With a threshold, pivots stay on the diagonal as far as it allows, which keeps the fill low."""
+    """With a threshold, pivots stay on the diagonal as far as it allows, for low fill."""
     options = {}
     if pivot_threshold is not None:
         options = {

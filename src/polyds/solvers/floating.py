@@ -66,7 +66,8 @@ class Balance:
         self._slack = 10 * np.ptp(gaps) + _IMBALANCE_OF_ROUNDED_DATA * self._scale
         if not equation.has_advection and abs(gaps[-1]) > self._slack:
             self._refuse(
-                f"the source integrates to {self._source:.9g}, but the outflow is {self._outflow:.9g}"
+                f"the source integrates to {self._source:.9g}, "
+                f"but the outflow is {self._outflow:.9g}"
             )
 
     def _integrals(self, degree: int) -> tuple[float, float]:
@@ -79,7 +80,7 @@ class Balance:
         return float(total), float(size)
 
     def check_removed_source(self, removed: float) -> None:
-        """With advection the condition involves the adjoint's kernel, so only the solve can tell."""
+        """With advection the condition involves the adjoint's kernel, so only a solve can tell."""
         limit = self._slack + _IMBALANCE_WITH_ADVECTION * self._scale
         if self._equation.has_advection and abs(removed) * self._mesh.area > limit:
             self._refuse(f"with this advection, the source is too large by about {removed:.3g}")

@@ -1,4 +1,4 @@
-"""Choosing and running a linear solver. A system that it cannot solve is an error, never a result."""
+"""Choosing and running a linear solver. A failure is an error, never a result."""
 
 import numpy as np
 from scipy import sparse
@@ -89,8 +89,8 @@ class LinearSolver:
             solution += self._inverse(remainder)
         if not (np.isfinite(size) and residual <= _LARGEST_BACKWARD_ERROR * size):
             raise SolverError(
-                f"the linear solver failed (relative residual {residual / size:.0e}): the system is "
-                "singular or too ill-conditioned"
+                f"the linear solver failed (relative residual {residual / size:.0e}): the system "
+                "is singular or too ill-conditioned"
             )
         return solution
 

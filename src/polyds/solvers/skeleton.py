@@ -33,7 +33,7 @@ class Skeleton:
         return self.vertex_count + edges[..., None] * count + np.arange(count)
 
     def of_cells(self, corners: Array) -> tuple[Array, Array]:
-        """Unknowns and signs of the local functions: (cells, sides) -> two of (cells, functions)."""
+        """Unknowns and signs of the local functions, each (cells, functions)."""
         return self._unknowns(corners, self.mesh.indices[corners])
 
     def of_sides(self, corners: Array) -> tuple[Array, Array]:

@@ -161,7 +161,7 @@ class Solution:
         return self.coefficients[self._offsets[batch.cells, None] + np.arange(size)]
 
     def sample(self, batch: CellBatch, points: Array, weights: Array | None = None) -> Sample:
-        """The fields at local points. Given a rule's weights, a mixed u is the one the forms see."""
+        """The fields at local points. With a rule's weights, a mixed u is as the forms see it."""
         at, equation, local = batch.places(points), self.equation, self.local_coefficients(batch)
         if not self.space.is_mixed:
             values, gradients = self.space.serendipity(batch.polygons).tabulate(points)

@@ -16,7 +16,7 @@ from polyds.mesh.core import Mesh
 
 @dataclass(frozen=True)
 class Space:
-    """A cell's coefficients are those of its DS basis, or of its vector and then its scalar basis."""
+    """A cell's coefficients are those of its DS basis, or its vector and then its scalar basis."""
 
     method: str
     order: int

@@ -103,7 +103,8 @@ def _scatter(
         for i in range(size):
             row, sign = unknowns[cell, i], signs[cell, i]
             position = starts[row]
-            for j in place:
+            for k in range(size):
+                j = place[k]
                 while columns[position] != unknowns[cell, j]:
                     position += 1
                 values[position] += sign * signs[cell, j] * systems[cell, skip + i, skip + j]

@@ -87,7 +87,8 @@ class Checker:
     def _study_faults(self, name: str, study: Study) -> Iterator[str]:
         config, families = self._config, self._config.families_of(name)
         if study.problem not in config.problems:
-            yield f"problem: unknown problem '{study.problem}'. {suggest(study.problem, config.problems)}"
+            hint = suggest(study.problem, config.problems)
+            yield f"problem: unknown problem '{study.problem}'. {hint}"
         for family in families:
             if family not in config.meshes:
                 yield f"meshes: unknown family '{family}'. {suggest(family, config.meshes)}"
@@ -97,7 +98,7 @@ class Checker:
         levels = dict.fromkeys(level for family in known.values() for level in family.levels())
         for level in [] if isinstance(study.pictures, bool) else study.pictures:
             if level not in levels:
-                yield f"pictures: no family of the study has a level '{level}'. {suggest(level, levels)}"
+                yield f"pictures: the study has no level '{level}'. {suggest(level, levels)}"
         problem = self._problems.get(study.problem)
         if problem is None:
             return

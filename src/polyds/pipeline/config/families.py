@@ -8,13 +8,13 @@ from pydantic_core import PydanticCustomError
 
 from polyds.common.limits import MAX_CELLS
 from polyds.common.names import suggest
-from polyds.pipeline.config.types import Section, Text, many, real, whole
+from polyds.pipeline.config.types import NO_FLAG, Distinct, Section, Several, Text
 
-Count = whole(1, MAX_CELLS)
-Counts, Rows, Paths = many(Count), many(Count, distinct=False), many(Text)
-Steps, Seed = whole(0, MAX_CELLS), whole(0, 2**63)
-Share, Ratio, WeldTolerance = real(0, 1), real(0, 0.3), real(0, 1e-2)
-Sides = many(Literal["left", "right", "bottom", "top"], distinct=False)
+Count = Annotated[int, Field(ge=1, le=MAX_CELLS), NO_FLAG]
+Steps = Annotated[int, Field(ge=0, le=MAX_CELLS), NO_FLAG]
+Seed = Annotated[int, Field(ge=0, le=2**63), NO_FLAG]
+Share = Annotated[float, Field(ge=0, le=1), NO_FLAG]
+Ratio = Annotated[float, Field(ge=0, le=0.3), NO_FLAG]
 Grid = Literal[
     "staggered",
     "squares",
@@ -27,7 +27,7 @@ Grid = Literal[
 
 
 class BaseFamily(Section):
-    reflect: Sides = Field(default_factory=list)
+    reflect: Several[Literal["left", "right", "bottom", "top"]] = Field(default_factory=list)
     """Sides of the bounding box in which each mesh is mirrored, in turn."""
     published: Literal["staggered", "cvt", "cvt_cleaned"] | None = None
     """The paper's mesh sequence whose figures the report shows beside this family's."""
@@ -46,9 +46,9 @@ class GridFamily(BaseFamily):
 
     generator: Grid
     """The pattern."""
-    n: Counts
+    n: Distinct[Count]
     """The number of columns at each level."""
-    rows: Rows | None = None
+    rows: Several[Count] | None = None
     """The number of rows, for all levels or for each; n by default."""
     bounds: tuple[float, float, float, float] = (0, 0, 1, 1)
     """[xmin, ymin, xmax, ymax]."""
@@ -73,7 +73,7 @@ class VoronoiFamily(BaseFamily):
 
     generator: Literal["voronoi"]
     """The word voronoi."""
-    cells: Counts | None = None
+    cells: Distinct[Count] | None = None
     """The number of cells at each level; leave it out with `seeds`."""
     domain: Any = None
     """WKT, a vertex list, a GeoJSON or WKT file, or shapes; the unit square by default."""
@@ -107,11 +107,11 @@ class FileFamily(BaseFamily):
 
     generator: Literal["file"]
     """The word file."""
-    files: Paths
+    files: Distinct[Text]
     """One file for each level."""
     weld: bool = True
     """Merge near-duplicate points."""
-    weld_tolerance: WeldTolerance | None = None
+    weld_tolerance: Annotated[float, Field(ge=0, le=1e-2), NO_FLAG] | None = None
     """How near, as a share of the mesh's extent; 2e-6 by default."""
     keep_slits: bool = True
     """Leave the two lips of a slit apart."""
@@ -137,9 +137,9 @@ class OwnFamily(BaseFamily):
 
     generator: Annotated[str, Field(pattern=r"^\w[\w.]*:\w+$")]
     """module:function; the module may be in the working directory."""
-    n: Counts | None = None
+    n: Distinct[Count] | None = None
     """The levels, if the function takes n."""
-    cells: Counts | None = None
+    cells: Distinct[Count] | None = None
     """The levels, if the function takes cells."""
 
     @model_validator(mode="after")

@@ -11,7 +11,7 @@ from polyds.common.files import PathLike
 from polyds.common.names import shorten, suggest
 from polyds.errors import ConfigError
 from polyds.pipeline.config.checks import Checker
-from polyds.pipeline.config.families import KINDS, FileFamily
+from polyds.pipeline.config.families import KINDS, BaseFamily, FileFamily
 from polyds.pipeline.config.models import Config
 from polyds.pipeline.config.text import ConfigText, from_command_line
 
@@ -35,20 +35,39 @@ def load_config(
         places = {old: at for old, at in places.items() if not old.startswith(f"{key}[")}
         places[key] = "--config"
     try:
-        config = Config.model_validate(content)
-    except ValidationError as error:
-        faults = [_describe(item) for item in error.errors()]
-    else:
-        for family in config.meshes.values():
-            if home and isinstance(family, FileFamily):
-                family.files = [str(home / file) for file in family.files]
-        checker = Checker(config)
-        if not checker.faults:
-            return config, checker.files
-        faults = checker.faults
-    lines = [f"{_place(fault, places, files)}: {fault}" for fault in dict.fromkeys(faults)]
+        return _checked(content, home)
+    except _Faults as error:
+        lines = [f"{_place(fault, places, files)}: {fault}" for fault in dict.fromkeys(error.args)]
     more = [f"... and {len(lines) - _MOST_FAULTS} more"] if len(lines) > _MOST_FAULTS else []
     raise ConfigError("\n".join(lines[:_MOST_FAULTS] + more))
+
+
+def load_family(keys: Mapping[str, Any]) -> BaseFamily:
+    """One family by itself, for the command line."""
+    try:
+        return _checked({"meshes": {"-": keys}}, None)[0].meshes["-"]
+    except _Faults as error:
+        raise ConfigError(
+            "; ".join(fault[len("meshes.-.") :].strip() for fault in error.args)
+        ) from None
+
+
+class _Faults(Exception):
+    """Its arguments are messages that each start with a key's path."""
+
+
+def _checked(content: dict[str, Any], home: Path | None) -> tuple[Config, dict[str, list[str]]]:
+    try:
+        config = Config.model_validate(content)
+    except ValidationError as error:
+        raise _Faults(*map(_describe, error.errors())) from None
+    for family in config.meshes.values():
+        if home and isinstance(family, FileFamily):
+            family.files = [str(home / file) for file in family.files]
+    checker = Checker(config)
+    if checker.faults:
+        raise _Faults(*checker.faults)
+    return config, checker.files
 
 
 def _merged(base: Any, update: Any) -> Any:

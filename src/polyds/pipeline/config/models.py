@@ -3,17 +3,21 @@
 import json
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, StrictBool
+from pydantic import BeforeValidator, Field, NonNegativeInt, StrictBool
 
 from polyds.common.limits import MAX_SUBDIVISIONS, ORDERS
 from polyds.pipeline.config.families import Family
-from polyds.pipeline.config.types import Name, Point, Section, Text, many, whole
+from polyds.pipeline.config.types import NO_FLAG, Distinct, Name, Point, Section, Text
 from polyds.solvers.options import Formulation, Solver
 
-DsOrder, FullOrder, ReducedOrder = (whole(orders[0], orders[-1]) for orders in ORDERS.values())
-DsOrders, FullOrders, ReducedOrders = many(DsOrder), many(FullOrder), many(ReducedOrder)
-Names, NodeNumbers = many(Text), many(whole(0, 1000))
-Subdivisions, Samples = whole(1, MAX_SUBDIVISIONS), whole(2, 100_000)
+
+def _orders(method: str) -> Any:
+    return Field(ge=ORDERS[method][0], le=ORDERS[method][-1])
+
+
+DsOrder = Annotated[int, _orders("ds"), NO_FLAG]
+FullOrder = Annotated[int, _orders("mixed_full"), NO_FLAG]
+ReducedOrder = Annotated[int, _orders("mixed_reduced"), NO_FLAG]
 
 
 def _named_points(points: Any) -> Any:
@@ -51,11 +55,11 @@ class ProblemKeys(Section):
 class Methods(Section):
     """The orders at which to run each method."""
 
-    ds: DsOrders = Field(default_factory=list)
+    ds: Distinct[DsOrder] = Field(default_factory=list)
     """Direct serendipity, 1 to 10."""
-    mixed_full: FullOrders = Field(default_factory=list)
+    mixed_full: Distinct[FullOrder] = Field(default_factory=list)
     """Direct mixed with full H(div) approximation, 0 to 9."""
-    mixed_reduced: ReducedOrders = Field(default_factory=list)
+    mixed_reduced: Distinct[ReducedOrder] = Field(default_factory=list)
     """Direct mixed with reduced H(div) approximation, 1 to 9."""
 
     def runs(self) -> list[tuple[str, int]]:
@@ -69,7 +73,7 @@ class Profile(Section):
     """[x, y]."""
     end: Point = Field(alias="to")
     """[x, y]."""
-    points: Samples = 101
+    points: Annotated[int, Field(ge=2, le=100_000), NO_FLAG] = 101
     """How many, ends included."""
 
 
@@ -78,7 +82,7 @@ class Study(Section):
 
     problem: Text
     """A name under `problems`."""
-    meshes: Names | None = None
+    meshes: Distinct[Text] | None = None
     """Names under `meshes`; every family by default."""
     methods: Methods
     """The orders of each method."""
@@ -96,9 +100,9 @@ class Study(Section):
     """Lines along which p and u are reported, by name."""
     vtk: bool = True
     """Whether to write the solutions as VTU files."""
-    subdivisions: Subdivisions | None = None
+    subdivisions: Annotated[int, Field(ge=1, le=MAX_SUBDIVISIONS), NO_FLAG] | None = None
     """Into how many parts each edge is cut in a VTU; about the order by default."""
-    pictures: Annotated[StrictBool | Names, Field(union_mode="left_to_right")] = True
+    pictures: Annotated[StrictBool | Distinct[Text], Field(union_mode="left_to_right")] = True
     """The levels that the report pictures; true is each family's last, and false is none."""
     published: bool = False
     """Whether the report shows the paper's errors beside these, for families with `published`."""
@@ -111,7 +115,7 @@ class ElementPicture(Section):
     """Counter-clockwise."""
     order: DsOrder
     """r."""
-    nodes: NodeNumbers
+    nodes: Distinct[NonNegativeInt]
     """Which functions: the vertices count from 0, then come the edge nodes and the cell nodes."""
 
 

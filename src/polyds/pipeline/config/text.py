@@ -33,7 +33,7 @@ class ConfigText:
         except (yaml.YAMLError, RecursionError) as error:
             raise ConfigError(f"{path}: is not valid YAML: {_describe(error)}") from None
         if not isinstance(root, yaml.MappingNode):
-            raise ConfigError(f"{path}: expected the keys meshes, problems and studies")
+            raise ConfigError(f"{path}: is empty, or does not start with a key and a colon")
         self.content: dict[str, Any] = self._convert(root, "", 0)
 
     def _place(self, node: yaml.Node) -> str:

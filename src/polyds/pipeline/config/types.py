@@ -1,7 +1,7 @@
 """The building blocks of the config's models: sections, names, counts and forgiving lists."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
@@ -65,24 +65,20 @@ def check_name(name: str) -> str:
     return name
 
 
-def many(item: Any, distinct: bool = True) -> Any:
-    """A list of one or more items, for which a single item may stand."""
-    listed = Annotated[
-        list[item],
-        Field(min_length=1, max_length=1000),
-        BeforeValidator(_as_list, json_schema_input_type=list[item] | item),
-    ]
-    return Annotated[listed, AfterValidator(_without_repeats)] if distinct else listed
+class _OrOneItem:
+    """Tells editors that a single item may stand for the list."""
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        listed = handler(schema)
+        return {"anyOf": [listed, listed["items"]]}
 
 
-def whole(least: int, most: int) -> Any:
-    return Annotated[int, Field(ge=least, le=most), BeforeValidator(_not_a_flag)]
-
-
-def real(least: float, most: float) -> Any:
-    return Annotated[float, Field(ge=least, le=most), BeforeValidator(_not_a_flag)]
-
-
+Item = TypeVar("Item")
+Several = Annotated[
+    list[Item], Field(min_length=1, max_length=1000), BeforeValidator(_as_list), _OrOneItem()
+]
+Distinct = Annotated[Several[Item], AfterValidator(_without_repeats)]
+NO_FLAG = BeforeValidator(_not_a_flag)
 Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
 Name = Annotated[str, AfterValidator(check_name)]
 Point = tuple[float, float]

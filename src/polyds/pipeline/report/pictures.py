@@ -36,8 +36,8 @@ class Canvas:
         self.aspect = float(np.clip(height / width, 1 / _WIDEST, _WIDEST))
         self._counts = np.rint(_PIXELS * self.aspect ** np.array([-0.5, 0.5])).astype(int)
         x, y = (
-            np.linspace(*mesh.bounds[:, axis], 2 * count + 1)[1::2]
-            for axis, count in enumerate(self._counts)
+            np.linspace(low, high, 2 * count + 1)[1::2]
+            for low, high, count in zip(*mesh.bounds, self._counts, strict=True)
         )
         self.points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
         self.cells = mesh.locator(self.points)
@@ -153,7 +153,8 @@ def basis_figure(element: "SerendipityElement", sides: int, nodes: Sequence[int]
     """Each function as a surface and from above."""
     corners = element.nodes[:sides]
     fan = [[k, (k + 1) % sides, sides] for k in range(sides)]
-    coarse = Triangulation(*np.vstack([corners, corners.mean(axis=0)]).T, fan)
+    x, y = np.vstack([corners, corners.mean(axis=0)]).T
+    coarse = Triangulation(x, y, fan)
     fine: Any = UniformTriRefiner(coarse).refine_triangulation(subdiv=4)
     values = element.values(np.column_stack([fine.x, fine.y]))
     figure, axes = new_figure(len(nodes), 2, (4.2, 3.3))

@@ -27,7 +27,7 @@ def fitted_rate(rows: Sequence[Row]) -> float | None:
 
 
 def at_rounding(row: Row) -> bool:
-    """Whether an error is as small as rounding may make it; that grows with the condition number."""
+    """Whether an error is as small as rounding may make it, for its condition number."""
     return row["error"] <= row["scale"] * (1e-12 + 2e-16 * row["dofs"] * (row["order"] + 1))
 
 

@@ -77,7 +77,7 @@ class StudyResults:
         self.rows: dict[str, list[Row]] = {table: [] for table in COLUMNS}
         self.warnings: list[str] = []
         for family, options in families.items():
-            own = defaultdict(list)
+            own: dict[str, list[Row]] = defaultdict(list)
             for level in options["levels"]:
                 content = read_json(paths.measures(name, family, level))
                 mesh = {

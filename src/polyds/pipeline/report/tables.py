@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from polyds.mesh.regularity import sides_in
 from polyds.pipeline.report.formats import Table
 from polyds.pipeline.report.rates import LOW, ROUNDING, Verdict, judge
 from polyds.pipeline.report.results import Row, StudyResults, grouped
@@ -22,16 +23,13 @@ def regularity(rows: list[Row]) -> Table:
     table = Table("Shape regularity", [*header, "least edge ratio", "angles", "cells by sides"])
     for row in rows:
         paper = ", ".join(row["published"][key] for key in sigmas) if row["published"] else ""
-        sides = [
-            f"{key.split('_')[1]}: {count}" for key, count in row.items() if key.endswith("_sides")
-        ]
         table.rows.append(
             [
                 *(_show(row[key], ".3f") for key in ("family", "level", "cells", *sigmas)),
                 *[paper] * published,
                 f"{row['edge_ratio_min']:.2g}",
                 f"{row['angle_min']:.0f} to {row['angle_max']:.0f}",
-                ", ".join(sides),
+                sides_in(row),
             ]
         )
     return table

@@ -1,0 +1,120 @@
+"""What the commands of `polyds` do. Each imports what it needs, so that `--help` is quick."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from polyds.errors import ConfigError, MeshError
+
+if TYPE_CHECKING:
+    from polyds.mesh.core import Mesh
+
+
+def init(args: Namespace) -> None:
+    from polyds.pipeline.starter import create_project
+
+    for path in create_project(Path(args.folder)):
+        print(f"wrote {path}")
+    print(f"Now run `snakemake --cores 2` in {args.folder}, and open results/report.html.")
+
+
+def schema(args: Namespace) -> None:
+    from polyds.pipeline.config.models import json_schema
+
+    print(json_schema(), end="")
+
+
+def mesh(args: Namespace) -> None:
+    from polyds.io.writers import check_mesh_suffix, write_mesh
+    from polyds.pipeline.config.loading import load_family
+    from polyds.pipeline.steps.meshing import make_mesh
+
+    check_mesh_suffix(args.output)
+    keys = _given(args, "output")
+    if "files" in keys:
+        _check_distinct(args.files, args.output)
+    keys.setdefault(
+        "generator", "file" if "files" in keys else "staggered" if "n" in keys else "voronoi"
+    )
+    (level,) = load_family(keys).levels().values()
+    result = make_mesh(**level)
+    write_mesh(args.output, result)
+    print(f"wrote {args.output}")
+    _print_regularity(result)
+
+
+def check(args: Namespace) -> None:
+    from polyds.common.limits import check_order
+    from polyds.io.readers import read_mesh
+    from polyds.solvers.diagnostics import polynomial_defect
+
+    check_order("ds", args.order)
+    result = read_mesh(args.mesh)
+    print(f"{args.mesh}: {'usable after the repairs above' if result.notes else 'needs no repair'}")
+    _print_regularity(result)
+    defects = polynomial_defect(result, args.order)
+    print(f"defect at order {args.order}: {defects.max():.0e}, in cell {defects.argmax()}")
+    for kind in ("regions", "boundaries", "cell_data"):
+        print(f"{kind}: {', '.join(getattr(result, kind)) or 'none'}")
+
+
+def solve(args: Namespace) -> None:
+    import polyds
+    from polyds.pipeline.config.text import ConfigText
+    from polyds.pipeline.steps.solving import boundary_fluxes
+    from polyds.solvers.measures import overview
+
+    if args.output:
+        _check_distinct(args.mesh, args.output)
+        if Path(args.output).suffix.lower() not in (".vtu", ".npz"):
+            raise ConfigError(f"--output: '{args.output}' must end in .vtu or .npz")
+    keys = ConfigText(args.problem).content if args.problem else {}
+    problem = polyds.Problem(**keys | _given(args, "mesh", "problem", "method", "order", "output"))
+    if not problem.arguments.keys() & {"exact", "source", "boundary"}:
+        raise ConfigError("give --exact, --source or --problem; otherwise the solution is zero")
+    solution = polyds.solve(polyds.read_mesh(args.mesh), problem, args.method, args.order)
+    figures = {"unknowns": solution.dofs, **overview(solution)}
+    figures |= {f"flux through {name}": flux for name, flux in boundary_fluxes(solution).items()}
+    if solution.equation.has_exact:
+        figures |= {
+            f"relative error {name}": error for name, error in solution.errors(True).items()
+        }
+    for name, value in figures.items():
+        print(f"{name}: {value:.9g}")
+    if args.output:
+        write = polyds.write_vtu if args.output.lower().endswith(".vtu") else polyds.save_solution
+        write(args.output, solution)
+        print(f"wrote {args.output}")
+
+
+def view(args: Namespace) -> None:
+    from polyds.io import viewer
+
+    viewer.view(args.file, viewer.Look(**_given(args, "file", "screenshot")), args.screenshot)
+
+
+def _given(args: Namespace, *others: str) -> dict[str, Any]:
+    """The options that the user gave, but for `others`."""
+    items = vars(args).items()
+    return {key: value for key, value in items if value is not None and key not in ("run", *others)}
+
+
+def _check_distinct(source: str, target: str) -> None:
+    if Path(source).exists() and Path(target).exists() and Path(source).samefile(target):
+        raise MeshError(f"{target}: this is the input file, which is never changed; choose another")
+
+
+def _print_regularity(result: "Mesh") -> None:
+    from polyds.common.arrays import format_point
+    from polyds.mesh.regularity import sides_in, summarize
+
+    row = summarize(result, result.sigma)
+    worst = f"cell {row['worst_cell']} at {format_point(result.centroids[row['worst_cell']])}"
+    print(
+        "cells: {cells}, by sides {sides}\n"
+        "area: {area:.9g}, boundary length: {boundary_length:.9g}\n"
+        "sigma: min {sigma_min:.3g}, mean {sigma_mean:.3g}, max {sigma_max:.3g}; worst is {worst}\n"
+        "least edge ratio: {edge_ratio_min:.3g}, angles: {angle_min:.1f} to {angle_max:.1f}".format(
+            **row, sides=sides_in(row), worst=worst
+        )
+    )
