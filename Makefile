@@ -27,13 +27,10 @@ bench: .venv/.bench
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# cvxopt has no wheel for some platforms, and polyds works without it.
 .venv/.run: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
-	$(BIN)/pip install --quiet --only-binary cvxopt --editable '.[cholmod]' \
-		|| echo "CHOLMOD is not available here; SciPy's solver will be used."
 	touch $@
 
-.venv/.dev .venv/.bench: .venv/.%: .venv/.run
+.venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@

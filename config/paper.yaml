@@ -31,7 +31,7 @@ studies:
     meshes: [staggered, lloyd, lloyd_cleaned]
     methods: {ds: [2, 3, 4, 5]}
     published: true
-    pictures: [10, 18, 324]
+    pictures: [10, 18, 100, 324]
   mixed:
     problem: sine
     meshes: [staggered, lloyd_cleaned]

@@ -3,7 +3,6 @@
 from typing import Protocol
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from polyds.common.arrays import Array
 from polyds.elements.dense import eliminate
@@ -12,18 +11,27 @@ from polyds.solvers.batches import CellBatch, map_batches
 from polyds.solvers.conditions import Conditions
 from polyds.solvers.forms import LOADS, mixed_form, serendipity_form
 from polyds.solvers.skeleton import Skeleton
-from polyds.solvers.sparse import SparseSystem
+from polyds.solvers.sparse import LocalSystems
 
 
 class GlobalSystem(Protocol):
     """The skeleton's unknowns come first. `loads` is (size, 2): the problem's, and f = 1."""
 
-    matrix: csr_array
+    matrix: LocalSystems
     loads: Array
 
     def recover(self, values: Array, load_weights: Array) -> Array:
         """The flat coefficients of all cells, for a solution with this mix of the loads."""
         ...
+
+
+def with_boundary(size: int, cell_sizes: Array, skeleton: Skeleton, conditions: Conditions) -> LocalSystems:
+    """Room for a part on each cell, followed by the parts of the boundary conditions."""
+    count, edges = len(cell_sizes), len(conditions.cells)
+    part_sizes = np.append(cell_sizes, np.full(edges, skeleton.space.order + 1))
+    matrix = LocalSystems(size, np.append(np.arange(count), conditions.cells), part_sizes, LOADS)
+    matrix.put(count + np.arange(edges), *conditions.edge_systems(skeleton))
+    return matrix
 
 
 class CondensedSystem:
@@ -36,30 +44,24 @@ class CondensedSystem:
         mesh, space = skeleton.mesh, skeleton.space
         form = mixed_form if space.is_mixed else serendipity_form
 
-        def condense(batch: CellBatch) -> tuple[Array, int, Array, Array]:
+        self.matrix = with_boundary(skeleton.size, mesh.sides * space.potential_order, skeleton, conditions)
+
+        def condense(batch: CellBatch) -> tuple[Array, Array, Array]:
             systems, inner_count = form(space, equation, batch)
             eliminate(systems, inner_count)
-            return systems, inner_count, *skeleton.of_cells(batch.corners)
+            unknowns, signs = skeleton.of_cells(batch.corners)
+            self.matrix.put(batch.cells, unknowns, signs, systems, inner_count)
+            return unknowns, signs, systems[:, :inner_count, inner_count:].copy()
 
-        groups = [skeleton.of_cells(corners)[0] for _, corners in mesh.by_sides()]
-        sparse = SparseSystem(skeleton.size, groups, LOADS)
-        self._recovery = []
-        batches = map_batches(
-            condense, mesh, space.potential_order, space.form_degree, "assembly", threads
-        )
-        for cells, (systems, inner_count, unknowns, signs) in batches:
-            sparse.add(unknowns, signs, systems, inner_count)
-            self._recovery.append(
-                (cells, unknowns, signs, systems[:, :inner_count, inner_count:].copy())
-            )
-        sparse.add(*conditions.edge_systems(skeleton))
-        self.matrix, self.loads = sparse.matrix, sparse.loads
+        order, degree = space.potential_order, space.form_degree
+        self._recovery = list(map_batches(condense, mesh, order, degree, "assembly", threads))
+        self.loads = self.matrix.loads()
 
     def recover(self, values: Array, load_weights: Array) -> Array:
         space = self._skeleton.space
         offsets = space.offsets(self._skeleton.mesh)
         coefficients = np.empty(offsets[-1])
-        for cells, unknowns, signs, response in self._recovery:
+        for cells, (unknowns, signs, response) in self._recovery:
             shared = values[unknowns] * signs
             causes = np.hstack([-shared, np.tile(load_weights, (len(cells), 1))])
             own = np.einsum("cij,cj->ci", response, causes)

@@ -5,11 +5,11 @@ import numpy as np
 from polyds.common.arrays import Array, offsets_of
 from polyds.elements.conforming import conforming_basis
 from polyds.problem.equation import Equation
+from polyds.solvers.assembly import with_boundary
 from polyds.solvers.batches import CellBatch, map_batches
 from polyds.solvers.conditions import Conditions
-from polyds.solvers.forms import LOADS, mixed_form
+from polyds.solvers.forms import mixed_form
 from polyds.solvers.skeleton import Skeleton
-from polyds.solvers.sparse import SparseSystem
 
 
 class ConformingSystem:
@@ -29,8 +29,10 @@ class ConformingSystem:
         self._offsets = space.offsets(mesh)
         own_counts = np.diff(self._offsets) - mesh.sides * (space.order + 1)
         own_starts = 2 * skeleton.size + offsets_of(own_counts)
+        part_sizes = np.diff(self._offsets) + mesh.sides * (space.order + 1)
+        self.matrix = with_boundary(int(own_starts[-1]), part_sizes, skeleton, conditions)
 
-        def transform(batch: CellBatch) -> tuple[Array, Array, Array, Array, int]:
+        def transform(batch: CellBatch) -> tuple[Array, Array, Array]:
             systems, count = mixed_form(space, equation, batch)
             change = conforming_basis(space.mixed(batch.polygons))
             size = change.shape[1]
@@ -43,33 +45,20 @@ class ConformingSystem:
             own = own_starts[batch.cells, None] + np.arange(count - multipliers.shape[1])
             unknowns = np.hstack([skeleton.size + multipliers, own, multipliers])
             flux_signs = signs * np.repeat(outward, space.order + 1, axis=1)
-            return (
-                unknowns,
-                np.hstack([flux_signs, np.ones(own.shape), signs]),
-                systems,
-                change,
-                count,
-            )
+            signs = np.hstack([flux_signs, np.ones(own.shape), signs])
+            self.matrix.put(batch.cells, unknowns, signs, systems)
+            return unknowns[:, :count], signs[:, :count], change
 
-        batches = list(
-            map_batches(
-                transform, mesh, space.potential_order, space.form_degree, "assembly", threads
-            )
-        )
-        sparse = SparseSystem(int(own_starts[-1]), [result[0] for _, result in batches], LOADS)
-        self._recovery = []
-        for cells, (unknowns, signs, systems, change, count) in batches:
-            sparse.add(unknowns, signs, systems)
-            self._recovery.append((cells, unknowns[:, :count], signs[:, :count], change))
-        sparse.add(*conditions.edge_systems(skeleton))
-        self.matrix, self.loads = sparse.matrix, sparse.loads
+        order, degree = space.potential_order, space.form_degree
+        self._recovery = list(map_batches(transform, mesh, order, degree, "assembly", threads))
+        self.loads = self.matrix.loads()
         self.pressures = np.concatenate(
-            [unknowns[:, change.shape[1] :].ravel() for _, unknowns, _, change in self._recovery]
+            [unknowns[:, change.shape[1] :].ravel() for _, (unknowns, _, change) in self._recovery]
         )
 
     def recover(self, values: Array, load_weights: Array) -> Array:
         coefficients = np.empty(self._offsets[-1])
-        for cells, unknowns, signs, change in self._recovery:
+        for cells, (unknowns, signs, change) in self._recovery:
             local, size = values[unknowns] * signs, change.shape[1]
             local[:, :size] = np.einsum("cij,ci->cj", change, local[:, :size])
             coefficients[self._offsets[cells, None] + np.arange(local.shape[1])] = local

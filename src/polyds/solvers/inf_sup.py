@@ -29,7 +29,7 @@ def inf_sup_constant(mesh: Mesh, method: str, order: int) -> float:
     skeleton = Skeleton(mesh, space)
     laplacian, with_mass = (_system(skeleton, reaction) for reaction in (0, 1))
     pressures, size = laplacian.pressures, len(laplacian.loads)
-    mass = with_mass.matrix[pressures][:, pressures]
+    mass = with_mass.matrix.to_csr(np.ones(size, bool), np.ones(size))[pressures][:, pressures]
     free = np.arange(size) >= skeleton.size
     solver = LinearSolver(laplacian.matrix, free, "saddle", "direct", skeleton)
 

@@ -2,17 +2,19 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from polyds.common.arrays import Array
 from polyds.common.progress import log
 from polyds.errors import SolverError
-from polyds.solvers import direct, multilevel
-from polyds.solvers.options import has_cholmod
+from polyds.solvers.cholesky import Cholesky
+from polyds.solvers.dissection import dissect
+from polyds.solvers.multilevel import Inverse, conjugate_gradients
 from polyds.solvers.skeleton import Skeleton
-from polyds.solvers.sparse import restricted
+from polyds.solvers.sparse import LocalSystems
 
-# Above this many unknowns the two-level method beats CHOLMOD, and SuperLU.
-_ITERATIVE_FROM = {True: 300_000, False: 40_000}
+# `auto` iterates where the Cholesky factor would take more than 4 GB.
+_LARGEST_FACTOR = 500_000_000
 _LARGEST_CONDITION = 1e14
 _LARGEST_BACKWARD_ERROR = 1e-9
 _ROUNDING = 2e-15
@@ -26,64 +28,57 @@ class LinearSolver:
     """
 
     def __init__(
-        self, matrix: sparse.csr_array, free: Array, kind: str, solver: str, skeleton: Skeleton
+        self, matrix: LocalSystems, free: Array, kind: str, solver: str, skeleton: Skeleton
     ) -> None:
-        if not np.isfinite(matrix.data).all():
-            raise SolverError(
-                "the linear system is singular within a cell, or its entries overflow"
-            )
-        self._full, self._free, self._kind = matrix, free, kind
-        scale = _equilibration(matrix, free) if kind == "saddle" else _diagonal_scale(matrix)
-        self._scale, self._matrix = scale[free], restricted(matrix, free, scale)
-        if not free.any():
-            return
-        large = len(self._scale) > _ITERATIVE_FROM[has_cholmod()]
-        self._may_fall_back = solver == "auto" and kind == "definite" and large
-        self._iterative = solver == "cg" or self._may_fall_back
-        if self._iterative:
-            self._inverse = multilevel.conjugate_gradients(self._matrix, skeleton, free, scale)
-        else:
-            self._inverse = self._factorize(solver)
+        if not np.isfinite(matrix.values.sum()):
+            raise SolverError("the linear system is singular within a cell, or its entries overflow")
+        self._matrix, self._free, self._kind, self._skeleton = matrix, free, kind, skeleton
+        self._scale = _equilibration(matrix, free) if kind == "saddle" else _diagonal_scale(matrix)
+        self._iterative = self._may_fall_back = False
+        if free.any():
+            self._inverse = self._prepare(solver)
 
-    def _factorize(self, solver: str) -> direct.Inverse:
-        if self._kind == "definite":
-            use_cholmod = solver != "superlu" and has_cholmod()
-            return (use_cholmod and direct.cholmod(self._matrix)) or direct.superlu(
-                self._matrix, 0.0
-            )
-        inverse = direct.superlu(self._matrix, None if self._kind == "saddle" else 0.01)
-        # Two steps of inverse iteration estimate the condition number.
-        probe = inverse(np.random.default_rng(0).standard_normal(len(self._scale)))
-        condition = np.linalg.norm(inverse(probe / np.linalg.norm(probe)))
-        if not condition < _LARGEST_CONDITION:
-            raise SolverError(
-                f"the linear system is singular (its condition number is about {condition:.0e}); "
-                "check the boundary conditions, and whether `reaction` is minus an eigenvalue"
-            )
+    def _prepare(self, solver: str) -> Inverse:
+        """An inverse that takes and gives vectors over all unknowns."""
+        free, scale = self._free, self._scale
+        if self._kind == "definite" and solver in ("auto", "direct"):
+            cholesky = Cholesky(self._matrix, dissect(self._skeleton, free))
+            self._may_fall_back = solver == "auto" and cholesky.entries > _LARGEST_FACTOR
+            # Rounding on a bad cell can leave a pivot negative, which only LU can take.
+            if not self._may_fall_back and cholesky.factorize():
+                return cholesky.solve
+            del cholesky
+        self._iterative = solver == "cg" or self._may_fall_back
+        scaled = self._matrix.to_csr(free, scale)
+        if self._iterative:
+            on_free = conjugate_gradients(scaled, self._skeleton, free, scale)
+        else:
+            on_free = _superlu(scaled, self._kind)
+
+        def inverse(right_side: Array) -> Array:
+            solution = np.zeros(len(free))
+            solution[free] = on_free((scale * right_side)[free])
+            return scale * solution
+
         return inverse
 
     def solve(self, load: Array, given: Array) -> Array:
         """All unknowns; `given` holds the values of those that are not free, and zeros."""
-        values = given.copy()
-        if self._free.any():
-            right_side = (load - self._full @ given)[self._free] * self._scale
-            values[self._free] = self._solve_scaled(right_side) * self._scale
-        return values
-
-    def _solve_scaled(self, right_side: Array) -> Array:
+        if not self._free.any():
+            return given.copy()
+        right_side, weights = load - self._matrix @ given, self._scale * self._free
         try:
             solution = self._inverse(right_side)
         except SolverError as error:
             if not self._may_fall_back:
                 raise
             log.info("%s; switching to it", error)
-            self._inverse = self._factorize("direct")
-            self._iterative = self._may_fall_back = False
+            self._inverse = self._prepare("direct")
             solution = self._inverse(right_side)
-        size = np.linalg.norm(right_side) + np.linalg.norm(solution)
+        size = np.linalg.norm(weights * right_side) + np.linalg.norm(solution / self._scale)
         for step in range(_REFINEMENTS + 1):
             remainder = right_side - self._matrix @ solution
-            residual = np.linalg.norm(remainder)
+            residual = np.linalg.norm(weights * remainder)
             if step == _REFINEMENTS or self._iterative or not residual > _ROUNDING * size:
                 break
             solution += self._inverse(remainder)
@@ -92,18 +87,41 @@ class LinearSolver:
                 f"the linear solver failed (relative residual {residual / size:.0e}): the system "
                 "is singular or too ill-conditioned"
             )
-        return solution
+        return given + solution
 
 
-def _diagonal_scale(matrix: sparse.csr_array) -> Array:
+def _superlu(matrix: sparse.csr_array, kind: str) -> Inverse:
+    # Pivots on the diagonal keep the fill low, but a saddle-point matrix has zeros there.
+    on_diagonal = {
+        "permc_spec": "MMD_AT_PLUS_A",
+        "diag_pivot_thresh": 0.0 if kind == "definite" else 0.01,
+        "options": {"SymmetricMode": True},
+    }
+    try:
+        inverse = splu(matrix.tocsc(), **({} if kind == "saddle" else on_diagonal)).solve
+    except RuntimeError as error:
+        raise SolverError(f"the linear system is singular ({error})") from None
+    if kind != "definite":
+        # Two steps of inverse iteration estimate the condition number.
+        probe = inverse(np.random.default_rng(0).standard_normal(matrix.shape[0]))
+        condition = np.linalg.norm(inverse(probe / np.linalg.norm(probe)))
+        if not condition < _LARGEST_CONDITION:
+            raise SolverError(
+                f"the linear system is singular (its condition number is about {condition:.0e}); "
+                "check the boundary conditions, and whether `reaction` is minus an eigenvalue"
+            )
+    return inverse
+
+
+def _diagonal_scale(matrix: LocalSystems) -> Array:
     diagonal = np.abs(matrix.diagonal())
     return 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
 
 
-def _equilibration(matrix: sparse.csr_array, free: Array) -> Array:
+def _equilibration(matrix: LocalSystems, free: Array) -> Array:
     """Ruiz's scaling, after the diagonal one: a saddle-point matrix has zeros on its diagonal."""
     scale = _diagonal_scale(matrix)
     for _ in range(8):
-        largest = abs(restricted(matrix, free, scale)).max(axis=1).toarray().ravel()
+        largest = abs(matrix.to_csr(free, scale)).max(axis=1).toarray().ravel()
         scale[free] /= np.sqrt(np.where(largest > 0, largest, 1.0))
     return scale

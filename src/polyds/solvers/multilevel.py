@@ -4,6 +4,8 @@ The coarse space holds the functions that are linear on each edge, and PyAMG sol
 smoother is block Gauss–Seidel over the unknowns around each vertex.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -12,9 +14,9 @@ from polyds.common.jit import simd_kernel
 from polyds.common.progress import Progress
 from polyds.elements.dense import eliminate
 from polyds.errors import SolverError
-from polyds.solvers.direct import Inverse
 from polyds.solvers.skeleton import Skeleton
 
+Inverse = Callable[[Array], Array]
 _TOLERANCE = 1e-13
 MAX_STEPS = 500
 

@@ -49,7 +49,7 @@ def solve(
         formulation: "hybrid" or "conforming", for the mixed methods; both give one solution.
         lines: the lines λ_ij, "simple" or "midpoint".
         s: the index of DS_r^(s) on cells with N > r + 2 sides, "N-2" or "N-1".
-        solver: "auto", "direct", "cholmod", "superlu" or "cg".
+        solver: "auto", "direct", "superlu" or "cg".
         threads: for assembly and errors; the result does not depend on it.
     """
     space = Space(method, order, Choices(lines, s))

@@ -1,73 +1,107 @@
-"""Sparse matrices from local ones, scattered straight into a fixed pattern."""
-
-from collections.abc import Sequence
+"""A sparse matrix kept as the sum of its local matrices, which is all that Cholesky needs."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from polyds.common.arrays import Array, offsets_of
-from polyds.common.jit import kernel
+from polyds.common.jit import kernel, simd_kernel
+
+# Part k couples members[starts[k]:starts[k + 1]], by the matrix that begins at values[blocks[k]].
+Parts = tuple[Array, Array, Array, Array]
 
 
-class SparseSystem:
-    """A matrix and loads (size, loads) with room for the coupling within each given group."""
+class LocalSystems:
+    """Each part is a dense [matrix | loads] over a few unknowns, and belongs to one of `cells`."""
 
-    def __init__(self, size: int, groups: Sequence[Array], loads: int) -> None:
-        """Each of `groups` is (cells, unknowns of a cell)."""
-        offsets = offsets_of(np.concatenate([np.full(len(g), g.shape[1]) for g in groups]))
-        members = np.concatenate([group.ravel() for group in groups])
-        self._starts, self._columns = _pattern(size, offsets, members)
-        self._values = np.zeros(len(self._columns))
-        self.loads = np.zeros((size, loads))
+    def __init__(self, size: int, cells: Array, part_sizes: Array, load_count: int) -> None:
+        self.size, self.cells = size, cells
+        self.starts, blocks = offsets_of(part_sizes), offsets_of(part_sizes**2)
+        self.members, self.values = np.empty(self.starts[-1], np.int64), np.empty(blocks[-1])
+        self.parts: Parts = (self.starts, self.members, blocks, self.values)
+        self._loads = np.empty((load_count, self.starts[-1]))
 
-    def add(self, unknowns: Array, signs: Array, systems: Array, skip: int = 0) -> None:
-        """Add [matrix | loads] of each cell, less its first `skip` rows and columns."""
-        _scatter(
-            self._starts, self._columns, self._values, self.loads, unknowns, signs, systems, skip
-        )
+    def put(self, parts: Array, unknowns: Array, signs: Array, systems: Array, skip: int = 0) -> None:
+        """Set parts to `systems` less their first `skip` rows and columns. Threads may share it."""
+        _put(self.parts, self._loads, parts, unknowns, signs, systems, skip)
 
-    @property
-    def matrix(self) -> csr_array:
-        return _csr(self._values, self._columns, self._starts)
+    def loads(self) -> Array:
+        """(size, load_count)."""
+        return np.column_stack([np.bincount(self.members, own, self.size) for own in self._loads])
 
+    def diagonal(self) -> Array:
+        return _diagonal(self.parts, self.size)
 
-def restricted(matrix: csr_array, free: Array, scale: Array) -> csr_array:
-    """diag(scale) A diag(scale) on the rows and columns that the mask `free` marks."""
-    starts = matrix.indptr.astype(np.int64)
-    return _csr(
-        *_restrict(starts, matrix.indices.astype(np.int32, copy=False), matrix.data, free, scale)
-    )
+    def __matmul__(self, vector: Array) -> Array:
+        return _multiply(self.parts, np.ascontiguousarray(vector))
 
-
-def _csr(values: Array, columns: Array, starts: Array) -> csr_array:
-    # SciPy widens the column indices to the type of the row starts.
-    starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts
-    return csr_array((values, columns, starts), shape=(len(starts) - 1,) * 2)
+    def to_csr(self, free: Array, scale: Array) -> csr_array:
+        """diag(scale) A diag(scale) on the rows and columns that the mask `free` marks."""
+        numbers, count = np.where(free, np.cumsum(free) - 1, -1), np.count_nonzero(free)
+        rows, columns = _pattern(count, self.starts, numbers[self.members])
+        values = _scatter(self.parts, numbers, scale, rows, columns)
+        # SciPy widens the column indices to the type of the row starts.
+        rows = rows.astype(np.int32) if rows[-1] < 2**31 else rows
+        return csr_array((values, columns, rows), shape=(count, count))
 
 
 @kernel
-def _pattern(size: int, offsets: Array, members: Array) -> tuple[Array, Array]:
-    """Row starts and sorted columns. The pattern is symmetric, so filling by columns sorts it."""
-    first = np.zeros(size + 2, dtype=np.int64)
-    for unknown in members:
-        first[unknown + 2] += 1
-    for unknown in range(size):
-        first[unknown + 2] += first[unknown + 1]
-    groups = np.empty(len(members), dtype=np.int32)
-    for group in range(len(offsets) - 1):
-        for k in range(offsets[group], offsets[group + 1]):
-            groups[first[members[k] + 1]] = group
-            first[members[k] + 1] += 1
+def _put(
+    parts: Parts, loads: Array, chosen: Array, unknowns: Array, signs: Array, systems: Array, skip: int
+) -> None:
+    starts, members, blocks, values = parts
+    count, size = unknowns.shape
+    for n in range(count):
+        start, first = starts[chosen[n]], blocks[chosen[n]]
+        matrix = values[first : first + size * size].reshape(size, size)
+        for i in range(size):
+            members[start + i], sign, row = unknowns[n, i], signs[n, i], systems[n, skip + i, skip:]
+            for j in range(size):
+                matrix[i, j] = sign * signs[n, j] * row[j]
+            for load in range(len(loads)):
+                loads[load, start + i] = sign * row[size + load] if size + load < len(row) else 0.0
 
-    ends = np.zeros(size + 1, dtype=np.int64)
-    columns = np.empty(0, dtype=np.int32)
+
+@kernel
+def _diagonal(parts: Parts, size: int) -> Array:
+    starts, members, blocks, values = parts
+    out = np.zeros(size)
+    for part in range(len(starts) - 1):
+        count = starts[part + 1] - starts[part]
+        for i in range(count):
+            out[members[starts[part] + i]] += values[blocks[part] + i * (count + 1)]
+    return out
+
+
+@simd_kernel
+def _multiply(parts: Parts, vector: Array) -> Array:
+    starts, members, blocks, values = parts
+    out, local = np.zeros(len(vector)), np.empty(len(vector))
+    for part in range(len(starts) - 1):
+        own = members[starts[part] : starts[part + 1]]
+        matrix, reached = values[blocks[part] : blocks[part + 1]].reshape(len(own), len(own)), False
+        for j in range(len(own)):
+            local[j] = vector[own[j]]
+            reached |= local[j] != 0
+        for i in range(len(own) if reached else 0):
+            total = 0.0
+            for j in range(len(own)):
+                total += matrix[i, j] * local[j]
+            out[own[i]] += total
+    return out
+
+
+@kernel
+def _pattern(size: int, starts: Array, members: Array) -> tuple[Array, Array]:
+    """Row starts and sorted columns, for members from 0. Filling by columns sorts each row."""
+    first, parts = _parts_of_unknowns(size, starts, members)
+    ends, columns = np.zeros(size + 1, dtype=np.int64), np.empty(0, dtype=np.int32)
     for filling in (False, True):
         seen = np.full(size, -1, dtype=np.int32)
         for column in range(size):
-            for position in range(first[column], first[column + 1]):
-                for k in range(offsets[groups[position]], offsets[groups[position] + 1]):
+            for part in parts[first[column] : first[column + 1]]:
+                for k in range(starts[part], starts[part + 1]):
                     row = members[k]
-                    if seen[row] != column:
+                    if row >= 0 and seen[row] != column:
                         seen[row] = column
                         if filling:
                             columns[ends[row + 1]] = column
@@ -81,53 +115,35 @@ def _pattern(size: int, offsets: Array, members: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _scatter(
-    starts: Array,
-    columns: Array,
-    values: Array,
-    loads: Array,
-    unknowns: Array,
-    signs: Array,
-    systems: Array,
-    skip: int,
-) -> None:
-    cells, size = unknowns.shape
-    place = np.empty(size, dtype=np.int64)
-    for cell in range(cells):
-        # Insertion sort: then one walk along a row finds all of the cell's columns.
-        for j in range(size):
-            k = j
-            while k > 0 and unknowns[cell, place[k - 1]] > unknowns[cell, j]:
-                place[k], k = place[k - 1], k - 1
-            place[k] = j
-        for i in range(size):
-            row, sign = unknowns[cell, i], signs[cell, i]
-            position = starts[row]
-            for k in range(size):
-                j = place[k]
-                while columns[position] != unknowns[cell, j]:
-                    position += 1
-                values[position] += sign * signs[cell, j] * systems[cell, skip + i, skip + j]
-            for load in range(systems.shape[2] - skip - size):
-                loads[row, load] += sign * systems[cell, skip + i, skip + size + load]
+def _parts_of_unknowns(size: int, starts: Array, members: Array) -> tuple[Array, Array]:
+    first = np.zeros(size + 2, dtype=np.int64)
+    for unknown in members:
+        first[unknown + 2] += unknown >= 0
+    for unknown in range(size):
+        first[unknown + 2] += first[unknown + 1]
+    parts = np.empty(len(members), dtype=np.int32)
+    for part in range(len(starts) - 1):
+        for unknown in members[starts[part] : starts[part + 1]]:
+            if unknown >= 0:
+                parts[first[unknown + 1]] = part
+                first[unknown + 1] += 1
+    return first, parts
 
 
 @kernel
-def _restrict(
-    starts: Array, columns: Array, values: Array, free: Array, scale: Array
-) -> tuple[Array, Array, Array]:
-    numbers, count = np.empty(len(free), dtype=np.int32), 0
-    for row in range(len(free)):
-        numbers[row], count = count, count + free[row]
-    new_starts = np.zeros(count + 1, dtype=np.int64)
-    new_columns, new_values, kept = np.empty_like(columns), np.empty_like(values), 0
-    for row in range(len(free)):
-        if free[row]:
-            for position in range(starts[row], starts[row + 1]):
-                column = columns[position]
-                if free[column]:
-                    new_columns[kept] = numbers[column]
-                    new_values[kept] = values[position] * scale[row] * scale[column]
-                    kept += 1
-            new_starts[numbers[row] + 1] = kept
-    return new_values[:kept], new_columns[:kept], new_starts
+def _scatter(parts: Parts, numbers: Array, scale: Array, rows: Array, columns: Array) -> Array:
+    starts, members, blocks, values = parts
+    out, position = np.zeros(len(columns)), np.empty(len(rows), dtype=np.int64)
+    for part in range(len(starts) - 1):
+        own = members[starts[part] : starts[part + 1]]
+        matrix = values[blocks[part] : blocks[part + 1]].reshape(len(own), len(own))
+        for i in range(len(own)):
+            row = numbers[own[i]]
+            if row < 0:
+                continue
+            for k in range(rows[row], rows[row + 1]):
+                position[columns[k]] = k
+            for j in range(len(own)):
+                if numbers[own[j]] >= 0:
+                    out[position[numbers[own[j]]]] += scale[own[i]] * scale[own[j]] * matrix[i, j]
+    return out

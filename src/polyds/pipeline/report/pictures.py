@@ -7,9 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
-from matplotlib.colors import CenteredNorm, LogNorm
+from matplotlib.colors import CenteredNorm, ListedColormap, LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 from matplotlib.tri import Triangulation, UniformTriRefiner
 
 from polyds.common.arrays import Array, length
@@ -24,6 +26,8 @@ _PIXELS = 300
 _MOST_CELLS_WITH_EDGES = 5000
 _LEVELS_IN_A_ROW = 5
 _WIDEST = 4.0
+# Poor cells are red; the dark end of the scale is left out, so that edges show on good ones.
+_SIGMA_COLORS = ListedColormap(colormaps["RdYlBu"](np.linspace(0.05, 0.82, 128)))
 Panel = tuple[str, Array, dict[str, Any]]
 
 
@@ -51,7 +55,7 @@ class Canvas:
             pixels, origin="lower", extent=mesh.bounds.T.ravel(), aspect="auto", **colors
         )
         if mesh.cell_count <= _MOST_CELLS_WITH_EDGES:
-            width = min(0.6, 6 / np.sqrt(mesh.cell_count))
+            width = min(0.6, 4 / np.sqrt(mesh.cell_count))
             axes.add_collection(
                 LineCollection(mesh.points[mesh.edges].tolist(), colors="0.1", linewidths=width)
             )
@@ -78,7 +82,7 @@ def mesh_figure(meshes: Iterable[tuple[str, Mesh]], count: int) -> Figure:
         canvas = Canvas(mesh)
         title = f"{plain(level)}: {mesh.cell_count:,} cells"
         image = canvas.draw(
-            picture, title, canvas.per_cell(mesh.sigma), cmap="RdYlBu", vmin=0, vmax=0.6
+            picture, title, canvas.per_cell(mesh.sigma), cmap=_SIGMA_COLORS, vmin=0, vmax=0.6
         )
         histogram.stairs(*np.histogram(mesh.sigma, np.linspace(0, 1.2, 49)), fill=True, color="0.4")
         histogram.set(xlabel="σ", ylabel="" if column else "cells", xlim=(0, 1.2))
@@ -107,6 +111,8 @@ def field_figure(solutions: Sequence[tuple["Solution", Mapping[str, Array]]]) ->
             bar = figure.colorbar(
                 image, cax=panel.inset_axes((1.04, 0, 0.05 * min(canvas.aspect, 1), 1))
             )
+            if isinstance(bar.formatter, ScalarFormatter):
+                bar.formatter.set_powerlimits((-2, 4))
             bar.ax.tick_params(labelsize=7, which="both")
             bar.ax.yaxis.get_offset_text().set(size=7, x=4)
         for panel in row_axes[len(panels) :]:
@@ -125,7 +131,9 @@ def _panels(canvas: Canvas, solution: "Solution", figures: Mapping[str, Array]) 
     field = np.full(len(p), np.nan)
     if solution.equation.has_exact:
         field[inside] = solution.equation.exact_where_defined(at)[0][:, 0] - solution.exact_shift
-        yield "error of p", p - field, {"cmap": "RdBu_r", "norm": CenteredNorm()}
+        # A few pixels at corners would otherwise set the scale.
+        reach = CenteredNorm(halfrange=np.nanquantile(np.abs(p - field), 0.998) or 1)
+        yield "error of p", p - field, {"cmap": "RdBu_r", "norm": reach}
         yield (
             "L² error per cell",
             canvas.per_cell(figures["cell_error_p_l2"]),

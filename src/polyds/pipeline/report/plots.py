@@ -99,7 +99,7 @@ def _panel(axes: Any, rows: list[Row], against: str, families: list[str], by_ord
     if logarithmic:
         axes.set_yscale("log", nonpositive="mask")
     if np.ptp(np.log10([row[against] for row in rows])) < 2:
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=20))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set(title=f"{method}: {_TITLES[quantity]}", xlabel="h" if against == "h" else "unknowns")

@@ -1,0 +1,26 @@
+"""The benchmarks: `make bench`, or `make bench PARTS="serendipity million"`."""
+
+import sys
+
+import against_peers
+import scaling
+from threadpoolctl import threadpool_limits
+
+PARTS = {
+    "serendipity": against_peers.serendipity,
+    "mixed": against_peers.mixed,
+    "meshing": against_peers.meshing,
+    "threads": against_peers.threads,
+    "reading": scaling.reading,
+    "pipeline": scaling.pipeline,
+    "million": scaling.million,
+}
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or [name for name in PARTS if name != "million"]
+    if not set(chosen) <= set(PARTS):
+        sys.exit(f"Choose from: {', '.join(PARTS)}")
+    with threadpool_limits(1):
+        for name in chosen:
+            PARTS[name]()
+            sys.stdout.flush()

@@ -1,0 +1,86 @@
+"""How time and memory grow with the mesh, for the reader and for the whole pipeline."""
+
+import csv
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import polyds
+from timing import best, once
+
+ROOT = Path(__file__).resolve().parents[1]
+SIZES = (10_000, 100_000, 1_000_000)
+CONFIG = f"""
+meshes: {{lloyd: {{generator: voronoi, cells: {list(SIZES)}}}}}
+problems: {{sine: {{exact: sin(pi*x)*sin(pi*y)}}}}
+studies: {{scale: {{problem: sine, methods: {{ds: 2}}}}}}
+"""
+
+
+def _faulty_off(cells):
+    """A brick wall in which no two cells share a point, so that every cell needs every repair."""
+    n = round(cells**0.5)
+    column, row = np.divmod(np.arange(n * n), n)
+    corners = np.array([[0, 0], [0, 1], [1, 1], [1, 0]])
+    points = (np.column_stack([column + row % 2 / 2, row])[:, None] + corners).reshape(-1, 2) / n
+    lines = [f"OFF\n{len(points)} {n * n} 0", *(f"{x!r} {y!r} 0" for x, y in points.tolist())]
+    return "\n".join(lines + [f"4 {i} {i + 1} {i + 2} {i + 3}" for i in range(0, len(points), 4)])
+
+
+def reading():
+    with TemporaryDirectory() as folder:
+        for cells in SIZES[:2]:
+            mesh = polyds.voronoi_mesh(cells=cells, iterations=5, short_edge_ratio=0)
+            for suffix in ("vtu", "off", "mat"):
+                polyds.write_mesh(Path(folder, f"{cells}.voronoi.{suffix}"), mesh)
+            Path(folder, f"{cells}.bricks.off").write_text(_faulty_off(cells))
+        for name in ("voronoi.vtu", "voronoi.off", "voronoi.mat", "bricks.off"):
+            reads = (partial(polyds.read_mesh, Path(folder, f"{n}.{name}")) for n in SIZES[:2])
+            small, large = best(*reads, repeats=2)
+            print(
+                f"read_mesh, {name}: {small.seconds:.2f} s for 10,000 cells, {large.seconds:.2f} s "
+                f"for 100,000 ({large.by_stage()}); {large.seconds / small.seconds:.1f}×"
+            )
+
+
+def _snakemake(folder, *options):
+    command = [sys.executable, "-m", "snakemake", "--directory", folder, *options]
+    return once(partial(subprocess.run, command, cwd=ROOT, check=True, capture_output=True)).seconds
+
+
+def pipeline():
+    for _ in ("compiling", "timed"):
+        with TemporaryDirectory() as folder:
+            first, second = _snakemake(folder, "--cores", "2"), _snakemake(folder, "--cores", "2")
+    print(f"the default run on 2 cores: {first:.1f} s; with nothing to do: {second:.1f} s")
+
+
+def _rows(path, delimiter=","):
+    with path.open() as file:
+        return list(csv.DictReader(file, delimiter=delimiter))
+
+
+def million():
+    with TemporaryDirectory() as folder:
+        Path(folder, "scale.yaml").write_text(CONFIG)
+        seconds = _snakemake(folder, "--cores", "1", "--configfile", f"{folder}/scale.yaml")
+        print(f"the pipeline with ds r = 2 on {SIZES} Lloyd cells, one core: {seconds:.0f} s")
+        for stage in ("mesh", "regularity", "solve/scale", "export/scale"):
+            logs = Path(folder, "results/logs", stage, "lloyd")
+            memory = float(_rows(logs / f"{SIZES[-1]}.tsv", "\t")[0]["max_rss"]) / 1000
+            print(f"  {stage}: {memory:.1f} GB at most")
+            times = [_stage_times(logs / f"{cells}.log") for cells in SIZES]
+            for name in times[-1]:
+                a, b, c = (max(level[name], 1e-3) for level in times)
+                print(f"    {name}: {a:.2f}, {b:.2f}, {c:.2f} s; {b / a:.1f}×, {c / b:.1f}×")
+        for row in _rows(Path(folder, "results/scale/convergence.csv")):
+            error = float(row["relative_error"])
+            print(f"  {row['cells']} cells, {row['quantity']}: {error:.2e}, rate {row['rate']:.4}")
+
+
+def _stage_times(log):
+    pairs = (line.split(" took ") for line in log.read_text().splitlines() if " took " in line)
+    return {name: float(time.split()[0]) for name, time in pairs}
