@@ -2,10 +2,17 @@
 
 from functools import partial
 
+import numpy as np
 import peers
 from timing import best, once
 
 import polyds
+from polyds.elements.serendipity import Choices
+from polyds.solvers.assembly import CondensedSystem
+from polyds.solvers.conditions import Conditions
+from polyds.solvers.linear import LinearSolver
+from polyds.solvers.skeleton import Skeleton
+from polyds.solvers.space import Space
 
 SINE = "sin(pi*x)*sin(pi*y)"
 
@@ -52,6 +59,28 @@ def serendipity():
 def mixed():
     for order in (1, 2):
         _compare("mixed_full", order, 10_000)
+
+
+def factorisation():
+    """The linear solve alone, beside two libraries that get the assembled matrix for free."""
+    for order, cells in [(2, 10_000), (5, 2_000)]:
+        mesh, problem = polyds.voronoi_mesh(cells=cells), polyds.Problem(exact=SINE)
+        skeleton, equation = Skeleton(mesh, Space("ds", order, Choices())), problem.on(mesh)
+        conditions = Conditions(mesh, problem, equation, order + 3)
+        matrix = CondensedSystem(skeleton, equation, conditions, 1).matrix
+        free = ~conditions.dirichlet_values(skeleton)[0]
+        assembled = matrix.to_csr(free, np.ones(len(free)))
+        ours, superlu, cholmod = best(
+            partial(LinearSolver, matrix, free, "definite", "direct", skeleton),
+            partial(peers.superlu, assembled.tocsc()),
+            partial(peers.cholmod, peers.to_cvxopt(assembled)),
+            repeats=3,
+        )
+        print(
+            f"factorisation for ds r = {order}, {cells:,} cells: {ours.seconds:.3f} s; ratio to "
+            f"CHOLMOD {ours.seconds / cholmod.seconds:.2f}, "
+            f"to SuperLU {ours.seconds / superlu.seconds:.2f}"
+        )
 
 
 def meshing():

@@ -1,15 +1,16 @@
-"""The sine problem on triangles, in NGSolve and scikit-fem; and meshing with pyPolyMesher.
-
-Each solver is a pair of functions: one solves, and the other measures the relative error.
-"""
+"""The peers: the sine problem on triangles, two sparse factorisations, and a Voronoi mesher."""
 
 from contextlib import redirect_stderr, redirect_stdout
 from io import StringIO
 
+import cvxopt
+import cvxopt.cholmod
 import ngsolve as ng
 import numpy as np
 import skfem
 from netgen.geom2d import unit_square
+from scipy.sparse import tril
+from scipy.sparse.linalg import splu
 from skfem.helpers import dot, grad
 
 P = ng.sin(np.pi * ng.x) * ng.sin(np.pi * ng.y)
@@ -75,9 +76,23 @@ def skfem_h1(mesh, order):
     return skfem.solve(*skfem.condense(matrix, load.assemble(basis), D=basis.get_dofs()))
 
 
+def superlu(matrix):
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+
+def to_cvxopt(matrix):
+    entries = tril(matrix, format="coo")
+    parts = (entries.data, entries.row.astype(int), entries.col.astype(int))
+    return cvxopt.spmatrix(*map(cvxopt.matrix, parts))
+
+
+def cholmod(matrix):
+    cvxopt.cholmod.numeric(matrix, cvxopt.cholmod.symbolic(matrix))
+
+
 def polymesher(cells, steps):
     # pyPolyMesher calls a function that NumPy 2.4 removed.
-    np.in1d = np.isin
+    vars(np).setdefault("in1d", np.isin)
     from pyPolyMesher import Domain, PolyMesher
     from pyPolyMesher.dFunctions import dRectangle
 

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 PARTS = {
     "serendipity": against_peers.serendipity,
     "mixed": against_peers.mixed,
+    "factorisation": against_peers.factorisation,
     "meshing": against_peers.meshing,
     "threads": against_peers.threads,
     "reading": scaling.reading,

@@ -1,13 +1,18 @@
 """The one way in which kernels are compiled.
 
-Numba's disk cache notices a change only in a kernel's own file, so a kernel calls no kernel from
-another file.
+Numba's disk cache notices a change only in a kernel's own file, so a kernel that calls kernels from
+other files takes a `source_tag` as an argument.
 """
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+
+from polyds.common.arrays import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
@@ -21,3 +26,9 @@ def kernel(function: Function) -> Function:
 def simd_kernel(function: Function) -> Function:
     """Compile with sums reordered and fused, so that loops over points vectorise."""
     return cast(Function, numba.njit(fastmath={"reassoc", "contract", "nsz"}, **_OPTIONS)(function))
+
+
+def source_tag(folder: Path) -> Array:
+    """An empty array whose type changes with any source in the folder, and forces a new compile."""
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return np.empty(0, dtype=[(hashlib.sha256(sources).hexdigest()[:16], np.int8)])

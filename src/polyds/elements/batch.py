@@ -52,7 +52,7 @@ class PolygonBatch:
         return points[:, 0] + self.centers[:, :1], points[:, 1] + self.centers[:, 1:]
 
     def quadrature(self, degree: int) -> tuple[Array, Array]:
-        """Points and positive weights (cells, points) of a rule exact to this degree."""
+        """Points and weights (cells, points), none negative, of a rule exact to this degree."""
         return fan_rule(self.vertices, triangle_rule(degree))
 
     def edge_points(self, z: Array) -> Array:

@@ -11,61 +11,91 @@ See Chi, Talischi, Lopez-Pamies and Paulino, Comput. Methods Appl. Mech. Engrg. 
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import simd_kernel
-from polyds.elements import polynomials
-from polyds.elements.batch import PolygonBatch
-from polyds.elements.dense import add_combinations, eliminate, inner
+from polyds.common.jit import kernel, simd_kernel
+from polyds.elements.dense import add_combinations, eliminate, weighted_products
+from polyds.elements.polynomials import edge_moments, monomials
+
+# `polynomials.traces`, which function has each trace on each edge, and the exponents of P_{r−1}.
+Layout = tuple[Array, Array, Array]
 
 
+@kernel
 def correct_gradients(
-    batch: PolygonBatch,
-    owners: Array,
+    tag: Array,
+    layout: Layout,
+    vertices: Array,
+    frames: Array,
     points: Array,
     weights: Array,
     values: Array,
     gradients: Array,
 ) -> None:
-    """Add c to `gradients` in place. `owners` (N, r + 1) says which function has which trace."""
-    order = owners.shape[1] - 1
-    tests = batch.monomials(points, order - 1)
-    count = tests.shape[1]
-    components = gradients.reshape(batch.count, -1, weights.shape[1])
+    """Add c to `gradients` (cells, functions, 2, points) in place."""
+    traces, owners, powers = layout
+    cells, functions, _, size = gradients.shape
+    count, degree = len(powers), len(traces) - 2
+    tests = monomials(frames, points, degree)
+    components = gradients.reshape(cells, 2 * functions, size)
     # [Q(m m) | Q(m ∂φ)], whose right part becomes −Q(m c), and then −c.
-    systems = np.concatenate(
-        [inner(tests, tests, weights), inner(tests, components, weights)], axis=2
+    rows = tests.reshape(cells, count, 1, size)
+    mass, moments = (
+        weighted_products(rows, tests, weights, True),
+        weighted_products(rows, components, weights, False),
     )
+    systems = _side_by_side(mass, moments)
     _subtract_boundary_terms(
-        batch.edge_moments(order - 1),
-        batch.scaled_normals,
-        polynomials.traces(order),
-        owners,
-        systems,
+        edge_moments(frames, vertices, degree), vertices, traces, owners, systems
     )
-    if order > 1:
-        lower = inner(values, tests[:, : polynomials.dimension(order - 2)], weights)
-        _add_divergence_terms(lower, batch.frames, polynomials.exponents(order - 1), systems)
+    if degree > 0:
+        lower = monomials(frames, points, degree - 1).reshape(cells, -1, 1, size)
+        _add_divergence_terms(
+            weighted_products(lower, values, weights, False), frames, powers, systems
+        )
     eliminate(systems, count)
-    add_combinations(
-        np.negative(systems[:, :, count:].transpose(0, 2, 1), order="C"), tests, components
-    )
+    add_combinations(_negated_solutions(systems), tests, components)
+
+
+@simd_kernel
+def _side_by_side(left: Array, right: Array) -> Array:
+    cells, count, columns = right.shape
+    out = np.empty((cells, count, count + columns))
+    for cell in range(cells):
+        for i in range(count):
+            for j in range(count):
+                out[cell, i, j] = left[cell, i, j]
+            for j in range(columns):
+                out[cell, i, count + j] = right[cell, i, j]
+    return out
+
+
+@simd_kernel
+def _negated_solutions(systems: Array) -> Array:
+    cells, count, columns = systems.shape
+    out = np.empty((cells, columns - count, count))
+    for cell in range(cells):
+        for j in range(columns - count):
+            for i in range(count):
+                out[cell, j, i] = -systems[cell, i, count + j]
+    return out
 
 
 @simd_kernel
 def _subtract_boundary_terms(
-    moments: Array, normals: Array, traces: Array, owners: Array, out: Array
+    moments: Array, vertices: Array, traces: Array, owners: Array, out: Array
 ) -> None:
-    """∫_∂E φ m ν, from the known polynomial traces."""
+    """∫_∂E φ m ν, from the known polynomial traces; each has at most two Legendre terms."""
     cells, count, sides, degrees = moments.shape
     for cell in range(cells):
-        for test in range(count):
-            for k in range(sides):
-                for trace in range(len(traces)):
-                    mean = 0.0
-                    for j in range(max(trace - 2, 0), min(max(trace, 1) + 1, degrees)):
-                        mean += traces[trace, j] * moments[cell, test, k, j]
-                    column = count + 2 * owners[k, trace]
-                    out[cell, test, column] -= mean * normals[cell, k, 0]
-                    out[cell, test, column + 1] -= mean * normals[cell, k, 1]
+        for k in range(sides):
+            normal_x = vertices[cell, (k + 1) % sides, 1] - vertices[cell, k, 1]
+            normal_y = vertices[cell, k, 0] - vertices[cell, (k + 1) % sides, 0]
+            for trace in range(len(traces)):
+                column = count + 2 * owners[k, trace]
+                for j in (max(trace - 2, 0), max(trace, 1)):
+                    for test in range(count if j < degrees else 0):
+                        mean = traces[trace, j] * moments[cell, test, k, j]
+                        out[cell, test, column] -= mean * normal_x
+                        out[cell, test, column + 1] -= mean * normal_y
 
 
 @simd_kernel
@@ -75,9 +105,9 @@ def _add_divergence_terms(lower: Array, frames: Array, powers: Array, out: Array
     for cell in range(len(lower)):
         for test in range(1, count):
             a, b = powers[test, 0], powers[test, 1]
-            for function in range(lower.shape[1]):
-                by_xi = a * lower[cell, function, test - a - b] if a else 0.0
-                by_eta = b * lower[cell, function, test - a - b - 1] if b else 0.0
+            for function in range(lower.shape[2]):
+                by_xi = a * lower[cell, test - a - b, function] if a else 0.0
+                by_eta = b * lower[cell, test - a - b - 1, function] if b else 0.0
                 for axis in range(2):
                     slope = frames[cell, 0, axis] * by_xi + frames[cell, 1, axis] * by_eta
                     out[cell, test, count + 2 * function + axis] += slope

@@ -34,16 +34,17 @@ def _products(a: Array, b: Array, symmetric: bool, out: Array) -> None:
 
 
 @simd_kernel
-def _inner(a: Array, b: Array, weights: Array, symmetric: bool) -> Array:
-    cells, columns, components, points = b.shape
-    out = np.empty((cells, a.shape[1], columns))
-    weighted = np.empty((columns, components, points))
+def weighted_products(a: Array, b: Array, weights: Array, symmetric: bool) -> Array:
+    """`inner` for kernels: a is (cells, i, components, points), and b has those last two flat."""
+    cells, rows, components, points = a.shape
+    out = np.empty((cells, rows, b.shape[1]))
+    weighted = np.empty((rows, components, points))
     for cell in range(cells):
-        for j in range(columns):
+        for i in range(rows):
             for component in range(components):
                 for p in range(points):
-                    weighted[j, component, p] = b[cell, j, component, p] * weights[cell, p]
-        _products(a[cell], weighted.reshape(columns, components * points), symmetric, out[cell])
+                    weighted[i, component, p] = a[cell, i, component, p] * weights[cell, p]
+        _products(weighted.reshape(rows, components * points), b[cell], symmetric, out[cell])
     return out
 
 
@@ -53,11 +54,13 @@ def inner(a: Array, b: Array, weights: Array) -> Array:
     `a` and `b` are (cells, functions, points) or (cells, functions, 2, points); `weights` is
     (cells, points).
     """
-    components = 1 if b.ndim == 3 else 2
-    points = weights.shape[1]
-    return _inner(
-        np.ascontiguousarray(a).reshape(*a.shape[:2], components * points),
-        np.ascontiguousarray(b).reshape(*b.shape[:2], components, points),
+    if a.shape[1] > b.shape[1]:
+        # The first one is copied to be weighted, so it should be the smaller.
+        return inner(b, a, weights).transpose(0, 2, 1).copy()
+    components, points = 1 if b.ndim == 3 else 2, weights.shape[1]
+    return weighted_products(
+        np.ascontiguousarray(a).reshape(*a.shape[:2], components, points),
+        np.ascontiguousarray(b).reshape(*b.shape[:2], components * points),
         np.ascontiguousarray(weights),
         a is b,
     )
@@ -69,20 +72,28 @@ def add_combinations(coefficients: Array, table: Array, out: Array) -> None:
     cells, rows, terms = coefficients.shape
     for cell in range(cells):
         for i in range(rows):
-            # Three terms a pass, which saves two thirds of the loads and stores of `out`.
-            for j in range(0, terms - 2, 3):
-                c0, c1 = coefficients[cell, i, j], coefficients[cell, i, j + 1]
-                c2 = coefficients[cell, i, j + 2]
+            # Five terms a pass, which saves most of the loads and stores of `out`.
+            for j in range(0, terms, 5):
+                c0, j0 = _term(coefficients, cell, i, j)
+                c1, j1 = _term(coefficients, cell, i, j + 1)
+                c2, j2 = _term(coefficients, cell, i, j + 2)
+                c3, j3 = _term(coefficients, cell, i, j + 3)
+                c4, j4 = _term(coefficients, cell, i, j + 4)
+                t = table[cell]
                 for p in range(table.shape[2]):
                     out[cell, i, p] += (
-                        c0 * table[cell, j, p]
-                        + c1 * table[cell, j + 1, p]
-                        + c2 * table[cell, j + 2, p]
+                        c0 * t[j0, p]
+                        + c1 * t[j1, p]
+                        + c2 * t[j2, p]
+                        + c3 * t[j3, p]
+                        + c4 * t[j4, p]
                     )
-            for j in range(terms - terms % 3, terms):
-                c0 = coefficients[cell, i, j]
-                for p in range(table.shape[2]):
-                    out[cell, i, p] += c0 * table[cell, j, p]
+
+
+@simd_kernel
+def _term(coefficients: Array, cell: int, i: int, j: int) -> tuple[float, int]:
+    """A coefficient and its row of the table; past the end, a term that adds nothing."""
+    return (coefficients[cell, i, j], j) if j < coefficients.shape[2] else (0.0, 0)
 
 
 def combine(coefficients: Array, table: Array) -> Array:

@@ -28,19 +28,22 @@ def triangle_rule(degree: int) -> Array:
 def fan_rule(vertices: Array, rule: Array) -> tuple[Array, Array]:
     """A triangle rule on each triangle between an edge and the origin.
 
-    vertices (cells, N, 2) -> points (cells, 2, points) and weights (cells, points).
+    vertices (cells, N, 2) -> points (cells, 2, points) and weights (cells, points). A few points
+    are repeated with weight 0, so that loops over points fill whole SIMD registers.
     """
     cells, sides = vertices.shape[:2]
     count = rule.shape[1]
-    points = np.empty((cells, 2, sides, count))
-    weights = np.empty((cells, sides, count))
+    padded = (sides * count + 7) // 8 * 8
+    points, weights = np.empty((cells, 2, padded)), np.zeros((cells, padded))
     for cell in range(cells):
         for k in range(sides):
             ax, ay = vertices[cell, k, 0], vertices[cell, k, 1]
             bx, by = vertices[cell, (k + 1) % sides, 0], vertices[cell, (k + 1) % sides, 1]
             area = (ax * by - ay * bx) / 2
             for p in range(count):
-                points[cell, 0, k, p] = rule[0, p] * ax + rule[1, p] * bx
-                points[cell, 1, k, p] = rule[0, p] * ay + rule[1, p] * by
-                weights[cell, k, p] = rule[2, p] * area
-    return points.reshape(cells, 2, sides * count), weights.reshape(cells, sides * count)
+                points[cell, 0, k * count + p] = rule[0, p] * ax + rule[1, p] * bx
+                points[cell, 1, k * count + p] = rule[0, p] * ay + rule[1, p] * by
+                weights[cell, k * count + p] = rule[2, p] * area
+        for p in range(sides * count, padded):
+            points[cell, 0, p], points[cell, 1, p] = points[cell, 0, 0], points[cell, 1, 0]
+    return points, weights

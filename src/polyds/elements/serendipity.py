@@ -2,20 +2,24 @@
 
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
 from polyds.common.arrays import Array
+from polyds.common.jit import kernel, source_tag
 from polyds.common.names import suggest
 from polyds.elements import lines, polynomials
 from polyds.elements.batch import PolygonBatch
-from polyds.elements.correction import correct_gradients
+from polyds.elements.correction import Layout, correct_gradients
+from polyds.elements.dense import weighted_products
 from polyds.elements.residues import edge_coefficients
 from polyds.elements.shape import serendipity_dimension
-from polyds.elements.tabulation import tabulate
+from polyds.elements.tabulation import BasisArrays, tabulate
 from polyds.errors import ElementError
 
 INDEX_CHOICES = ("N-2", "N-1")
+_TAG = source_tag(Path(__file__).parent)
 
 
 @dataclass(frozen=True)
@@ -59,28 +63,96 @@ class SerendipityBasis:
         self.power = choices.index(batch.sides, order) - batch.sides + 2
         self.lines = lines.edge_lines(batch.vertices)
         self.pairs = lines.pair_lines(batch.vertices, choices.lines == "midpoint")
-        self._coordinates = lines.edge_coordinates(batch.vertices, batch.frames)
-        self.coefficients, self._scales = edge_coefficients(
-            batch.vertices, self.lines, self.pairs, self._coordinates, order, self.power
+        coordinates = lines.edge_coordinates(batch.vertices, batch.frames)
+        self.coefficients, scales = edge_coefficients(
+            batch.vertices, self.lines, self.pairs, coordinates, order, self.power
+        )
+        self._arrays = (
+            self.lines,
+            self.pairs,
+            coordinates,
+            self.coefficients,
+            scales,
+            batch.frames,
+        )
+        self._bubbles = polynomials.exponents(order - batch.sides)
+        self._layout = (
+            polynomials.traces(order),
+            edge_functions(batch.sides, order),
+            polynomials.exponents(order - 1),
         )
 
     def tabulate(self, points: Array) -> tuple[Array, Array]:
         """Values (cells, functions, points) and true gradients (cells, functions, 2, points)."""
-        return tabulate(
-            self.lines,
-            self.pairs,
-            self._coordinates,
-            self.coefficients,
-            self._scales,
-            polynomials.exponents(self.order - self.batch.sides),
-            self.batch.frames,
-            np.ascontiguousarray(points),
-        )
+        return tabulate(self._arrays, self._bubbles, np.ascontiguousarray(points))
 
     def tabulate_corrected(self, points: Array, weights: Array) -> tuple[Array, Array]:
         """The same at the points of a rule, with the gradients that bilinear forms should use."""
         values, gradients = self.tabulate(points)
-        if self.batch.sides > 3:
-            owners = edge_functions(self.batch.sides, self.order)
-            correct_gradients(self.batch, owners, points, weights, values, gradients)
+        batch = self.batch
+        if batch.sides > 3:
+            correct_gradients(
+                _TAG, self._layout, batch.vertices, batch.frames, points, weights, values, gradients
+            )
         return values, gradients
+
+    def stiffness(self, points: Array, weights: Array, diffusion: Array, sources: Array) -> Array:
+        """[(D∇φ, ∇φ) | (f, φ)] for a scalar D (cells, points) and several f (cells, k, points).
+
+        One cell at a time, so that its tables stay in the cache and Python's lock stays free.
+        """
+        return _stiffness(
+            _TAG,
+            self._layout,
+            self._arrays,
+            self._bubbles,
+            self.batch.vertices,
+            points,
+            weights,
+            weights * diffusion,
+            sources,
+        )
+
+
+@kernel
+def _stiffness(
+    tag: Array,
+    layout: Layout,
+    basis: BasisArrays,
+    bubbles: Array,
+    vertices: Array,
+    points: Array,
+    weights: Array,
+    conductances: Array,
+    sources: Array,
+) -> Array:
+    cells, sides = vertices.shape[:2]
+    size, loads = sides * (len(layout[0]) - 1) + len(bubbles), sources.shape[1]
+    out = np.empty((cells, size, size + loads))
+    for cell in range(cells):
+        one = slice(cell, cell + 1)
+        own = (
+            basis[0][one],
+            basis[1][one],
+            basis[2][one],
+            basis[3][one],
+            basis[4][one],
+            basis[5][one],
+        )
+        values, gradients = tabulate(own, bubbles, points[one])
+        if sides > 3:
+            correct_gradients(
+                tag, layout, vertices[one], own[5], points[one], weights[one], values, gradients
+            )
+        matrix = weighted_products(
+            gradients, gradients.reshape(1, size, -1), conductances[one], True
+        )
+        load = weighted_products(
+            sources[cell].reshape(1, loads, 1, -1), values, weights[one], False
+        )
+        for i in range(size):
+            for j in range(size):
+                out[cell, i, j] = matrix[0, i, j]
+            for k in range(loads):
+                out[cell, i, size + k] = load[0, k, i]
+    return out

@@ -9,22 +9,17 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.jit import simd_kernel
 
+# Per cell: λ_k, λ_kl, t_k, the coefficients, the scales of the vertex products, and the frame.
+BasisArrays = tuple[Array, Array, Array, Array, Array, Array]
+
 
 @simd_kernel
-def tabulate(
-    lines: Array,
-    pairs: Array,
-    coordinates: Array,
-    coefficients: Array,
-    scales: Array,
-    bubble_powers: Array,
-    frames: Array,
-    points: Array,
-) -> tuple[Array, Array]:
+def tabulate(basis: BasisArrays, bubble_powers: Array, points: Array) -> tuple[Array, Array]:
     """Values (cells, functions, points) and gradients (cells, functions, 2, points).
 
     The functions are the N of the vertices, the r − 1 of each edge in turn, and the bubbles.
     """
+    lines, pairs, coordinates, coefficients, scales, frames = basis
     cells, sides, traces, term_count = coefficients.shape
     count = points.shape[2]
     first_bubble = sides * (traces - 1)
@@ -121,19 +116,25 @@ def _polynomial_terms(t: Array, k: int, products: Array, x: Array, out: Array) -
 def _add_edge_terms(coefficients: Array, k: int, terms: Array, jets: Array) -> None:
     """Complete the edge's two vertex functions, and form its own functions."""
     sides, traces, term_count = coefficients.shape
-    size = 3 * terms.shape[2]
+    size, last = 3 * terms.shape[2], term_count - 1
     source, target = terms.reshape(term_count, size), jets.reshape(len(jets), size)
     for trace in range(traces):
-        if trace < 2:
-            function = (k + trace) % sides
-        else:
-            function = sides + k * (traces - 2) + trace - 2
+        function = (k + trace) % sides if trace < 2 else sides + k * (traces - 2) + trace - 2
+        if trace >= 2:
             for p in range(size):
                 target[function, p] = 0.0
-        for term in range(term_count):
-            coefficient = coefficients[k, trace, term]
+        # Four terms a pass, which saves most of the loads and stores of the target.
+        for t0 in range(0, term_count, 4):
+            t1, t2, t3 = min(t0 + 1, last), min(t0 + 2, last), min(t0 + 3, last)
+            c0, c1 = coefficients[k, trace, t0], coefficients[k, trace, t1] * (t1 > t0)
+            c2, c3 = coefficients[k, trace, t2] * (t2 > t1), coefficients[k, trace, t3] * (t3 > t2)
             for p in range(size):
-                target[function, p] += coefficient * source[term, p]
+                target[function, p] += (
+                    c0 * source[t0, p]
+                    + c1 * source[t1, p]
+                    + c2 * source[t2, p]
+                    + c3 * source[t3, p]
+                )
 
 
 @simd_kernel

@@ -1,5 +1,8 @@
 """Reading a mesh file: choose the reader, repair what it gives, and say what changed."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -36,7 +39,7 @@ def read_mesh(path: PathLike, **steps: Any) -> Mesh:
     module, function = READERS[check_suffix(path)].split(":")
     data = read_bytes(path, MeshError)
     try:
-        with stage("reading"):
+        with stage("reading"), _no_garbage_collection():
             draft = getattr(import_module(f"polyds.io.{module}"), function)(data)
         with stage("repair"):
             mesh = repair(draft, **steps)
@@ -52,3 +55,15 @@ def check_suffix(path: PathLike) -> str:
     if suffix not in READERS:
         raise MeshError(f"{path}: unknown mesh format '{suffix}'. {suggest(suffix, READERS)}")
     return suffix
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Python would search a text file's millions of rows for cycles again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -21,6 +21,7 @@ class Equation:
             any(field.constant != 0 for field in fields.get(key, []))
             for key in ("reaction", "velocity", "advection")
         )
+        self.is_isotropic = len(fields["diffusion"]) == 1
         self.is_symmetric = not (self.has_velocity or self.has_advection)
 
     def diffusion(self, at: Places) -> Tensor:

@@ -9,7 +9,7 @@ from polyds.elements.dense import eliminate
 from polyds.problem.equation import Equation
 from polyds.solvers.batches import CellBatch, map_batches
 from polyds.solvers.conditions import Conditions
-from polyds.solvers.forms import LOADS, mixed_form, serendipity_form
+from polyds.solvers.forms import LOADS, is_plain_diffusion, mixed_form, serendipity_form
 from polyds.solvers.skeleton import Skeleton
 from polyds.solvers.sparse import LocalSystems
 
@@ -25,7 +25,9 @@ class GlobalSystem(Protocol):
         ...
 
 
-def with_boundary(size: int, cell_sizes: Array, skeleton: Skeleton, conditions: Conditions) -> LocalSystems:
+def with_boundary(
+    size: int, cell_sizes: Array, skeleton: Skeleton, conditions: Conditions
+) -> LocalSystems:
     """Room for a part on each cell, followed by the parts of the boundary conditions."""
     count, edges = len(cell_sizes), len(conditions.cells)
     part_sizes = np.append(cell_sizes, np.full(edges, skeleton.space.order + 1))
@@ -44,7 +46,9 @@ class CondensedSystem:
         mesh, space = skeleton.mesh, skeleton.space
         form = mixed_form if space.is_mixed else serendipity_form
 
-        self.matrix = with_boundary(skeleton.size, mesh.sides * space.potential_order, skeleton, conditions)
+        self.matrix = with_boundary(
+            skeleton.size, mesh.sides * space.potential_order, skeleton, conditions
+        )
 
         def condense(batch: CellBatch) -> tuple[Array, Array, Array]:
             systems, inner_count = form(space, equation, batch)
@@ -54,7 +58,10 @@ class CondensedSystem:
             return unknowns, signs, systems[:, :inner_count, inner_count:].copy()
 
         order, degree = space.potential_order, space.form_degree
-        self._recovery = list(map_batches(condense, mesh, order, degree, "assembly", threads))
+        scale = 2 if space.is_mixed or not is_plain_diffusion(equation) else 4
+        self._recovery = list(
+            map_batches(condense, mesh, order, degree, "assembly", threads, scale)
+        )
         self.loads = self.matrix.loads()
 
     def recover(self, values: Array, load_weights: Array) -> Array:

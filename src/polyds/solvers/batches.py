@@ -18,7 +18,7 @@ from polyds.problem.fields import Places
 
 Result = TypeVar("Result")
 # Functions × points in one batch: enough to hide Python's overhead, few enough to stay in cache.
-_TABLE_ENTRIES = 400_000
+_TABLE_ENTRIES = 200_000
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,13 @@ class CellBatch:
         return Places(*self.polygons.to_global(points), self.cells)
 
 
-def split_cells(mesh: Mesh, cells: Array, order: int, points_per_side: int) -> Iterator[Array]:
+def split_cells(mesh: Mesh, cells: Array, order: int, points_per_side: float) -> Iterator[Array]:
     """Positions in `cells`, in groups that have one number of sides and fit in a batch."""
     sides = mesh.sides[cells]
     for count in np.flatnonzero(np.bincount(sides)).tolist():
         group = np.flatnonzero(sides == count)
         size = max(
-            _TABLE_ENTRIES // (serendipity_dimension(count, order) * count * points_per_side), 1
+            int(_TABLE_ENTRIES / (serendipity_dimension(count, order) * count * points_per_side)), 1
         )
         yield from np.array_split(group, -(-len(group) // size))
 
@@ -56,13 +56,15 @@ def map_batches(
     degree: int,
     task: str,
     threads: int = 1,
+    scale: int = 1,
 ) -> Iterator[tuple[Array, Result]]:
     """Each batch's cells and result, in an order that does not depend on the threads.
 
-    `order` (of DS) and `degree` (of the rule) size the batches. The kernels release the GIL.
+    `order` (of DS) and `degree` (of the rule) size the batches, and `scale` enlarges them for work
+    that keeps no tables. The kernels release the GIL.
     """
     groups = list(
-        split_cells(mesh, np.arange(mesh.cell_count), order, triangle_rule(degree).shape[1])
+        split_cells(mesh, np.arange(mesh.cell_count), order, triangle_rule(degree).shape[1] / scale)
     )
 
     def run(cells: Array) -> tuple[Array, Result]:

@@ -29,7 +29,12 @@ class Cholesky:
         self._entering = np.argsort(steps, kind="stable")
         self._entries_at = offsets_of(np.bincount(steps, minlength=len(self._has_children)))
         self._border_starts, self._borders = _borders(
-            self._parts, self._entering, self._entries_at, self._places, self._starts, self._has_children
+            self._parts,
+            self._entering,
+            self._entries_at,
+            self._places,
+            self._starts,
+            self._has_children,
         )
         own = np.diff(self._starts)
         self._blocks = offsets_of(own * (own + np.diff(self._border_starts)))
@@ -40,7 +45,11 @@ class Cholesky:
         self._factor = np.zeros(self.entries)
         local, progress = np.empty(len(self._order), dtype=np.int64), Progress("factorisation")
         waiting: list[tuple[Array, Array]] = []
-        starts, ends, blocks = self._starts.tolist(), self._border_starts.tolist(), self._blocks.tolist()
+        starts, ends, blocks = (
+            self._starts.tolist(),
+            self._border_starts.tolist(),
+            self._blocks.tolist(),
+        )
         for step, has_children in enumerate(self._has_children.tolist()):
             first, own = starts[step], starts[step + 1] - starts[step]
             border = self._borders[ends[step] : ends[step + 1]]
@@ -72,9 +81,14 @@ class Cholesky:
 
 @kernel
 def _borders(
-    parts: Parts, entering: Array, entries_at: Array, places: Array, starts: Array, has_children: Array
+    parts: Parts,
+    entering: Array,
+    entries_at: Array,
+    places: Array,
+    starts: Array,
+    has_children: Array,
 ) -> tuple[Array, Array]:
-    """Offsets and sorted members of each step's border: from its parts or its children's borders."""
+    """Offsets and sorted members of each step's border, from its parts or its children."""
     offsets = np.zeros(len(starts), dtype=np.int64)
     borders, seen = np.empty(4 * len(places), dtype=np.int64), np.full(len(places), -1)
     waiting, top = np.empty(len(starts), dtype=np.int64), 0
@@ -110,21 +124,35 @@ def _number_front(first: int, own: int, border: Array, local: Array) -> None:
 def _add_parts(
     parts: Parts, chosen: Array, places: Array, local: Array, a: Array, bt: Array, c: Array
 ) -> None:
+    """Fill the front of a step without children. A spare last row and column take what is given."""
     starts, members, blocks, values = parts
+    own, size = len(a), len(a) + len(c)
+    front = np.zeros((size + 1, size + 1))
     for part in chosen:
-        own = places[members[starts[part] : starts[part + 1]]]
-        matrix = values[blocks[part] : blocks[part + 1]].reshape(len(own), len(own))
-        kept = np.argsort(own)[np.sum(own < 0) :]
-        update = np.empty((len(kept), len(kept)))
-        for i in range(len(kept)):
-            for j in range(i, len(kept)):
-                update[i, j] = matrix[kept[i], kept[j]]
-        _add_update(own[kept], update, local, a, bt, c)
+        count, entry = starts[part + 1] - starts[part], np.uint64(blocks[part])
+        targets = np.empty(count, dtype=np.uint64)
+        for i in range(count):
+            place = places[members[starts[part] + i]]
+            targets[i] = local[place] if place >= 0 else size
+        for i in range(count):
+            for j in range(count):
+                front[targets[i], targets[j]] += values[entry]
+                entry += np.uint64(1)
+    _copy_block(front, 0, 0, a)
+    _copy_block(front, 0, own, bt)
+    _copy_block(front, own, own, c)
+
+
+@kernel
+def _copy_block(source: Array, row: int, column: int, block: Array) -> None:
+    for i in range(block.shape[0]):
+        for j in range(block.shape[1]):
+            block[i, j] = source[np.uint64(row + i), np.uint64(column + j)]
 
 
 @kernel
 def _add_update(border: Array, update: Array, local: Array, a: Array, bt: Array, c: Array) -> None:
-    """Add a matrix over sorted places. Unsigned indices spare the test for a negative one."""
+    """Add what a child handed up. Unsigned indices spare the test for a negative one."""
     own, size = len(a), np.uint64(len(border))
     targets, split = np.empty(size, dtype=np.uint64), np.uint64(0)
     for k in range(len(border)):
@@ -136,7 +164,7 @@ def _add_update(border: Array, update: Array, local: Array, a: Array, bt: Array,
         for j in range(i, split):
             a[row, targets[j]] += update[i, j]
         right = bt if i < split else c
-        for j in range(max(i, split), size):
+        for j in range(split if i < split else np.uint64(i), size):
             right[row, targets[j]] += update[i, j]
 
 
@@ -148,7 +176,10 @@ def _substitute(
     steps, work = len(starts) - 1, np.empty(len(x))
     for turn in range(2 * steps):
         step = min(turn, 2 * steps - 1 - turn)
-        own, border = x[starts[step] : starts[step + 1]], borders[border_starts[step] : border_starts[step + 1]]
+        own, border = (
+            x[starts[step] : starts[step + 1]],
+            borders[border_starts[step] : border_starts[step + 1]],
+        )
         middle = blocks[step] + len(own) ** 2
         a = factor[blocks[step] : middle].reshape(len(own), len(own))
         bt = factor[middle : blocks[step + 1]].reshape(len(own), len(border))

@@ -1,4 +1,4 @@
-"""Nested dissection: an order of elimination with little fill, from halving the mesh again and again.
+"""Nested dissection: an order of elimination with little fill, from halving the mesh repeatedly.
 
 The halves form a binary tree, stored as a heap: node i has the children 2i and 2i + 1. An unknown
 is eliminated at the lowest node that has all of its cells.
@@ -12,7 +12,7 @@ from polyds.common.arrays import Array, offsets_of
 from polyds.common.jit import kernel
 from polyds.solvers.skeleton import Skeleton
 
-_UNKNOWNS_PER_LEAF = 64
+_UNKNOWNS_PER_LEAF = 48
 _DIRECTIONS = np.column_stack([np.cos(np.arange(6) * np.pi / 6), np.sin(np.arange(6) * np.pi / 6)])
 
 
@@ -34,11 +34,15 @@ def dissect(skeleton: Skeleton, free: Array) -> Dissection:
     mesh = skeleton.mesh
     leaves_wanted = min(skeleton.size // _UNKNOWNS_PER_LEAF, mesh.cell_count // 2)
     depth = max(leaves_wanted, 1).bit_length() - 1
-    neighbours = mesh.corner_cells[mesh.edge_corners.sum(axis=1)[mesh.corner_edges] - np.arange(len(mesh.indices))]
+    neighbours = mesh.corner_cells[
+        mesh.edge_corners.sum(axis=1)[mesh.corner_edges] - np.arange(len(mesh.indices))
+    ]
     along = np.ascontiguousarray(_DIRECTIONS @ mesh.centroids.T)
     cell_leaves = _halve(np.argsort(along, axis=1), mesh.offsets, neighbours, depth)
     leaves = cell_leaves[mesh.corner_cells]
-    nodes = np.repeat(_common_ancestors(mesh.corner_edges, leaves, len(mesh.edges)), len(skeleton.mode_degrees))
+    nodes = np.repeat(
+        _common_ancestors(mesh.corner_edges, leaves, len(mesh.edges)), len(skeleton.mode_degrees)
+    )
     if skeleton.vertex_count:
         nodes = np.append(_common_ancestors(mesh.indices, leaves, skeleton.vertex_count), nodes)
     # Children before their parent: by the last leaf below a node, and then from the bottom up.

@@ -108,7 +108,9 @@ def solve_with_zero_mean(
         for weights, given in zip(load_weights, (zero, zero, one), strict=True)
     ]
     values = np.array([solver.solve(*case) for case in cases])
-    residuals = system.loads[pinned] @ load_weights.T - [(system.matrix @ v)[pinned] for v in values]
+    residuals = system.loads[pinned] @ load_weights.T - [
+        (system.matrix @ v)[pinned] for v in values
+    ]
     means = [
         blank.with_coefficients(system.recover(*case)).integral()
         for case in zip(values, load_weights, strict=True)

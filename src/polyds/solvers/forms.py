@@ -23,21 +23,29 @@ def serendipity_form(space: Space, equation: Equation, batch: CellBatch) -> tupl
     basis = space.serendipity(batch.polygons)
     points, weights = batch.polygons.quadrature(space.form_degree)
     at = batch.places(points)
-    values, gradients = basis.tabulate_corrected(points, weights)
-
-    matrix = _tensor_inner(gradients, equation.diffusion(at), weights)
-    if equation.has_velocity:
-        matrix -= inner(_along(equation.velocity(at), gradients), values, weights)
-    if equation.has_advection:
-        matrix += inner(values, _along(equation.advection(at), gradients), weights)
-    if equation.has_reaction:
-        matrix += inner(values, values, weights * equation.reaction(at))
+    if is_plain_diffusion(equation):
+        system = basis.stiffness(points, weights, equation.diffusion(at).xx, _sources(equation, at))
+    else:
+        values, gradients = basis.tabulate_corrected(points, weights)
+        matrix = _tensor_inner(gradients, equation.diffusion(at), weights)
+        if equation.has_velocity:
+            matrix -= inner(_along(equation.velocity(at), gradients), values, weights)
+        if equation.has_advection:
+            matrix += inner(values, _along(equation.advection(at), gradients), weights)
+        if equation.has_reaction:
+            matrix += inner(values, values, weights * equation.reaction(at))
+        system = np.concatenate([matrix, inner(values, _sources(equation, at), weights)], axis=2)
 
     bubbles = basis.size - batch.polygons.sides * space.order
-    loads = _loads(equation, at, values, weights)
     if bubbles:
-        matrix, loads = np.roll(matrix, bubbles, axis=(1, 2)), np.roll(loads, bubbles, axis=1)
-    return np.concatenate([matrix, loads], axis=2), bubbles
+        first = np.roll(np.arange(basis.size), bubbles)
+        system = system.take(first, axis=1).take(np.append(first, np.arange(-LOADS, 0)), axis=2)
+    return system, bubbles
+
+
+def is_plain_diffusion(equation: Equation) -> bool:
+    """Then the DS form needs no tables in memory."""
+    return equation.is_isotropic and equation.is_symmetric and not equation.has_reaction
 
 
 def mixed_form(space: Space, equation: Equation, batch: CellBatch) -> tuple[Array, int]:
@@ -66,7 +74,7 @@ def mixed_form(space: Space, equation: Equation, batch: CellBatch) -> tuple[Arra
     system[:, p, radial] = mass * basis.divergence_factors
     system[:, radial, p] = -system[:, p, radial].transpose(0, 2, 1)
     system[:, u, lam], system[:, lam, u] = moments.transpose(0, 2, 1), -moments
-    system[:, p, -LOADS:] = _loads(equation, at, scalars, weights)
+    system[:, p, -LOADS:] = inner(scalars, _sources(equation, at), weights)
     if equation.has_reaction:
         system[:, p, p] = inner(scalars, scalars, weights * equation.reaction(at))
     if not equation.is_symmetric:
@@ -113,7 +121,7 @@ def _along(direction: Array, vectors: Array) -> Array:
     return direction[:, None, 0] * vectors[:, :, 0] + direction[:, None, 1] * vectors[:, :, 1]
 
 
-def _loads(equation: Equation, at: Places, tests: Array, weights: Array) -> Array:
-    sources = np.ones((len(weights), LOADS, weights.shape[1]))
+def _sources(equation: Equation, at: Places) -> Array:
+    sources = np.ones((len(at.x), LOADS, at.x.shape[1]))
     sources[:, 0] = equation.source(at)
-    return inner(tests, sources, weights)
+    return sources

@@ -31,7 +31,9 @@ class LinearSolver:
         self, matrix: LocalSystems, free: Array, kind: str, solver: str, skeleton: Skeleton
     ) -> None:
         if not np.isfinite(matrix.values.sum()):
-            raise SolverError("the linear system is singular within a cell, or its entries overflow")
+            raise SolverError(
+                "the linear system is singular within a cell, or its entries overflow"
+            )
         self._matrix, self._free, self._kind, self._skeleton = matrix, free, kind, skeleton
         self._scale = _equilibration(matrix, free) if kind == "saddle" else _diagonal_scale(matrix)
         self._iterative = self._may_fall_back = False

@@ -42,8 +42,11 @@ class Space:
 
     @property
     def form_degree(self) -> int:
-        """The degree of the rule in the bilinear forms and the load."""
-        return 2 * self.potential_order + 2
+        """The degree of the rule in the bilinear forms and the load.
+
+        Two more than 2r matter to low orders on coarse meshes, and to the mass balance.
+        """
+        return 2 * self.potential_order + (2 if self.is_mixed or self.order < 3 else 0)
 
     @property
     def accurate_degree(self) -> int:

@@ -20,7 +20,9 @@ class LocalSystems:
         self.parts: Parts = (self.starts, self.members, blocks, self.values)
         self._loads = np.empty((load_count, self.starts[-1]))
 
-    def put(self, parts: Array, unknowns: Array, signs: Array, systems: Array, skip: int = 0) -> None:
+    def put(
+        self, parts: Array, unknowns: Array, signs: Array, systems: Array, skip: int = 0
+    ) -> None:
         """Set parts to `systems` less their first `skip` rows and columns. Threads may share it."""
         _put(self.parts, self._loads, parts, unknowns, signs, systems, skip)
 
@@ -36,7 +38,7 @@ class LocalSystems:
 
     def to_csr(self, free: Array, scale: Array) -> csr_array:
         """diag(scale) A diag(scale) on the rows and columns that the mask `free` marks."""
-        numbers, count = np.where(free, np.cumsum(free) - 1, -1), np.count_nonzero(free)
+        numbers, count = np.where(free, np.cumsum(free) - 1, -1), int(free.sum())
         rows, columns = _pattern(count, self.starts, numbers[self.members])
         values = _scatter(self.parts, numbers, scale, rows, columns)
         # SciPy widens the column indices to the type of the row starts.
@@ -46,7 +48,13 @@ class LocalSystems:
 
 @kernel
 def _put(
-    parts: Parts, loads: Array, chosen: Array, unknowns: Array, signs: Array, systems: Array, skip: int
+    parts: Parts,
+    loads: Array,
+    chosen: Array,
+    unknowns: Array,
+    signs: Array,
+    systems: Array,
+    skip: int,
 ) -> None:
     starts, members, blocks, values = parts
     count, size = unknowns.shape
