@@ -11,11 +11,27 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
 from polyds.common.arrays import Array
+from polyds.common.progress import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
+
+
+class _CompileNotice(event.Listener):
+    """Says once why the first run is slow."""
+
+    def on_start(self, _: Any) -> None:
+        event.unregister("numba:compile", self)
+        log.info("compiling kernels; this takes up to a minute, and only the first time")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 def kernel(function: Function) -> Function:

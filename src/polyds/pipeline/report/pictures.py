@@ -143,7 +143,7 @@ def _panels(canvas: Canvas, solution: "Solution", figures: Mapping[str, Array]) 
     diffusion = solution.equation.diffusion(at)
     field[inside] = ((diffusion.xx + diffusion.yy) / 2)[:, 0]
     if np.nanmax(field) > np.nanmin(field):
-        yield "diffusion", field, {"cmap": "pink", "norm": _norm(field, 5)}
+        yield "diffusion", field, {"cmap": "copper", "norm": _norm(field, 5)}
     if "bound" in figures:
         bound = canvas.per_cell(figures["bound"])
         yield "bound per cell", bound, {"cmap": "YlOrRd", "norm": _norm(bound, 30)}

@@ -1,0 +1,24 @@
+# yaml-language-server: $schema=../../workflow/schemas/config.schema.json
+# The corner singularity on an L-shape: uniform meshes converge slowly, and graded ones do not.
+
+meshes:
+  uniform:
+    generator: voronoi
+    cells: [100, 400, 1600]
+    domain: &l_shape [[-1, -1], [0, -1], [0, 0], [1, 0], [1, 1], [-1, 1]]
+  graded:
+    generator: voronoi
+    cells: [100, 400, 1600]
+    domain: *l_shape
+    density: 1 / (0.0001 + hypot(x, y))^1.5
+
+problems:
+  corner:
+    # r^(2/3) sin(2θ/3), with the jump of the angle in the quadrant that is cut away
+    exact: hypot(x, y)^(2/3) * sin(2/3 * (atan2(-x - y, y - x) + 3*pi/4))
+    source: 0
+
+studies:
+  singular:
+    problem: corner
+    methods: {ds: 2, mixed_full: 2}
