@@ -122,6 +122,8 @@ class Layout:
             # A free ring starts anywhere: start it at its sharpest corner instead.
             ring = np.vstack([arc[-2], arc])
             start = np.argmax(_turns(ring) + 4 * ~self._on_curve(ring)[1:-1])
+            if seeds is not None and self._on_curve(ring)[1:-1].all():
+                start = np.append(_seed_changes(arc, size, seeds), start)[0]
             arc = np.vstack([arc[start:-1], arc[: start + 1]])
             smooth = self._on_curve(arc)
         keep = ~smooth
@@ -157,6 +159,21 @@ def _turns(line: Array) -> Array:
     return np.abs(np.arctan2(cross(steps[:-1], steps[1:]), dot(steps[:-1], steps[1:])))
 
 
+def _seed_changes(curve: Array, size: CellSize, seeds: KDTree) -> Array:
+    """The samples at which Voronoi edges meet a curve.
+
+    Between two regions, the side that the curve bends around decides: there, a corner that no edge
+    meets would be nearly flat.
+    """
+    steps = np.gradient(curve, axis=0)
+    inward = np.sign(cross(steps[:-1], steps[1:]).sum()) * steps[:, ::-1] * [-1, 1]
+    beside = curve + inward * (0.3 * size(curve) / length(steps))[:, None]
+    distances, nearest = seeds.query(curve)
+    inner_distances, inner_nearest = seeds.query(beside)
+    has_cells_inside = np.median(inner_distances) < np.median(distances)
+    return np.flatnonzero(np.diff(inner_nearest if has_cells_inside else nearest))
+
+
 def _chord_ends(curve: Array, size: CellSize, seeds: KDTree | None, refinement: float) -> Array:
     """Which samples of a smooth curve become vertices."""
     in_cells = length(np.diff(curve, axis=0)) / size((curve[1:] + curve[:-1]) / 2)
@@ -167,7 +184,7 @@ def _chord_ends(curve: Array, size: CellSize, seeds: KDTree | None, refinement: 
     demand = np.append(0, np.cumsum(needed)) * refinement
     ends = [0]
     if seeds is not None:
-        for sample in np.flatnonzero(np.diff(seeds.query(curve)[1])).tolist():
+        for sample in _seed_changes(curve, size, seeds).tolist():
             if position[ends[-1]] + 0.45 < position[sample] < position[-1] - 0.45:
                 ends.append(sample)
     chosen = []

@@ -87,10 +87,24 @@ def relax(mesh: Arrays, vertices: Array, rails: Array, min_turn: float, target: 
                 points[v, 0] = x + s * rails[row, 0, 0] + t * rails[row, 1, 0]
                 points[v, 1] = y + s * rails[row, 0, 1] + t * rails[row, 1, 1]
                 cost = _judge(mesh, alias, v, v, nothing, min_turn, target, work)[2]
-                if cost < 0.99 * best:
+                if cost < 0.99 * best and not _overtakes(mesh, v, x, y):
                     best, best_x, best_y = cost, points[v, 0], points[v, 1]
             points[v, 0], points[v, 1] = best_x, best_y
             step /= 2
+
+
+@kernel
+def _overtakes(mesh: Arrays, v: int, x: float, y: float) -> bool:
+    """Whether v, coming from (x, y), has passed a neighbour; on a line, that would fold it."""
+    points, offsets, indices, starts, cells = mesh
+    for cell in cells[starts[v] : starts[v + 1]]:
+        loop = indices[offsets[cell] : offsets[cell + 1]]
+        for k in range(len(loop)):
+            if loop[k] == v or loop[k - 1] == v:
+                ox, oy = points[loop[k] + loop[k - 1] - v]
+                if (x - ox) * (points[v, 0] - ox) + (y - oy) * (points[v, 1] - oy) <= 0:
+                    return True
+    return False
 
 
 @kernel
