@@ -12,7 +12,8 @@ from polyds.elements.quadrature import gauss
 
 # Local points (cells, 2, points) -> vectors (cells, 2, points).
 VectorField = Callable[[Array], Array]
-_EXTRA_DEGREE = 16
+# Over 2r; enough for the rational members of the space, too.
+_EXTRA_DEGREE = 24
 
 
 def degrees_of_freedom(basis: MixedBasis, field: VectorField) -> Array:
@@ -29,8 +30,8 @@ def degrees_of_freedom(basis: MixedBasis, field: VectorField) -> Array:
 
 def projection(basis: MixedBasis, field: VectorField) -> Array:
     """The coefficients of π v, the member of V_r^s with v's degrees of freedom: (cells, n)."""
-    points, weights = basis.batch.quadrature(2 * basis.order + 2)
-    # The tests are polynomials of degree r, against which corrected curls integrate exactly.
+    points, weights = basis.batch.quadrature(2 * basis.order + _EXTRA_DEGREE)
+    # Against gradients of polynomials, corrected curls integrate exactly.
     cell_part = inner(_cell_tests(basis, points), basis.tabulate(points, weights)[0], weights)
     matrix = np.concatenate([basis.edge_moments(), cell_part], axis=1)
     scale = 1 / np.abs(matrix).max(axis=2, keepdims=True)

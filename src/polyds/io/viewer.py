@@ -160,7 +160,11 @@ def _arrows(grid: Any) -> Any:
     speeds = np.linalg.norm(points["u"], axis=1)
     points["size"] = step * np.minimum(speeds / (np.quantile(speeds, 0.9) or 1), 1)
     points.points[:, 2] = points["height"]
-    return points.glyph(orient="u", scale="size", geom=pyvista.Arrow(0.4, 0.18, shaft_radius=0.04))
+    return points.glyph(
+        orient="u",
+        scale="size",
+        geom=pyvista.Arrow(tip_length=0.4, tip_radius=0.18, shaft_radius=0.04),
+    )
 
 
 def _streamlines(grid: Any) -> Any:

@@ -38,8 +38,10 @@ def read_xml(data: bytes) -> Draft:
 def load_xml(data: bytes) -> Any:
     """The dataset in a VTU or VTP file."""
     if b'encoding="raw"' not in data and (marked_encoding(data) or b'"ascii"' in data):
-        text = re.sub(r"<\?xml.*?\?>|<!--.*?-->", "", decode(data), flags=re.DOTALL)
-        data = plain_exponents(text).strip().encode()
+        # The text is UTF-8 now, whatever its declaration says.
+        text = re.sub(r"<\?xml.*?\?>", '<?xml version="1.0"?>', decode(data))
+        text = re.sub(r"(?s)<!--.*?-->", lambda comment: "\n" * comment[0].count("\n"), text)
+        data = plain_exponents(text).lstrip().encode()
     if b"</VTKFile>" not in data[-4096:]:
         raise MeshError(
             "the file is truncated, or not a VTK XML file: it does not end in </VTKFile>"

@@ -136,7 +136,9 @@ class Layout:
         # Drop collinear vertices, in two open halves, as a closed line would lose its start.
         middle = length(kept - kept[0]).argmax()
         halves = [half for half in (kept[: middle + 1], kept[middle:]) if len(half) > 1]
-        lines = shapely.simplify([shapely.LineString(half) for half in halves], self._noise, False)
+        lines = shapely.simplify(
+            [shapely.LineString(half) for half in halves], self._noise, preserve_topology=False
+        )
         return shapely.get_coordinates(lines)
 
     def _on_curve(self, arc: Array) -> Array:

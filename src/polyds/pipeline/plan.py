@@ -10,6 +10,7 @@ from typing import Any
 from polyds.errors import ConfigError
 from polyds.pipeline import paths, resources
 from polyds.pipeline.config.loading import load_config
+from polyds.pipeline.config.types import check_path
 from polyds.pipeline.jobs import job_file
 from polyds.pipeline.report.results import COLUMNS
 from polyds.pipeline.resources import Needs
@@ -29,10 +30,10 @@ class Plan:
         self.studies = self.config.studies
         read = [file for key in self._all(self.levels) for file in self._mesh_files(*key)]
         for file in read + [file for study in self.studies for file in self._rasters(study)]:
-            if re.search("[{}]", file):
-                raise ConfigError(
-                    f"{files[-1]}: Snakemake cannot take {{ or }} in the path '{file}'"
-                )
+            try:
+                check_path(file)
+            except ValueError as error:
+                raise ConfigError(f"{files[-1]}: {error}; rename it") from None
 
     def _all(self, families: Any) -> list[tuple[str, str]]:
         return [(family, level) for family in families for level in self.levels[family]]

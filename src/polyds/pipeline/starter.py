@@ -10,6 +10,7 @@ from polyds.pipeline import workflow_file
 _FILES = {
     "starter/Snakefile": "Snakefile",
     "starter/config.yaml": "config/config.yaml",
+    "starter/profile.yaml": "profiles/default/config.yaml",
     "schemas/config.schema.json": "config/config.schema.json",
     "profiles/slurm/config.yaml": "config/slurm/config.yaml",
 }

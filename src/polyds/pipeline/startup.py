@@ -5,6 +5,7 @@ import os
 import shutil
 import socket
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,29 +32,27 @@ def start(workflow: Any) -> Plan:
         )
     except ConfigError as error:
         sys.exit(f"The config cannot be used:\n{error}")
-    if workflow.is_main_process and workflow.dag_settings is not None:
-        workflow.dag_settings.force_incomplete = True
-        _clear_stale_locks()
+    if workflow.is_main_process:
+        # Some network disks have no locks; there, `snakemake --unlock` does this.
+        with suppress(OSError):
+            _clear_stale_locks()
     return plan
 
 
 def _clear_stale_locks() -> None:
-    """The system frees our own lock when a run dies, which shows that Snakemake's is stale."""
+    """Each run holds a lock that the system frees. With none held, Snakemake's are stale."""
     Path(paths.JOBS).mkdir(parents=True, exist_ok=True)
     # Never closed: it is held until this process ends.
     lock = os.open(Path(paths.JOBS, "lock"), os.O_RDWR | os.O_CREAT, 0o666)
-    try:
+    stale, host = Path(".snakemake/locks"), socket.gethostname().encode()
+    with suppress(BlockingIOError):
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError:
-        return
-    # On a shared disk, a lock may not be seen from another machine.
-    host = socket.gethostname().encode()
-    if os.read(lock, 1024) == host:
-        shutil.rmtree(".snakemake/locks", ignore_errors=True)
-    elif any(Path(".snakemake/locks").glob("*")):
-        return
-    os.ftruncate(lock, 0)
-    os.pwrite(lock, host, 0)
+        # On a shared disk, a lock may not be seen from another machine.
+        if os.read(lock, 1024) == host or not any(stale.glob("*")):
+            shutil.rmtree(stale, ignore_errors=True)
+            os.ftruncate(lock, 0)
+            os.pwrite(lock, host, 0)
+    fcntl.flock(lock, fcntl.LOCK_SH)
 
 
 def print_summary() -> None:

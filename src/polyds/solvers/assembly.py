@@ -6,6 +6,7 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.elements.dense import eliminate
+from polyds.elements.polynomials import dimension
 from polyds.problem.equation import Equation
 from polyds.solvers.batches import CellBatch, map_batches
 from polyds.solvers.conditions import Conditions
@@ -49,6 +50,9 @@ class CondensedSystem:
         self.matrix = with_boundary(
             skeleton.size, mesh.sides * space.potential_order, skeleton, conditions
         )
+        self.matrix.constant = skeleton.constant()
+        if not (equation.has_reaction or equation.has_velocity):
+            self.matrix.floating_parts = mesh.cell_count
 
         def condense(batch: CellBatch) -> tuple[Array, Array, Array]:
             systems, inner_count = form(space, equation, batch)
@@ -70,8 +74,14 @@ class CondensedSystem:
         coefficients = np.empty(offsets[-1])
         for cells, (unknowns, signs, response) in self._recovery:
             shared = values[unknowns] * signs
-            causes = np.hstack([-shared, np.tile(load_weights, (len(cells), 1))])
-            own = np.einsum("cij,cj->ci", response, causes)
-            local = own if space.is_mixed else np.hstack([shared, own])
+            # As in a product with the matrix, the flux should not see the level of p.
+            level = shared[:, :1] * (space.is_mixed and self.matrix.floating_parts > 0)
+            varying = shared - level * self.matrix.constant[unknowns]
+            causes = np.hstack([-varying, np.tile(load_weights, (len(cells), 1))])
+            local = np.einsum("cij,cj->ci", response, causes)
+            if space.is_mixed:
+                local[:, -dimension(space.scalar_degree)] += level[:, 0]
+            else:
+                local = np.hstack([shared, local])
             coefficients[offsets[cells, None] + np.arange(local.shape[1])] = local
         return coefficients

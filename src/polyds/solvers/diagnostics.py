@@ -12,10 +12,13 @@ from polyds.problem.fields import Places
 from polyds.solvers.batches import CellBatch, split_cells
 from polyds.solvers.space import Space
 
-# Cells with a larger σ and no more sides have a defect under the least threshold at every order.
-SAFE_SIGMA, SAFE_SIDES = 0.1, 8
 LEAST_THRESHOLD, _GREATEST_THRESHOLD = 1e-8, 1e-4
 _REMEDY = "Remove short edges (`short_edge_ratio`), split nearly flat corners, or lower the order"
+
+
+def may_lose_digits(mesh: Mesh, order: int) -> Array:
+    """A mask of the cells whose defect in DS_order could reach the least threshold."""
+    return (mesh.sigma < (0.1 if order <= 8 else 0.15)) | (mesh.sides > 8)
 
 
 def polynomial_defect(mesh: Mesh, order: int) -> Array:
@@ -54,7 +57,7 @@ def _poor_shape(mesh: Mesh) -> str | None:
 
 
 def _lost_digits(mesh: Mesh, space: Space) -> str | None:
-    suspects = np.flatnonzero((mesh.sigma < SAFE_SIGMA) | (mesh.sides > SAFE_SIDES))
+    suspects = np.flatnonzero(may_lose_digits(mesh, space.potential_order))
     if len(suspects) == 0:
         return None
     defects = _defects(mesh, space, suspects)

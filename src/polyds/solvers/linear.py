@@ -18,6 +18,7 @@ _LARGEST_FACTOR = 500_000_000
 _LARGEST_CONDITION = 1e14
 _LARGEST_BACKWARD_ERROR = 1e-9
 _ROUNDING = 2e-15
+_HIGH_CONTRAST = 1e3
 _REFINEMENTS = 2
 
 
@@ -42,7 +43,7 @@ class LinearSolver:
 
     def _prepare(self, solver: str) -> Inverse:
         """An inverse that takes and gives vectors over all unknowns."""
-        free, scale = self._free, self._scale
+        free, scale, self._iterative = self._free, self._scale, False
         if self._kind == "definite" and solver in ("auto", "direct"):
             cholesky = Cholesky(self._matrix, dissect(self._skeleton, free))
             self._may_fall_back = solver == "auto" and cholesky.entries > _LARGEST_FACTOR
@@ -78,18 +79,23 @@ class LinearSolver:
             self._inverse = self._prepare("direct")
             solution = self._inverse(right_side)
         size = np.linalg.norm(weights * right_side) + np.linalg.norm(solution / self._scale)
+        values = given + solution
+        # With a high contrast, a residual at the level of rounding may still hide an error.
+        levels = self._scale[self._free & (self._matrix.constant > 0)]
+        sensitive = len(levels) > 0 and levels.max() ** 2 > _HIGH_CONTRAST * levels.min() ** 2
         for step in range(_REFINEMENTS + 1):
-            remainder = right_side - self._matrix @ solution
+            remainder = load - self._matrix @ values
             residual = np.linalg.norm(weights * remainder)
-            if step == _REFINEMENTS or self._iterative or not residual > _ROUNDING * size:
+            accurate = self._iterative or not residual > _ROUNDING * size
+            if step == _REFINEMENTS or (accurate and (step > 0 or not sensitive)):
                 break
-            solution += self._inverse(remainder)
+            values += self._inverse(remainder)
         if not (np.isfinite(size) and residual <= _LARGEST_BACKWARD_ERROR * size):
             raise SolverError(
                 f"the linear solver failed (relative residual {residual / size:.0e}): the system "
                 "is singular or too ill-conditioned"
             )
-        return given + solution
+        return values
 
 
 def _superlu(matrix: sparse.csr_array, kind: str) -> Inverse:

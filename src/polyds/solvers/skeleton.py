@@ -27,6 +27,11 @@ class Skeleton:
         self.vertex_count = 0 if space.is_mixed else len(mesh.points)
         self.size = self.vertex_count + len(mesh.edges) * len(self.mode_degrees)
 
+    def constant(self) -> Array:
+        """The unknowns of the function 1. A cell's first unknown is always among its ones."""
+        modes = np.tile(self.mode_degrees == 0, len(self.mesh.edges))
+        return np.append(np.ones(self.vertex_count), modes)
+
     def modes(self, edges: Array) -> Array:
         """(...) -> (..., modes)."""
         count = len(self.mode_degrees)

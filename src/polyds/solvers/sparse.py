@@ -11,13 +11,20 @@ Parts = tuple[Array, Array, Array, Array]
 
 
 class LocalSystems:
-    """Each part is a dense [matrix | loads] over a few unknowns, and belongs to one of `cells`."""
+    """Each part is a dense [matrix | loads] over a few unknowns, and belongs to one of `cells`.
+
+    Attributes:
+        constant: the unknowns of the function 1.
+        floating_parts: how many parts, from the first, map a constant to zero. A product leaves
+            out their level, whose rounding would swamp the small differences in a good conductor.
+    """
 
     def __init__(self, size: int, cells: Array, part_sizes: Array, load_count: int) -> None:
         self.size, self.cells = size, cells
         self.starts, blocks = offsets_of(part_sizes), offsets_of(part_sizes**2)
         self.members, self.values = np.empty(self.starts[-1], np.int64), np.empty(blocks[-1])
         self.parts: Parts = (self.starts, self.members, blocks, self.values)
+        self.constant, self.floating_parts = np.zeros(size), 0
         self._loads = np.empty((load_count, self.starts[-1]))
 
     def put(
@@ -34,7 +41,9 @@ class LocalSystems:
         return _diagonal(self.parts, self.size)
 
     def __matmul__(self, vector: Array) -> Array:
-        return _multiply(self.parts, np.ascontiguousarray(vector))
+        return _multiply(
+            self.parts, np.ascontiguousarray(vector), self.constant, self.floating_parts
+        )
 
     def to_csr(self, free: Array, scale: Array) -> csr_array:
         """diag(scale) A diag(scale) on the rows and columns that the mask `free` marks."""
@@ -81,14 +90,15 @@ def _diagonal(parts: Parts, size: int) -> Array:
 
 
 @simd_kernel
-def _multiply(parts: Parts, vector: Array) -> Array:
+def _multiply(parts: Parts, vector: Array, constant: Array, floating_parts: int) -> Array:
     starts, members, blocks, values = parts
     out, local = np.zeros(len(vector)), np.empty(len(vector))
     for part in range(len(starts) - 1):
         own = members[starts[part] : starts[part + 1]]
         matrix, reached = values[blocks[part] : blocks[part + 1]].reshape(len(own), len(own)), False
+        level = vector[own[0]] if part < floating_parts else 0.0
         for j in range(len(own)):
-            local[j] = vector[own[j]]
+            local[j] = vector[own[j]] - level * constant[own[j]]
             reached |= local[j] != 0
         for i in range(len(own) if reached else 0):
             total = 0.0

@@ -50,16 +50,19 @@ def _without_repeats(values: list[Any]) -> list[Any]:
     return values
 
 
+def check_path(path: str) -> None:
+    if placeholder := re.search("[{}]|<[a-z][a-z0-9_]*>", path):
+        raise ValueError(f"in {path!r}, Snakemake would take '{placeholder[0]}' for a placeholder")
+
+
 def check_name(name: str) -> str:
     """Names become folders, so they must stay inside the output folders on any system."""
-    if (
-        re.search(r"[/\\{}\x00-\x1f\x7f\ufffd]|^[.\s]|\s$", name)
-        or not 0 < len(name.encode()) <= 100
-    ):
+    if re.search(r"[/\\\x00-\x1f\x7f\ufffd]|^[.\s]|\s$", name) or not 0 < len(name.encode()) <= 100:
         raise ValueError(
             f"the name {name!r} cannot be a folder: it needs 1 to 100 characters of UTF-8 text, "
-            "with no /, \\, { or }, no dot at the start and no blank at either end"
+            "with no / or \\, no dot at the start and no blank at either end"
         )
+    check_path(name)
     if name.lower().endswith(_OUTPUT_SUFFIXES):
         raise ValueError(f"the name {name!r} ends like an output file; choose another")
     return name

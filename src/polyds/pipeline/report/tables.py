@@ -102,7 +102,11 @@ def totals(results: StudyResults) -> Table:
         "p_max": ".6g",
         "mass_balance_max": ".1e",
     }
-    return _plain("Integrals, extremes and mass balance (only mixed methods conserve mass per cell)", results.rows["summary"], columns)
+    return _plain(
+        "Integrals, extremes and mass balance (only mixed methods conserve mass per cell)",
+        results.rows["summary"],
+        columns,
+    )
 
 
 def fluxes(results: StudyResults) -> Table:
