@@ -11,7 +11,7 @@ paper: .venv/.run
 	$(BIN)/snakemake --cores $(CORES) --configfile config/paper.yaml
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 lint: .venv/.dev
 	$(BIN)/ruff check

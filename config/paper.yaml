@@ -7,7 +7,7 @@ meshes:
     generator: voronoi
     cells: [36, 100, 196, 324, 484]
     iterations: 10000
-    tolerance: 1e-6
+    tolerance: 1.0e-6
     short_edge_ratio: 0
     published: cvt
   # The same seeds and smoothing, so the same meshes but for their short edges.

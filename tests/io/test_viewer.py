@@ -1,0 +1,59 @@
+"""What the viewer draws, and what it says where it cannot."""
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from support import lloyd
+
+import polyds
+from polyds.io import viewer
+from polyds.io.viewer import Look
+
+RULES = [{"where": "left", "dirichlet": 1e-15}, {"where": "right", "dirichlet": 0}]
+
+
+@pytest.fixture
+def flow(tmp_path):
+    polyds.write_vtu(tmp_path / "s.vtu", polyds.solve(lloyd(36), polyds.Problem(boundary=RULES)))
+    return str(tmp_path / "s.vtu")
+
+
+def length_of(lines):
+    return lines.compute_cell_sizes()["Length"].sum()
+
+
+def test_the_scene_has_true_edges_arrows_and_streamlines(flow):
+    layers = viewer.scene(viewer.load_dataset(flow), Look(arrows=True, streamlines=True))
+    _, edges, arrows, streamlines = (dataset for dataset, _ in layers)
+    assert length_of(edges) == pytest.approx(lloyd(36).side_lengths.sum())
+    assert np.abs(arrows["GlyphVector"][:, 1]).max() < 1e-6 * arrows["GlyphVector"][:, 0].min()
+    # Each seed's line crosses the whole square.
+    assert length_of(streamlines) == pytest.approx(121, rel=0.05)
+
+
+def test_warping_raises_the_surface_by_the_field(flow):
+    surface = viewer.scene(viewer.load_dataset(flow), Look(warp=0.5))[0][0]
+    assert surface.points[:, 2] == pytest.approx(
+        0.5 * 2**0.5 * (0.5 - surface.points[:, 0]), abs=1e-6
+    )
+
+
+def test_an_unknown_field_is_named(flow):
+    with pytest.raises(polyds.PolydsError, match="Did you mean 'sigma'"):
+        viewer.view(flow, Look(field="sigm"), None)
+
+
+def test_a_crash_of_opengl_becomes_a_message(flow, tmp_path, monkeypatch):
+    monkeypatch.setattr(viewer, "_PROBE", "import os; os.abort()")
+    with pytest.raises(polyds.PolydsError, match="libosmesa6"):
+        viewer.view(flow, Look(), str(tmp_path / "a.png"))
+
+
+def test_a_screenshot(flow, tmp_path):
+    try:
+        viewer.check_opengl(needs_window=False)
+    except polyds.PolydsError:
+        pytest.skip("there is no OpenGL here")
+    viewer.view(flow, Look(), str(tmp_path / "a.png"))
+    red, _, blue = imread(tmp_path / "a.png")[450, [260, 840], :3].T
+    assert red[0] > blue[0] and red[1] < blue[1]

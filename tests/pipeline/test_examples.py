@@ -1,0 +1,51 @@
+"""The example configs run, and give what they are there to show."""
+
+import shutil
+
+import pytest
+from support import ROOT, rows_of, snakemake
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run_example(name, study, table):
+        for folder in ("config", "meshes/input"):
+            shutil.copytree(ROOT / folder, tmp_path / folder)
+        snakemake(tmp_path, ROOT / f"config/examples/{name}.yaml")
+        page = (tmp_path / "results/report.html").read_text(encoding="utf-8")
+        return rows_of(tmp_path / f"results/{study}/{table}.csv"), page
+
+    return run_example
+
+
+def last_fluxes(rows, method):
+    return {row["boundary"]: float(row["flux"]) for row in rows if row["method"] == method}
+
+
+def test_l_shape(run):
+    rows, page = run("l_shape", "singular", "convergence")
+    errors = {row["family"]: float(row["error"]) for row in rows if row["quantity"] == "p_h1"}
+    assert errors["graded"] < errors["uniform"] / 10
+    assert "uniform, ds, r = 2, p_h1: the rate 0." in page
+    assert "graded, ds, r = 2, p_h1" not in page
+    assert "div_l2: the error has reached rounding" in page
+
+
+def test_plate(run):
+    rows, _ = run("plate", "cooling", "fluxes")
+    fluxes = last_fluxes(rows, "mixed_full")
+    assert (fluxes["holes"], fluxes["insulated"]) == pytest.approx((-fluxes["left"], 0))
+    assert last_fluxes(rows, "ds")["holes"] == pytest.approx(fluxes["holes"], rel=1e-3)
+
+
+def test_imported(run):
+    rows, page = run("imported", "bracket", "fluxes")
+    assert last_fluxes(rows, "mixed_full")["bottom"] == pytest.approx(6)
+    assert "hanging node" in page
+
+
+def test_darcy(run):
+    rows, page = run("darcy", "flow", "fluxes")
+    lower, upper = (last_fluxes(rows, method)["outlet"] for method in ("mixed_full", "ds"))
+    assert lower < upper < 1.02 * lower
+    assert "guaranteed" in page

@@ -1,0 +1,43 @@
+"""Seed and raster tables as spreadsheets save them."""
+
+import pytest
+
+from polyds.api import seed_points
+from polyds.common.tables import read_table
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("0.5 1.25\n-2 1e-3\n", "utf-8"),
+        ("0.5,1.25\r\n-2,0.001\r\n\r\n", "utf-8-sig"),
+        ("x\ty\n0.5\t1.25\n-2\t1D-3", "utf-16"),
+        ("Mesures de 2024\nx;y\n0,5;1,25\n-2;0,001\n;\n", "cp1252"),
+        ('"x","y"\n"0,5","1,25"\n"-2","0,001"\n', "utf-8"),
+        ("# perméabilité\n  0,5   1,25\n -2   0,001 # last\n", "latin-1"),
+    ],
+)
+def test_ordinary_forms_give_the_same_numbers(tmp_path, text, encoding):
+    (tmp_path / "t.csv").write_bytes(text.encode(encoding))
+    assert read_table(tmp_path / "t.csv", ValueError)[0].tolist() == [[0.5, 1.25], [-2, 0.001]]
+
+
+def test_seed_columns_are_found_by_name(tmp_path):
+    (tmp_path / "t.csv").write_text("id,Y,X\n1,0.2,0.7\n")
+    assert seed_points(tmp_path / "t.csv").tolist() == [[0.7, 0.2]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1 2\n3\n4 5", "line 2 has 1 values"),
+        ("1 2x\n3 4", "line 1, column 2: '2x'"),
+        ("1;;2\n1;2;3", "line 1, column 2"),
+        ("1,250;2\n3;4", "line 1: in '1,250' the comma"),
+        ("only words", "holds no numbers"),
+    ],
+)
+def test_doubtful_tables_are_refused_with_the_line(tmp_path, text, message):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(ValueError, match=f"t.csv: {message}"):
+        read_table(tmp_path / "t.csv", ValueError)
