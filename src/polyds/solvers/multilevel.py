@@ -19,6 +19,14 @@ from polyds.solvers.skeleton import Skeleton
 Inverse = Callable[[Array], Array]
 _TOLERANCE = 1e-13
 MAX_STEPS = 500
+# Polygons couple some vertices positively. Ignoring those, and a second pass, halve the steps.
+_AMG = {
+    "strength": ("classical", {"theta": 0.25, "norm": "min"}),
+    "CF": ("RS", {"second_pass": True}),
+    "presmoother": ("gauss_seidel", {"sweep": "forward"}),
+    "postsmoother": ("gauss_seidel", {"sweep": "backward"}),
+    "max_coarse": 200,
+}
 
 
 def conjugate_gradients(
@@ -63,7 +71,7 @@ def _two_level(matrix: sparse.csr_array, skeleton: Skeleton, free: Array, scale:
     coarse = sparse.csr_matrix(restriction @ (matrix @ prolongation))
     coarse.indices, coarse.indptr = coarse.indices.astype(np.int32), coarse.indptr.astype(np.int32)
     cycle = (
-        pyamg.ruge_stuben_solver(coarse, max_coarse=200).aspreconditioner()
+        pyamg.ruge_stuben_solver(coarse, **_AMG).aspreconditioner()
         if coarse.shape[0]
         else None
     )
