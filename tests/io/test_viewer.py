@@ -28,7 +28,7 @@ def test_the_scene_has_true_edges_arrows_and_streamlines(flow):
     assert length_of(edges) == pytest.approx(lloyd(36).side_lengths.sum())
     assert np.abs(arrows["GlyphVector"][:, 1]).max() < 1e-6 * arrows["GlyphVector"][:, 0].min()
     # Each seed's line crosses the whole square.
-    assert length_of(streamlines) == pytest.approx(121, rel=0.05)
+    assert length_of(streamlines) == pytest.approx(64, rel=0.05)
 
 
 def test_warping_raises_the_surface_by_the_field(flow):
@@ -55,5 +55,5 @@ def test_a_screenshot(flow, tmp_path):
     except polyds.PolydsError:
         pytest.skip("there is no OpenGL here")
     viewer.view(flow, Look(), str(tmp_path / "a.png"))
-    red, _, blue = imread(tmp_path / "a.png")[450, [260, 840], :3].T
+    red, _, blue = imread(tmp_path / "a.png")[450, [300, 800], :3].T
     assert red[0] > blue[0] and red[1] < blue[1]

@@ -19,7 +19,7 @@ from polyds.io.stored import load_archive, solution_from
 from polyds.io.vtk_files import load_xml
 
 _PROBE = "import pyvista; pyvista.Plotter(off_screen=True, window_size=[8, 8]).screenshot()"
-_ARROWS, _STREAMLINES = 900, 120
+_ARROWS, _STREAMLINES = 900, 64
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ def view(path: str, look: Look, screenshot: str | None) -> None:
         raise PolydsError(f"{screenshot}: the name of a screenshot must end in .png")
     layers = scene(load_dataset(path), look)
     check_opengl(needs_window=screenshot is None)
+    # VTK warns of each kind of OpenGL that it tries before the one that works.
+    pyvista.vtk_verbosity("error")
     plotter = pyvista.Plotter(off_screen=screenshot is not None, window_size=[1100, 900])
     for dataset, style in layers:
         plotter.add_mesh(dataset, **style)
@@ -47,7 +49,6 @@ def view(path: str, look: Look, screenshot: str | None) -> None:
     else:
         plotter.view_xy()
         plotter.enable_parallel_projection()
-    plotter.camera.zoom(1.1)
     if screenshot is None:
         plotter.show(title=path)
         return
@@ -106,7 +107,7 @@ def scene(grid: pyvista.UnstructuredGrid, look: Look) -> list[tuple[Any, dict[st
     flat = grid.translate(-np.array(grid.center), inplace=False)
     flat.point_data["height"] = _heights(flat, field, look.warp)
     surface = flat.warp_by_scalar("height")
-    bar = {"vertical": True, "position_x": 0.87, "position_y": 0.2, "height": 0.6, "width": 0.05}
+    bar = {"position_x": 0.2, "position_y": 0.02, "height": 0.06, "width": 0.6, "n_labels": 4}
     colors = {
         "scalars": field,
         "cmap": "viridis",
@@ -119,7 +120,7 @@ def scene(grid: pyvista.UnstructuredGrid, look: Look) -> list[tuple[Any, dict[st
     ]
     for wanted, draw in [(look.arrows, _arrows), (look.streamlines, _streamlines)]:
         if wanted and flat["u"].any() and (marks := draw(flat)).n_points:
-            layers.append((marks, {"color": "white", "line_width": 2, "lighting": False}))
+            layers.append((marks, {"color": "white", "line_width": 1.3, "lighting": False}))
     return layers
 
 
