@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: run paper test lint bench
+.PHONY: run paper test test-wheel lint bench
 
 run: .venv/.run
 	$(BIN)/snakemake --cores $(CORES)
@@ -12,6 +12,9 @@ paper: .venv/.run
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+test-wheel: .venv/.dev
+	tests/wheel.sh $(BIN)/python
 
 lint: .venv/.dev
 	$(BIN)/ruff check

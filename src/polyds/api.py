@@ -77,10 +77,7 @@ def seed_points(seeds: Any) -> Array:
     source = "seeds"
     if isinstance(seeds, str | os.PathLike):
         source = f"seeds: {seeds}"
-        seeds, header = read_table(seeds, MeshError)
-        names = [name.lower() for name in header]
-        if "x" in names and "y" in names:
-            seeds = seeds[:, [names.index("x"), names.index("y")]]
+        seeds = read_table(seeds, MeshError, names=("x", "y"))
     try:
         points = np.array(seeds, dtype=float)
     except (TypeError, ValueError):

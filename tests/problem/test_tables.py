@@ -19,11 +19,11 @@ from polyds.common.tables import read_table
 )
 def test_ordinary_forms_give_the_same_numbers(tmp_path, text, encoding):
     (tmp_path / "t.csv").write_bytes(text.encode(encoding))
-    assert read_table(tmp_path / "t.csv", ValueError)[0].tolist() == [[0.5, 1.25], [-2, 0.001]]
+    assert read_table(tmp_path / "t.csv", ValueError).tolist() == [[0.5, 1.25], [-2, 0.001]]
 
 
 def test_seed_columns_are_found_by_name(tmp_path):
-    (tmp_path / "t.csv").write_text("id,Y,X\n1,0.2,0.7\n")
+    (tmp_path / "t.csv").write_text("well,Y,X\nnorth 1,0.2,0.7\n")
     assert seed_points(tmp_path / "t.csv").tolist() == [[0.7, 0.2]]
 
 
@@ -34,6 +34,7 @@ def test_seed_columns_are_found_by_name(tmp_path):
         ("1 2x\n3 4", "line 1, column 2: '2x'"),
         ("1;;2\n1;2;3", "line 1, column 2"),
         ("1,250;2\n3;4", "line 1: in '1,250' the comma"),
+        ("1,2\n#DIV/0!,4\n5,6", "line 2, column 1: '#DIV/0!'"),
         ("only words", "holds no numbers"),
     ],
 )

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ from polyds.common.names import shorten
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 _COMMA_OR_GROUP = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+# A spreadsheet writes its errors as #N/A or #DIV/0!, which must not hide the rest of the row.
+_COMMENT = re.compile(r"#(?!N/A\b|NAME\?|[A-ZÄÖÜ/0]+!).*")
 Row = tuple[int, list[str]]
 
 
@@ -21,31 +24,35 @@ def parse_number(text: str) -> float | None:
     return float(text.lower().replace("d", "e")) if _NUMBER.fullmatch(text) else None
 
 
-def read_table(path: PathLike, error: type[Exception]) -> tuple[Array, list[str]]:
-    """The numbers (rows, columns) of a `.npy` or text file, and its header row if it has one.
+def read_table(path: PathLike, error: type[Exception], names: Sequence[str] = ()) -> Array:
+    """The numbers (rows, columns) of a `.npy` or text file.
 
     The separator is a semicolon or a tab if the last row has one, else a comma or blanks. Where the
     comma is not the separator, it is a decimal mark. Rows without numbers may precede the table.
+    If a header row has all of the lower-case `names`, only those columns are read.
     """
     data = read_bytes(path, error)
     if Path(path).suffix.lower() == ".npy":
         try:
-            return np.load(io.BytesIO(data), allow_pickle=False).astype(float), []
+            return np.load(io.BytesIO(data), allow_pickle=False).astype(float)
         except (ValueError, EOFError, TypeError) as cause:
             raise error(f"{path}: is not a NumPy file of numbers: {cause}") from None
     try:
-        return _parse(decode(data))
+        return _parse(decode(data), names)
     except ValueError as cause:
         raise error(f"{path}: {cause}") from None
 
 
-def _parse(text: str) -> tuple[Array, list[str]]:
+def _parse(text: str, names: Sequence[str]) -> Array:
     rows = _split(text)
     header: list[str] = []
     while rows and _is_heading(rows[0][1], len(rows[-1][1])):
-        header = rows.pop(0)[1]
+        header = [name.lower() for name in rows.pop(0)[1]]
     if not rows:
         raise ValueError("holds no numbers")
+    if names and set(names) <= set(header):
+        chosen = [header.index(name) for name in names]
+        rows = [(line, [(fields + [""] * len(header))[k] for k in chosen]) for line, fields in rows]
     _check_commas(rows)
     table = np.empty((len(rows), len(rows[0][1])))
     for index, (line, fields) in enumerate(rows):
@@ -60,7 +67,7 @@ def _parse(text: str) -> tuple[Array, list[str]]:
                     f"line {line}, column {column + 1}: {shorten(field)} is not a number"
                 )
             table[index, column] = number
-    return table, header if len(header) == table.shape[1] else []
+    return table
 
 
 def _value(field: str) -> float | None:
@@ -76,7 +83,7 @@ def _is_heading(fields: list[str], width: int) -> bool:
 
 
 def _split(text: str) -> list[Row]:
-    numbered = [(n, line.split("#")[0]) for n, line in enumerate(text.split("\n"), start=1)]
+    numbered = [(n, _COMMENT.sub("", line)) for n, line in enumerate(text.split("\n"), start=1)]
     lines = [(n, line.rstrip()) for n, line in numbered if line.strip(' \t,;|"')]
     if not lines:
         return []

@@ -9,7 +9,6 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from polyds.common.arrays import Array
 from polyds.common.files import PathLike, atomic, read_bytes
 from polyds.common.tables import read_table
 from polyds.errors import MeshError, PolydsError, ProblemError
@@ -167,6 +166,5 @@ def _with_pixels(value: Any) -> Any:
     if not isinstance(value, Mapping):
         return value
     if isinstance(value.get("raster"), str | os.PathLike):
-        pixels: Array = read_table(value["raster"], ProblemError)[0]
-        return {**value, "raster": pixels}
+        return {**value, "raster": read_table(value["raster"], ProblemError)}
     return {key: _with_pixels(item) for key, item in value.items()}

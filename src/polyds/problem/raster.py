@@ -41,7 +41,7 @@ class Raster:
     def _load(self, source: Any) -> Array:
         try:
             if isinstance(source, str | os.PathLike):
-                pixels = read_table(source, ValueError)[0]
+                pixels = read_table(source, ValueError)
             else:
                 pixels = np.array(source, dtype=float)
         except (TypeError, ValueError) as error:

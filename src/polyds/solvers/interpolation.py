@@ -1,4 +1,4 @@
-"""Nodal interpolation into DS_r (section 5), and the projections onto V_r^s × W_s (section 7)."""
+"""Nodal interpolation into DS_r, and the projections onto V_r^s × W_s (section 7)."""
 
 from collections.abc import Callable
 from typing import Any

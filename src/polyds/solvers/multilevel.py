@@ -70,11 +70,7 @@ def _two_level(matrix: sparse.csr_array, skeleton: Skeleton, free: Array, scale:
     restriction = prolongation.T.tocsr()
     coarse = sparse.csr_matrix(restriction @ (matrix @ prolongation))
     coarse.indices, coarse.indptr = coarse.indices.astype(np.int32), coarse.indptr.astype(np.int32)
-    cycle = (
-        pyamg.ruge_stuben_solver(coarse, **_AMG).aspreconditioner()
-        if coarse.shape[0]
-        else None
-    )
+    cycle = pyamg.ruge_stuben_solver(coarse, **_AMG).aspreconditioner() if coarse.shape[0] else None
     starts, members = _vertex_patches(skeleton, free)
     arrays = (
         matrix.indptr.astype(np.int64),
