@@ -98,8 +98,10 @@ def _panel(axes: Any, rows: list[Row], against: str, families: list[str], by_ord
     axes.set_xscale("log")
     if logarithmic:
         axes.set_yscale("log", nonpositive="mask")
-    if np.ptp(np.log10([row[against] for row in rows])) < 2:
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=20))
+    decades = np.ptp(np.log10([row[against] for row in rows]))
+    if decades < 2:
+        steps = (1, 2, 5) if decades > 0.8 else (1, 1.5, 2, 3, 5, 7)
+        axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=20))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set(title=f"{method}: {_TITLES[quantity]}", xlabel="h" if against == "h" else "unknowns")
