@@ -59,6 +59,8 @@ def voronoi_mesh(
         from polyds.problem.formula import Formula
 
         density = Formula.parse(density, "density")
+    if not isinstance(regions or {}, Mapping):
+        raise MeshError("regions: expected shapes by name, as in {'clay': polygon}")
     return generate(
         UNIT_SQUARE if domain is None else domain,
         count,
@@ -68,7 +70,7 @@ def voronoi_mesh(
         short_edge_ratio=short_edge_ratio,
         density=density,
         seeds=points,
-        regions=regions or {},
+        regions={str(name): shape for name, shape in (regions or {}).items()},
     )
 
 

@@ -1,6 +1,7 @@
 """Meshes of any domain: non-convex, with holes, curved, and with regions."""
 
 import json
+import math
 
 import numpy as np
 import pytest
@@ -121,3 +122,10 @@ def test_the_mesh_follows_regions():
 def test_bad_domains_are_refused(domain, regions, message):
     with pytest.raises(polyds.MeshError, match=message):
         polyds.voronoi_mesh(domain, 10, regions=regions)
+
+
+def test_regions_that_touch_only_up_to_rounding():
+    layers = {i: shapely.box(0, i * 0.1, 1, i * 0.1 + 0.1) for i in range(10)}
+    mesh = polyds.voronoi_mesh(cells=60, regions=layers, density=lambda x, y: math.exp(x))
+    assert [mesh.areas[mesh.regions[str(i)]].sum() for i in layers] == pytest.approx([0.1] * 10)
+    assert polyds.Mesh(mesh.points, mesh.cells).boundary_length == pytest.approx(4)

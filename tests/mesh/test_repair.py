@@ -126,3 +126,21 @@ def test_agglomerated_cells_with_hanging_nodes(seed):
 def test_what_cannot_be_repaired_is_refused(points, cells, message):
     with pytest.raises(polyds.MeshError, match=message):
         polyds.repair_mesh(points, cells)
+
+
+def with_a_hanging_node_at(x):
+    """On the slanted edge from (0.4, 0) to (0.6, 0.5), x would be 0.46667."""
+    points = [[0, 0], [0.4, 0], [0.6, 0.5], [0, 0.5], [1, 0], [1, 0.5], [x, 0.1667], [1, 0.1667]]
+    cells = [[0, 1, 2, 3], [1, 4, 7, 6], [6, 7, 5, 2], [3, 2, 10, 8], [2, 5, 9, 10]]
+    return [*points, [0, 1], [1, 1], [0.6, 1]], cells
+
+
+@pytest.mark.parametrize("x", [0.4666, 0.4667])
+def test_a_rounded_hanging_node_leaves_no_crack(x):
+    assert polyds.repair_mesh(*with_a_hanging_node_at(x)).boundary_length == pytest.approx(4)
+
+
+def test_a_wider_gap_is_pointed_out_and_can_be_closed():
+    assert "narrow gap" in polyds.repair_mesh(*with_a_hanging_node_at(0.47)).notes[-1]
+    mesh = polyds.repair_mesh(*with_a_hanging_node_at(0.47), weld_tolerance=0.005)
+    assert mesh.boundary_length == pytest.approx(4)

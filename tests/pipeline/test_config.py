@@ -100,6 +100,9 @@ FAMILY = "generator: voronoi\n    cells: [36]\n    tolerance: 0.001"
         ("{ds:", "{sd:", "methods.sd: unknown key"),
         ("{ds: [2]}", "{}", "methods: name at least one"),
         ("x**2", "z**2", "line 7: problems.sine.exact: .*unknown symbol 'z'"),
+        ("x**2", "atan2(y, x)", "put the formula in quotes"),
+        ("x**2", "x, diffusion: [[1, 2], [2, 1]]", "problems.sine.diffusion: .*positive definite"),
+        ("x**2", "x, diffusion: [1, 2]", "problems.sine.diffusion: expected a scalar or a 2×2"),
         ("x**2", "9**9**9", "over the limit"),
         (
             "x**2",

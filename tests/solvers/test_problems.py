@@ -1,5 +1,7 @@
 """The whole equation: coefficients, boundary conditions, and problems with no exact solution."""
 
+import math
+
 import numpy as np
 import pytest
 from support import (
@@ -121,9 +123,7 @@ def test_every_form_of_a_coefficient(tmp_path):
     grid = polyds.structured_mesh("squares", 4)
     upper = grid.centroids[:, 1] > 0.75
     values = np.where(upper, 9.0, 1.0)
-    mesh = polyds.Mesh(
-        grid.points, grid.cells, regions={"cap": np.flatnonzero(upper)}, cell_data={"k": values}
-    )
+    mesh = polyds.Mesh(grid.points, grid.cells, regions={"cap": upper}, cell_data={"k": values})
     (tmp_path / "k.csv").write_text("9\n1\n1\n1\n")
     np.save(tmp_path / "k.npy", [[1], [1], [1], [9]])
     forms = [
@@ -228,3 +228,65 @@ def test_a_singular_system_is_an_error(method):
         solve(apart, Problem(source=1, boundary=THROUGH[:1]), method, 1)
     with pytest.raises(polyds.SolverError, match="singular"):
         solve(staggered(6), Problem(source=1, reaction=-2 * np.pi**2), method, 9)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_solution_whose_free_unknowns_are_all_zero(method):
+    solution = solve(polyds.structured_mesh("triangles", 1), Problem(boundary=THROUGH), method, 2)
+    assert solution.p([0.3, 0.6]) == pytest.approx(0.7)
+    mesh = polyds.structured_mesh("squares", 2, bounds=[-1, -1, 1, 1])
+    assert solve(mesh, Problem(exact="x*y"), method, 3).p([0.3, 0.6]) == pytest.approx(0.18)
+
+
+def test_jumps_do_not_hide_an_imbalance():
+    def inflow_and(outflow):
+        rules = [
+            {"where": "left", "flux": "where(y < 0.3, -1, 0)"},
+            {"where": "right", "flux": outflow},
+        ]
+        return solve(lloyd(36), Problem(boundary=rules))
+
+    with pytest.raises(polyds.ProblemError, match="not compatible"):
+        inflow_and(0.2)
+    with pytest.warns(polyds.PolydsWarning, match="which a uniform source makes up"):
+        inflow_and(0.3)
+    with pytest.raises(polyds.ProblemError, match="not compatible"):
+        solve(lloyd(36), Problem(source="hypot(x - 0.2, y - 0.2) < 0.02", boundary=[]))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_pure_flux_problem_with_a_velocity_finds_the_exact_solution(method):
+    problem = Problem(exact="x*x + y", velocity=[1, 0.5], boundary=NO_DIRICHLET)
+    assert solve(lloyd(36), problem, method, 3).errors()["p_l2"] < 1e-9
+
+
+def test_a_level_that_rounding_would_decide():
+    def with_coefficient(coefficient):
+        rule = {"where": "left", "robin": {"coefficient": coefficient, "value": 20}}
+        return solve(lloyd(36), Problem(boundary=rule), "mixed_full", 3).p([0.3, 0.4])
+
+    assert with_coefficient(1e-6) == pytest.approx(20, rel=1e-5)
+    with pytest.warns(polyds.PolydsWarning, match="level of p"):
+        assert with_coefficient(1e-9) == pytest.approx(20, rel=1e-3)
+    with pytest.raises(polyds.SolverError, match="level of p"):
+        with_coefficient(1e-12)
+
+
+@pytest.mark.parametrize(
+    ("key", "function", "formula"),
+    [
+        ("source", lambda x, y: np.linalg.norm([x, y]), "hypot(x, y)"),
+        ("source", lambda x, y: x * np.max([x, y]), "x * max(x, y)"),
+        ("source", lambda x, y: math.sin(x) if y < 2 else 0, "sin(x)"),
+        ("source", lambda x, y: 3, 3),
+        ("diffusion", lambda x, y: np.diag([1 + x, 2 + y]), [["1 + x", 0], [0, "2 + y"]]),
+        ("diffusion", lambda x, y: (1 + x)[:, None, None] * np.eye(2), "1 + x"),
+        ("velocity", lambda x, y: np.column_stack([y, x * x]), ["y", "x*x"]),
+        ("velocity", lambda x, y: (y, 1), ["y", 1]),
+    ],
+)
+def test_functions_written_for_one_point_or_for_arrays(key, function, formula):
+    one, other = (
+        solve(staggered(3), Problem(**{"source": 1, key: v})) for v in (function, formula)
+    )
+    assert one.p([0.3, 0.4]) == pytest.approx(other.p([0.3, 0.4]), rel=1e-12)

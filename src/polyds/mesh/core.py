@@ -44,7 +44,7 @@ class Mesh(Polygons):
     Args:
         points: (n, 2) coordinates.
         cells: for each cell, the indices of its 3 to 20 vertices, counter-clockwise.
-        regions: cell indices by name.
+        regions: cell indices, or a mask of cells, by name.
         boundaries: (n, 2) vertex pairs by name; each pair is an edge.
         cell_data: arrays with one entry per cell, by name.
 
@@ -64,15 +64,16 @@ class Mesh(Polygons):
         super().__init__(polygons.points, polygons.offsets, polygons.indices)
         validation.check_mesh(self)
         self.regions = {
-            name: np.asarray(members, dtype=np.int64) for name, members in (regions or {}).items()
+            str(name): _members(str(name), members, self.cell_count)
+            for name, members in (regions or {}).items()
         }
         self.boundaries = {
-            name: np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
+            str(name): np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
             for name, pairs in (boundaries or {}).items()
         }
         self.cell_data = {name: np.array(values) for name, values in (cell_data or {}).items()}
         self.notes: tuple[str, ...] = ()
-        validation.check_names(self, self.regions, self.boundaries, self.cell_data)
+        validation.check_names(self, self.boundaries, self.cell_data)
 
     @classmethod
     def _from_checked(cls, draft: Draft) -> "Mesh":
@@ -125,6 +126,19 @@ class Mesh(Polygons):
 def shape_regularity(mesh: Mesh) -> Array:
     """The paper's σ for each cell: 4 × the least inradius of three vertices, over the diameter."""
     return mesh.sigma.copy()
+
+
+def _members(name: str, members: Any, count: int) -> Array:
+    cells = np.asarray(members)
+    if cells.dtype == bool and cells.shape == (count,):
+        return np.flatnonzero(cells)
+    if (
+        cells.ndim != 1
+        or cells.dtype.kind not in "iuf"
+        or not np.isin(cells, np.arange(count)).all()
+    ):
+        raise MeshError(f"region '{name}' must be cell indices from 0 to {count - 1}, or a mask")
+    return cells.astype(np.int64)
 
 
 def parse_polygons(points: Any, cells: Any) -> Polygons:

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from polyds.common.arrays import Array, cross, dot, length
 from polyds.errors import MeshError
+from polyds.mesh.polygons import representatives
 
 CellSize = Callable[[Array], Array]
 _MAX_TURN_PER_CHORD = np.radians(30)
@@ -66,13 +67,7 @@ class Layout:
         domain, *shapes = shapely.transform([domain, *regions.values()], frame.to_local)
         outlines = shapely.boundary([domain, *shapes])
         if regions:
-            # A region's corner on a slanted side is on it only up to rounding.
-            for i in range(len(outlines)):
-                others = shapely.multipoints(shapely.get_coordinates(np.delete(outlines, i)))
-                near = shapely.get_parts(others)
-                shapely.prepare(outlines[i])
-                near = near[shapely.dwithin(outlines[i], near, frame.tolerance)]
-                outlines[i] = shapely.snap(outlines[i], shapely.multipoints(near), frame.tolerance)
+            outlines = _snapped_together(outlines, frame.tolerance)
         faces = shapely.get_parts(
             shapely.polygonize(shapely.get_parts(shapely.union_all(outlines)))
         )
@@ -153,6 +148,22 @@ class Layout:
                 & (_turns(arc) < _MAX_TURN_OF_A_SAMPLE)
             )
         return smooth
+
+
+def _snapped_together(outlines: Array, tolerance: float) -> Array:
+    """Corners that should coincide, or lie on another outline, do so only up to rounding."""
+    points = shapely.get_coordinates(outlines)
+    twins = KDTree(points).query_pairs(tolerance, output_type="ndarray")
+    outlines = shapely.set_coordinates(outlines.copy(), points[representatives(twins, len(points))])
+    corners = shapely.points(np.unique(shapely.get_coordinates(outlines), axis=0))
+    for i, outline in enumerate(outlines):
+        shapely.prepare(outline)
+        own = np.isin(
+            shapely.get_coordinates(corners) @ [1, 1j], shapely.get_coordinates(outline) @ [1, 1j]
+        )
+        near = corners[~own & shapely.dwithin(outline, corners, tolerance)]
+        outlines[i] = shapely.snap(outline, shapely.multipoints(near), tolerance)
+    return outlines
 
 
 def _turns(line: Array) -> Array:

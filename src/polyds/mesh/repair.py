@@ -15,10 +15,17 @@ from polyds.mesh.cleaning import Cleaner
 from polyds.mesh.core import Mesh, parse_polygons
 from polyds.mesh.draft import Draft
 from polyds.mesh.polygons import Polygons
-from polyds.mesh.seams import NEAR, find_seams
+from polyds.mesh.seams import NEAR, cell_tolerances, cell_widths, find_seams
 from polyds.mesh.splitting import split_cells
 
 _MOST_MATERIALS = 64
+# As a share of the cells' width.
+_NARROW_GAP = 0.05
+_SLIT_NOTE = "kept a slit open along {} edge(s), one from %s; `keep_slits: false` closes it"
+_GAP_NOTE = (
+    "kept a narrow gap between {} boundary edge(s), one from %s; if it is only rounding, raise "
+    "`weld_tolerance`"
+)
 
 
 def repair_mesh(points: Any, cells: Any, **steps: Any) -> Mesh:
@@ -72,7 +79,10 @@ def repair(
         draft = draft.note(count, "welded {} duplicate point(s)")
     if t_junctions:
         draft, count = welding.share_hanging_nodes(draft, weld_tolerance, keep_slits)
-        draft = draft.note(count, "shared {} hanging node(s) (T-junctions) with the larger cell")
+        draft, rounded = welding.close_slivers(draft)
+        draft = draft.note(
+            count + rounded, "shared {} hanging node(s) (T-junctions) with the larger cell"
+        )
     validation.check_shared_edges(draft.polygons, draft.name_cell)
     draft = _make_convex(draft, given.cell_count, short_edge_ratio, split)
     if drop_unused:
@@ -168,12 +178,13 @@ def _materials(draft: Draft, count: int) -> Array:
 def _note_topology(draft: Draft) -> Draft:
     """Mention what is valid, but may not be what the user meant."""
     polygons = draft.polygons
-    slits = find_seams(polygons)[0]
-    if len(slits):
-        place = format_point(polygons.coordinates(slits[0, 0]))
-        text = (
-            f"kept a slit open along {{}} edge(s), one from {place}; `keep_slits: false` closes it"
-        )
-        draft = draft.note(len(slits), text)
+    slits = find_seams(polygons, cell_tolerances(polygons))[0]
+    gaps = find_seams(polygons, _NARROW_GAP * cell_widths(polygons))[0]
+    for corners, text in [
+        (np.unique(slits), _SLIT_NOTE),
+        (np.setdiff1d(gaps, slits), _GAP_NOTE),
+    ]:
+        if len(corners):
+            draft = draft.note(len(corners), text % format_point(polygons.coordinates(corners[0])))
     pieces = int(polygons.pieces.max()) + 1
     return draft.note(pieces if pieces > 1 else 0, "the mesh is in {} pieces that share no edge")

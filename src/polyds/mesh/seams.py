@@ -8,26 +8,29 @@ from polyds.mesh.polygons import Polygons, components
 
 # Coordinates printed with six digits can differ by this share of the mesh's extent.
 NEAR = 2e-6
-_SHARE_OF_CELL = 1e-3
+
+
+def cell_widths(polygons: Polygons) -> Array:
+    return 2 * np.abs(polygons.areas) / polygons.per_cell(np.add, polygons.side_lengths)
 
 
 def cell_tolerances(polygons: Polygons, near: float = NEAR) -> Array:
     """How close two points of each cell must be to count as one; never much of the cell's width."""
-    widths = 2 * np.abs(polygons.areas) / polygons.per_cell(np.add, polygons.side_lengths)
     limit = max(near * polygons.extent, 8 * polygons.rounding)
-    return np.minimum(limit, _SHARE_OF_CELL * widths)
+    return np.minimum(limit, (1e-3 if near <= NEAR else 0.1) * cell_widths(polygons))
 
 
-def find_seams(polygons: Polygons, near: float = NEAR) -> tuple[Array, Array]:
-    """Pairs (n, 2) of boundary corners whose sides face each other, and which are in a slit.
+def find_seams(polygons: Polygons, per_cell: Array) -> tuple[Array, Array, Array]:
+    """Pairs (n, 2) of boundary corners whose sides face each other within a cell's tolerance.
 
+    Also returns which pairs are in a slit, and which are in a seam that is closed at both ends.
     A slit has two distinct points at one place, with both lips in one connected piece of the mesh.
     A seam without such twins comes from hanging nodes.
     """
     corners = polygons.boundary_corners
     starts, steps = polygons.coordinates(corners), polygons.side_vectors[corners]
     lengths, cells = polygons.side_lengths[corners], polygons.corner_cells[corners]
-    tolerances = cell_tolerances(polygons, near)[cells]
+    tolerances = per_cell[cells]
     segments = shapely.linestrings(np.stack([starts, starts + steps], axis=1))
     long, short = shapely.STRtree(segments).query(segments, "dwithin", distance=tolerances)
     rank = np.argsort(np.argsort(lengths))
@@ -56,5 +59,9 @@ def find_seams(polygons: Polygons, near: float = NEAR) -> tuple[Array, Array]:
     if twins.any():
         pieces = polygons.pieces[cells[links]]
         twins &= pieces[:, 0] == pieces[:, 1]
-    seams = components(links, len(corners))[links[:, 0]]
-    return corners[links], np.isin(seams, seams[twins])
+    seam_of = components(links, len(corners))
+    # In a closed seam, each vertex at which one of its sides starts is the end of another.
+    keys = seam_of * len(polygons.points)
+    loose = ~np.isin(keys + polygons.indices[corners], keys + polygons.side_ends[corners])
+    seams = seam_of[links[:, 0]]
+    return corners[links], np.isin(seams, seams[twins]), ~np.isin(seams, seam_of[loose])

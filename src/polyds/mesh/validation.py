@@ -9,7 +9,7 @@ from polyds.common.arrays import Array, format_point
 from polyds.common.limits import MAX_SIDES
 from polyds.errors import MeshError
 from polyds.mesh.polygons import Polygons
-from polyds.mesh.seams import find_seams
+from polyds.mesh.seams import cell_tolerances, find_seams
 
 CellNamer = Callable[[int], str]
 _by_index: CellNamer = "cell {}".format
@@ -108,7 +108,7 @@ def check_shared_edges(polygons: Polygons, name: CellNamer = _by_index) -> None:
 
 def check_seams(polygons: Polygons, name: CellNamer) -> None:
     """Boundary edges may lie along each other only as the two lips of a slit."""
-    facing, is_slit = find_seams(polygons)
+    facing, is_slit, _ = find_seams(polygons, cell_tolerances(polygons))
     if not is_slit.all():
         corners = facing[is_slit.argmin()]
         first, second = polygons.corner_cells[corners]
@@ -140,19 +140,18 @@ def check_no_overlap(polygons: Polygons, name: CellNamer) -> None:
 
 
 def _refuse_overlap(first: int, second: int, place: object, name: CellNamer) -> None:
-    raise MeshError(f"{name(first)} and {name(second)} overlap near {format_point(place)}")
+    raise MeshError(
+        f"{name(first)} and {name(second)} overlap near {format_point(place)}. If they do so only "
+        "by rounding in a file, raise `weld_tolerance`"
+    )
 
 
 def check_names(
     polygons: Polygons,
-    regions: Mapping[str, Array],
     boundaries: Mapping[str, Array],
     cell_data: Mapping[str, Array],
 ) -> None:
     count = polygons.cell_count
-    for name, members in regions.items():
-        if members.ndim != 1 or ((members < 0) | (members >= count)).any():
-            raise MeshError(f"region '{name}' must be a list of cell indices from 0 to {count - 1}")
     for name, pairs in boundaries.items():
         in_range = ((pairs >= 0) & (pairs < len(polygons.points))).all(axis=1)
         is_edge = in_range & (polygons.find_edges(pairs) >= 0)

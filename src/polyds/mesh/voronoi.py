@@ -9,6 +9,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from polyds.common.arrays import Array, format_point
+from polyds.common.callables import evaluate_function
 from polyds.common.progress import log, stage
 from polyds.errors import MeshError
 from polyds.mesh import validation
@@ -95,7 +96,11 @@ def _local_densities(
         return None, None
 
     def lenient(points: Array) -> Array:
-        return np.broadcast_to(density(*frame.to_global(points).T), len(points))
+        x, y = frame.to_global(points).T
+        values = evaluate_function(density, x, y)
+        if values is None:
+            raise MeshError("density: the function must return one number per point")
+        return values
 
     def strict(points: Array) -> Array:
         values = lenient(points)

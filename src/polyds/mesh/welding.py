@@ -10,10 +10,12 @@ from scipy.spatial import KDTree
 from polyds.common.arrays import Array, dot, length, offsets_of
 from polyds.mesh.draft import Draft
 from polyds.mesh.polygons import Polygons, representatives
-from polyds.mesh.seams import NEAR, cell_tolerances, find_seams
+from polyds.mesh.seams import cell_tolerances, cell_widths, find_seams
 
 # Points that differ, but by less than this share of the mesh's extent, differ by rounding.
 _ROUNDING_NOISE = 1e-8
+# As a share of the cells' width.
+_SLIVER = 1e-3
 
 
 def weld(draft: Draft, near: float, keep_slits: bool) -> tuple[Draft, int]:
@@ -60,20 +62,29 @@ def _strays(polygons: Polygons, links: Array) -> Array:
     return stray
 
 
-def share_hanging_nodes(
-    draft: Draft, near: float = NEAR, keep_slits: bool = True
-) -> tuple[Draft, int]:
+def share_hanging_nodes(draft: Draft, near: float, keep_slits: bool) -> tuple[Draft, int]:
     """Add each vertex that lies inside another cell's edge to that cell; also returns the count."""
+    tolerances = cell_tolerances(draft.polygons, near)
+    facing, is_slit, _ = find_seams(draft.polygons, tolerances)
+    return _insert_nodes(draft, facing[~is_slit] if keep_slits else facing, tolerances)
+
+
+def close_slivers(draft: Draft) -> tuple[Draft, int]:
+    """The same for nodes that few digits left just off a slanted edge, beside a sliver."""
+    tolerances = _SLIVER * cell_widths(draft.polygons)
+    facing, is_slit, is_closed = find_seams(draft.polygons, tolerances)
+    return _insert_nodes(draft, facing[is_closed & ~is_slit], tolerances)
+
+
+def _insert_nodes(draft: Draft, facing: Array, tolerances: Array) -> tuple[Draft, int]:
     polygons = draft.polygons
-    facing, is_slit = find_seams(polygons, near)
-    facing = facing[~is_slit] if keep_slits else facing
     hosts, guests = np.concatenate([facing, facing[:, ::-1]]).T
     corners = np.tile(hosts, 2)
     vertices = np.append(polygons.indices[guests], polygons.side_ends[guests])
     lengths = polygons.side_lengths[corners]
     arms = polygons.points[vertices] - polygons.coordinates(corners)
     along = dot(arms, polygons.side_vectors[corners]) / lengths
-    margin = cell_tolerances(polygons, near)[polygons.corner_cells[corners]]
+    margin = tolerances[polygons.corner_cells[corners]]
     inside = (along > margin) & (along < lengths - margin)
     if not inside.any():
         return draft, 0

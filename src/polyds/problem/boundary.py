@@ -11,7 +11,7 @@ from polyds.common.names import shorten, suggest
 from polyds.errors import ProblemError
 from polyds.problem.coefficients import Coefficient, check_keys, parse_coefficient
 from polyds.problem.equation import Equation
-from polyds.problem.fields import MeshLike, Places, call_on_arrays
+from polyds.problem.fields import FunctionField, MeshLike, Places
 from polyds.problem.formula import Formula
 
 KINDS = ("dirichlet", "flux", "robin")
@@ -32,7 +32,8 @@ class Outline:
             return np.any([np.zeros(len(self.ends), bool), *masks], axis=0)
         middles = self.ends.mean(axis=1)
         if callable(where):
-            return np.broadcast_to(call_on_arrays(where, *middles.T), len(middles)).astype(bool)
+            at = Places(middles[:, :1], middles[:, 1:], np.zeros(len(middles), dtype=int))
+            return FunctionField(key, where, ()).values(at)[:, 0] != 0
         where = str(where)
         if where in self.named:
             return self.named[where]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from polyds.common.arrays import Array
+from polyds.common.callables import returns_a_scalar
 from polyds.common.names import shorten, suggest
 from polyds.errors import ProblemError
 from polyds.problem.fields import (
@@ -20,14 +21,13 @@ from polyds.problem.fields import (
     FunctionField,
     MeshLike,
     RegionField,
-    call_on_arrays,
     constant_field,
 )
 from polyds.problem.formula import Formula
 from polyds.problem.raster import Raster
 
 Coefficient = Callable[[MeshLike], list[Field]]
-_FORMS = ("a number or a formula", "two numbers or formulas", "a scalar or a 2×2 nested list")
+FORMS = ("a number or a formula", "two numbers or formulas", "a scalar or a 2×2 nested list")
 
 
 def parse_coefficient(value: Any, key: str, rank: int) -> Coefficient:
@@ -40,10 +40,10 @@ def parse_coefficient(value: Any, key: str, rank: int) -> Coefficient:
         value = value.item()
     if not isinstance(value, list | tuple | np.ndarray):
         if rank == 1:
-            raise ProblemError(f"{key}: expected {_FORMS[1]}, not {shorten(value)}")
+            raise ProblemError(f"{key}: expected {FORMS[1]}, not {shorten(value)}")
         field = FormulaField(key, Formula.parse(value, key))
         return lambda mesh: [field]
-    if rank > 0 and _is_block(value, rank):
+    if rank > 0 and is_block(value, rank):
         parts = [
             parse_coefficient(_item(value, index), key + "".join(f"[{i}]" for i in index), 0)
             for index in np.ndindex((2,) * rank)
@@ -52,15 +52,15 @@ def parse_coefficient(value: Any, key: str, rank: int) -> Coefficient:
     try:
         per_cell = np.array(value, dtype=float)
     except (TypeError, ValueError):
-        raise ProblemError(f"{key}: expected {_FORMS[rank]}, not {shorten(value)}") from None
+        raise ProblemError(f"{key}: expected {FORMS[rank]}, not {shorten(value)}") from None
     return lambda mesh: _from_cells(per_cell, key, rank, mesh)
 
 
-def _is_block(value: Any, rank: int) -> bool:
+def is_block(value: Any, rank: int) -> bool:
     """Whether this is a 2 or 2×2 nested sequence, and no deeper."""
     if not isinstance(value, list | tuple | np.ndarray):
         return rank == 0
-    return rank > 0 and len(value) == 2 and all(_is_block(row, rank - 1) for row in value)
+    return rank > 0 and len(value) == 2 and all(is_block(row, rank - 1) for row in value)
 
 
 def _item(value: Any, index: tuple[int, ...]) -> Any:
@@ -70,16 +70,15 @@ def _item(value: Any, index: tuple[int, ...]) -> Any:
 def _from_function(
     function: Callable[..., Any], key: str, rank: int, mesh: MeshLike
 ) -> list[Field]:
-    if rank == 2:
-        result = call_on_arrays(function, *mesh.centroids[[0, 0, 0]].T)
-        rank = 2 if isinstance(result, list | tuple) or np.ndim(result) > 1 else 0
+    if rank == 2 and returns_a_scalar(function, *mesh.centroids[0]):
+        rank = 0
     return [FunctionField(key, function, index) for index in np.ndindex((2,) * rank)]
 
 
 def _from_cells(values: Array, key: str, rank: int, mesh: MeshLike) -> list[Field]:
     if values.shape[:1] != (mesh.cell_count,):
         raise ProblemError(
-            f"{key}: expected {_FORMS[rank]}, or one entry for each of the {mesh.cell_count} "
+            f"{key}: expected {FORMS[rank]}, or one entry for each of the {mesh.cell_count} "
             f"cells, not an array of shape {values.shape}"
         )
     flat = values.reshape(len(values), -1).astype(float)

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from polyds.common.arrays import Array, format_point
+from polyds.common.callables import evaluate_function
 from polyds.errors import ProblemError
 from polyds.problem.formula import Formula
 from polyds.problem.tracing import trace
@@ -35,6 +36,10 @@ class Places:
     x: Array
     y: Array
     cells: Array
+
+    @staticmethod
+    def centroids_of(mesh: MeshLike) -> "Places":
+        return Places(mesh.centroids[:, :1], mesh.centroids[:, 1:], np.arange(mesh.cell_count))
 
     def __getitem__(self, rows: Array) -> "Places":
         return Places(self.x[rows], self.y[rows], self.cells[rows])
@@ -106,17 +111,11 @@ class FunctionField(Field):
         self._function, self._component = function, component
 
     def values(self, at: Places) -> Array:
-        result = call_on_arrays(self._function, at.x.ravel(), at.y.ravel())
-        rank = len(self._component)
-        if isinstance(result, np.ndarray) and result.shape == (at.x.size, *[2] * rank):
-            result = result if len(result) == 2 else np.moveaxis(result, 0, -1)
-        try:
-            for index in self._component:
-                result = result[index]
-            return np.broadcast_to(np.asarray(result, float), at.x.size).reshape(at.x.shape)
-        except (TypeError, ValueError, IndexError):
-            form = ("one number", "two numbers", "a 2×2 matrix")[rank]
-            raise ProblemError(f"{self.key}: the function must return {form} per point") from None
+        values = evaluate_function(self._function, at.x.ravel(), at.y.ravel(), self._component)
+        if values is None:
+            form = ("one number", "two numbers", "a 2×2 matrix")[len(self._component)]
+            raise ProblemError(f"{self.key}: the function must return {form} per point")
+        return values.reshape(at.x.shape)
 
     def derivative(self, axis: int) -> Field:
         expression = trace(self._function, self._component)
@@ -127,14 +126,6 @@ class FunctionField(Field):
                 "Rewrite it so, or give `source` and `exact_gradient`"
             )
         return FormulaField(self.key, Formula(expression)).derivative(axis)
-
-
-def call_on_arrays(function: Callable[..., Any], x: Array, y: Array) -> Any:
-    """Call a function on arrays, or point by point if it only takes numbers."""
-    try:
-        return function(x, y)
-    except (TypeError, ValueError):
-        return np.moveaxis(np.array([function(a, b) for a, b in zip(x, y, strict=True)]), 0, -1)
 
 
 class CellField(Field):

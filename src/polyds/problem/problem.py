@@ -8,7 +8,7 @@ import numpy as np
 from polyds.common.names import shorten, suggest
 from polyds.errors import ProblemError
 from polyds.problem.boundary import Rule
-from polyds.problem.coefficients import parse_coefficient
+from polyds.problem.coefficients import FORMS, is_block, parse_coefficient
 from polyds.problem.equation import Equation
 from polyds.problem.fields import MeshLike
 
@@ -78,6 +78,17 @@ class Problem:
         self.is_symmetric = not any(
             _may_be_nonzero(self.arguments.get(key, 0)) for key in ("velocity", "advection")
         )
+
+    def check_for_any_mesh(self) -> None:
+        """Refuse a list with one entry per cell, and a constant D that no mesh could take."""
+        for key, value in self.arguments.items():
+            if key in _RANKS and isinstance(value, list) and not is_block(value, _RANKS[key]):
+                raise ProblemError(f"{key}: expected {FORMS[_RANKS[key]]}, not {shorten(value)}")
+        given = self.arguments.get("diffusion", 1)
+        if np.array(given).dtype.kind in "if":
+            tensor = np.array(given) if np.ndim(given) else given * np.eye(2)
+            if tensor[0, 1] != tensor[1, 0] or np.linalg.eigvalsh(tensor)[0] <= 0:
+                raise ProblemError(f"diffusion: {given} is not symmetric positive definite")
 
     def on(self, mesh: MeshLike) -> Equation:
         return Equation({key: bind(mesh) for key, bind in self._coefficients.items()})

@@ -76,7 +76,7 @@ def _lost_digits(mesh: Mesh, space: Space) -> str | None:
 def _high_peclet(mesh: Mesh, space: Space, equation: Equation) -> str | None:
     if equation.is_symmetric:
         return None
-    at = Places(mesh.centroids[:, :1], mesh.centroids[:, 1:], np.arange(mesh.cell_count))
+    at = Places.centroids_of(mesh)
     # b and c act together, as (b + c)·∇p.
     drift = equation.diffusion(at).inverse() @ (equation.velocity(at) + equation.advection(at))
     peclet = length(drift[:, :, 0]) * mesh.diameters / (2 * space.potential_order)

@@ -1,11 +1,14 @@
 """Pure flux problems, in which nothing fixes the level of p."""
 
+import warnings
+
 import numpy as np
 
 from polyds.common.arrays import Array, format_point
-from polyds.errors import ProblemError, SolverError
+from polyds.errors import PolydsWarning, ProblemError, SolverError
 from polyds.mesh.core import Mesh
 from polyds.problem.equation import Equation
+from polyds.problem.fields import Places
 from polyds.problem.problem import Problem
 from polyds.solvers.assembly import GlobalSystem
 from polyds.solvers.batches import CellBatch, per_cell
@@ -15,7 +18,10 @@ from polyds.solvers.solution import Solution
 from polyds.solvers.space import Space
 
 _IMBALANCE_OF_ROUNDED_DATA = 1e-6
+_IMBALANCE_TO_MENTION = 1e-3
 _IMBALANCE_WITH_ADVECTION = 1e-2
+_GREATEST_IMBALANCE = 0.2
+_EPSILON = float(np.finfo(float).eps)
 
 
 def reaction_range(mesh: Mesh, space: Space, equation: Equation) -> Array:
@@ -49,6 +55,24 @@ def is_floating(mesh: Mesh, equation: Equation, conditions: Conditions, reaction
     return False
 
 
+def check_anchor(mesh: Mesh, equation: Equation, conditions: Conditions, reactions: Array) -> None:
+    """With no Dirichlet edge, a tiny Robin coefficient or reaction is lost in rounding."""
+    anchor = (conditions.alpha * conditions.weights).sum() + np.abs(reactions).max(
+        axis=0
+    ) @ mesh.areas
+    if conditions.is_dirichlet.any() or anchor == 0:
+        return
+    at = Places.centroids_of(mesh)
+    diffusion = equation.diffusion(at)
+    doubt = 100 * _EPSILON * np.mean(diffusion.xx + diffusion.yy) * mesh.cell_count / anchor
+    cause = "only a very small Robin coefficient or reaction fixes the level of p"
+    if doubt > 1e-1:
+        raise SolverError(f"the system is singular in floating point: {cause}")
+    if doubt > 1e-5:
+        message = f"{cause}, so rounding may shift it by up to a relative {doubt:.0e}"
+        warnings.warn(message, PolydsWarning, stacklevel=4)
+
+
 class Balance:
     """What the data of a pure flux problem must satisfy: ∫ f = ∫ u·ν over the boundary."""
 
@@ -57,13 +81,14 @@ class Balance:
         gaps = []
         for extra in (0, 3, 6):
             degree = space.form_degree + extra
-            conditions = Conditions(mesh, problem, equation, degree)
+            conditions = Conditions(mesh, problem, equation, 10 * degree)
             self._source, self._scale = self._integrals(degree)
             self._outflow = float((conditions.beta * conditions.weights).sum())
             self._scale += float((np.abs(conditions.beta) * conditions.weights).sum())
             gaps.append(self._source - self._outflow)
         # Rules of different degree differ by about as much as they are wrong.
-        self._slack = 10 * np.ptp(gaps) + _IMBALANCE_OF_ROUNDED_DATA * self._scale
+        least, most = _IMBALANCE_OF_ROUNDED_DATA * self._scale, _GREATEST_IMBALANCE * self._scale
+        self._slack = min(least + 10 * np.ptp(gaps), most)
         if not equation.has_advection and abs(gaps[-1]) > self._slack:
             self._refuse(
                 f"the source integrates to {self._source:.9g}, "
@@ -80,25 +105,33 @@ class Balance:
         return float(total), float(size)
 
     def check_removed_source(self, removed: float) -> None:
-        """With advection the condition involves the adjoint's kernel, so only a solve can tell."""
-        limit = self._slack + _IMBALANCE_WITH_ADVECTION * self._scale
-        if self._equation.has_advection and abs(removed) * self._mesh.area > limit:
-            self._refuse(f"with this advection, the source is too large by about {removed:.3g}")
+        """`removed` is the uniform source that the solve took off. With advection, it decides."""
+        imbalance = abs(removed) * self._mesh.area
+        if self._equation.has_advection:
+            if imbalance > self._slack + _IMBALANCE_WITH_ADVECTION * self._scale:
+                self._refuse(f"with this advection, the source is too large by about {removed:.3g}")
+        elif imbalance > _IMBALANCE_TO_MENTION * self._scale:
+            message = (
+                f"on this mesh, the source and the outflow differ by {imbalance:.3g}, which a "
+                "uniform source makes up. Let the mesh follow jumps in the data, or refine it"
+            )
+            warnings.warn(message, PolydsWarning, stacklevel=4)
 
     def _refuse(self, cause: str) -> None:
         raise ProblemError(
             f"boundary: this pure flux problem is not compatible, so it has no solution: {cause}. "
-            "Correct `source` or the fluxes, or give a Dirichlet or Robin condition"
+            "Correct `source` or the fluxes, let the mesh resolve them, or give a Dirichlet or "
+            "Robin condition"
         )
 
 
-def solve_with_zero_mean(
-    system: GlobalSystem, solver: LinearSolver, pinned: int, blank: Solution
+def solve_with_integral(
+    system: GlobalSystem, solver: LinearSolver, pinned: int, blank: Solution, integral: float
 ) -> tuple[Array, Array]:
     """The unknowns, and the weights of the two loads, given a solver that holds one unknown fixed.
 
     Three solutions are mixed: for the data, for a constant source, and for the pinned value 1. The
-    second takes up what quadrature leaves of the imbalance, and the third sets the mean.
+    second takes up what quadrature leaves of the imbalance, and the third sets the integral.
     """
     zero, one = np.zeros((2, len(system.loads)))
     one[pinned] = 1
@@ -111,11 +144,11 @@ def solve_with_zero_mean(
     residuals = system.loads[pinned] @ load_weights.T - [
         (system.matrix @ v)[pinned] for v in values
     ]
-    means = [
+    integrals = [
         blank.with_coefficients(system.recover(*case)).integral()
         for case in zip(values, load_weights, strict=True)
     ]
     # The third solves the homogeneous problem, so it has no residual.
     source = -residuals[0] / residuals[1]
-    mix = np.array([1, source, -(means[0] + source * means[1]) / means[2]])
+    mix = np.array([1, source, (integral - integrals[0] - source * integrals[1]) / integrals[2]])
     return mix @ values, mix @ load_weights

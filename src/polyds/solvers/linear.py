@@ -78,8 +78,8 @@ class LinearSolver:
             log.info("%s; switching to it", error)
             self._inverse = self._prepare("direct")
             solution = self._inverse(right_side)
-        size = np.linalg.norm(weights * right_side) + np.linalg.norm(solution / self._scale)
         values = given + solution
+        size = np.linalg.norm(weights * right_side) + np.linalg.norm(values / self._scale)
         # With a high contrast, a residual at the level of rounding may still hide an error.
         levels = self._scale[self._free & (self._matrix.constant > 0)]
         sensitive = len(levels) > 0 and levels.max() ** 2 > _HIGH_CONTRAST * levels.min() ** 2

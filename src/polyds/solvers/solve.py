@@ -52,6 +52,9 @@ def solve(
         solver: "auto", "direct", "superlu" or "cg".
         threads: for assembly and errors; the result does not depend on it.
     """
+    if not (isinstance(mesh, Mesh) and isinstance(problem, Problem)):
+        given = f"{type(mesh).__name__} and {type(problem).__name__}"
+        raise TypeError(f"solve takes a polyds.Mesh and then a polyds.Problem, not {given}")
     space = Space(method, order, Choices(lines, s))
     if formulation not in FORMULATIONS:
         raise ElementError(
@@ -87,6 +90,9 @@ def _solve(blank: Solution, conditions: Conditions, conforming: bool, solver_nam
     balance = None
     if floating.is_floating(mesh, equation, conditions, reactions):
         balance = floating.Balance(mesh, space, blank.problem, equation)
+    floating.check_anchor(mesh, equation, conditions, reactions)
+    # With a velocity, solutions differ by more than a constant, so the exact one picks ours.
+    zero_mean = balance is not None and not (equation.has_velocity and equation.has_exact)
 
     with stage("assembly"):
         build = ConformingSystem if conforming else CondensedSystem
@@ -101,7 +107,10 @@ def _solve(blank: Solution, conditions: Conditions, conforming: bool, solver_nam
         if balance is None:
             values, load_weights = solver.solve(system.loads[:, 0], given), np.array([1.0, 0.0])
         else:
-            values, load_weights = floating.solve_with_zero_mean(system, solver, pinned, blank)
+            integral = 0.0 if zero_mean else measures.exact_mean(blank) * mesh.area
+            values, load_weights = floating.solve_with_integral(
+                system, solver, pinned, blank, integral
+            )
             balance.check_removed_source(-load_weights[1])
     with stage("recovery"):
         solution = blank.with_coefficients(system.recover(values, load_weights))
@@ -109,7 +118,7 @@ def _solve(blank: Solution, conditions: Conditions, conforming: bool, solver_nam
             raise SolverError("the system is singular within a cell, or the solution overflows")
         outflows = system.loads @ load_weights - system.matrix @ values
         fluxes = _edge_fluxes(solution, skeleton, conditions, values, outflows)
-    return replace(solution, edge_fluxes=fluxes, has_zero_mean=balance is not None)
+    return replace(solution, edge_fluxes=fluxes, has_zero_mean=zero_mean)
 
 
 def _constraints(

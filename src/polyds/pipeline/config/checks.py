@@ -49,6 +49,7 @@ class Checker:
         for name, keys in config.problems.items():
             with self._under(f"problems.{name}."):
                 self._problems[name] = Problem(**keys.model_dump())
+                self._problems[name].check_for_any_mesh()
         for name, study in config.studies.items():
             self.faults += [f"studies.{name}.{fault}" for fault in self._study_faults(name, study)]
         for name, element in config.elements.items():

@@ -102,6 +102,10 @@ def _describe(error: Any) -> str:
     match error["type"]:
         case "unknown_key":
             cause = error["msg"]
+            if ")" in context["key"]:
+                cause += " If this is the end of a formula with a comma, put the formula in quotes."
+        case "too_short":
+            cause = f"expected at least {context['min_length']}, not {shorten(value)}"
         case "missing":
             cause = "is missing"
         case "value_error":

@@ -15,6 +15,7 @@ from polyds.io.stored import load_mesh, save_archive, solution_content
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job, write_json
 from polyds.problem.boundary import assign_rules
+from polyds.problem.fields import Places
 from polyds.problem.problem import Problem
 from polyds.solvers import measures
 from polyds.solvers.bound import error_bound
@@ -106,15 +107,20 @@ def _measure(
 def _errors(solution: Solution) -> Iterator[Row]:
     absolute, relative, norms = solution.errors(), solution.errors(relative=True), solution.norms()
     # A derivative may be zero but for rounding; then its noise is that of what it derives from.
-    origins, mesh = {"p_h1": "p_l2", "div_l2": "u_l2"}, solution.mesh
+    mesh = solution.mesh
+    diffusion = float(
+        solution.equation.diffusion(Places.centroids_of(mesh)).smallest_eigenvalue().min()
+    )
+    slope = norms["p_l2"] / mesh.extent
+    flux = max(norms.get("u_l2", 0), diffusion * slope)
+    origins = {"p_l2": 0, "p_h1": slope, "u_l2": flux, "div_l2": flux / mesh.extent}
     for quantity, error in absolute.items():
-        scale = max(norms[quantity], norms.get(origins.get(quantity, ""), 0) / mesh.extent)
         yield {
             "dofs": solution.dofs,
             "quantity": quantity,
             "error": error,
             "relative_error": relative[quantity],
-            "scale": scale,
+            "scale": max(norms[quantity], origins[quantity]),
         }
 
 

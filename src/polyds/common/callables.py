@@ -1,0 +1,46 @@
+"""Calling a user's function of x and y, whether it was written for arrays or for one point."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from polyds.common.arrays import Array
+
+
+def evaluate_function(
+    function: Callable[..., Any], x: Array, y: Array, component: tuple[int, ...] = ()
+) -> Array | None:
+    """One component of the result at flat x and y, or None if the result has no such component."""
+    with suppress(TypeError, ValueError):
+        values = _component(function(x, y), component, len(x))
+        # One that was written for a point may take arrays and mix them up, as np.max([x, y]) does.
+        ends = [_component(function(x[[k]], y[[k]]), component, 1) for k in (0, -1)]
+        if values is not None and np.allclose(
+            values[[0, -1], None], np.array(ends, float), 1e-9, 0, True
+        ):
+            return values
+    alone = [_component(function(a, b), component, 1) for a, b in zip(x, y, strict=True)]
+    found = [value for value in alone if value is not None]
+    return np.concatenate(found) if len(found) == len(x) else None
+
+
+def returns_a_scalar(function: Callable[..., Any], x: float, y: float) -> bool:
+    try:
+        result, rank = function(np.float64(x), np.float64(y)), 0
+    except (TypeError, ValueError, IndexError):
+        result, rank = function(np.full(3, x), np.full(3, y)), 1
+    return not isinstance(result, list | tuple) and np.ndim(result) <= rank
+
+
+def _component(result: Any, component: tuple[int, ...], count: int) -> Array | None:
+    # An array may have its points first or last; with two points, the check above decides.
+    if isinstance(result, np.ndarray) and result.shape == (count, *[2] * len(component)):
+        result = np.moveaxis(result, 0, -1)
+    try:
+        for index in component:
+            result = result[index]
+        return np.broadcast_to(np.asarray(result, float), count)
+    except (TypeError, ValueError, IndexError):
+        return None
