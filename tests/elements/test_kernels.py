@@ -38,6 +38,17 @@ def test_the_fused_stiffness_equals_the_one_from_tables(sides, order):
     )
 
 
+@pytest.mark.parametrize(("sides", "order"), [(3, 1), (3, 5), (4, 4), (6, 2), (9, 3)])
+def test_evaluating_one_function_equals_summing_the_table(sides, order):
+    batch = PolygonBatch(np.array([convex_polygon(seed, sides) for seed in (0, 2, 3)]))
+    basis, points = SerendipityBasis(batch, order, Choices()), batch.quadrature(3)[0]
+    coefficients = random((3, basis.size))
+    for ours, table in zip(
+        basis.evaluate(coefficients, points), basis.tabulate(points), strict=True
+    ):
+        assert ours == pytest.approx(np.einsum("ci,ci...->c...", coefficients, table), rel=1e-10)
+
+
 def test_the_source_tag_changes_type_with_any_source(tmp_path):
     (tmp_path / "a.py").write_text("a = 1")
     before = source_tag(tmp_path).dtype

@@ -15,7 +15,7 @@ from polyds.elements.correction import Layout, correct_gradients
 from polyds.elements.dense import weighted_products
 from polyds.elements.residues import edge_coefficients
 from polyds.elements.shape import serendipity_dimension
-from polyds.elements.tabulation import BasisArrays, tabulate
+from polyds.elements.tabulation import BasisArrays, evaluate, tabulate
 from polyds.errors import ElementError
 
 INDEX_CHOICES = ("N-2", "N-1")
@@ -85,6 +85,17 @@ class SerendipityBasis:
     def tabulate(self, points: Array) -> tuple[Array, Array]:
         """Values (cells, functions, points) and true gradients (cells, functions, 2, points)."""
         return tabulate(self._arrays, self._bubbles, np.ascontiguousarray(points))
+
+    def evaluate(self, coefficients: Array, points: Array) -> tuple[Array, Array]:
+        """One function per cell: values (cells, points) and gradients (cells, 2, points)."""
+        sides = self.batch.sides
+        # With no bubbles the vertex functions sum to 1, so the level need not cost digits.
+        level = coefficients[:, :1] * (self.order < sides)
+        varying = np.hstack([coefficients[:, :sides] - level, coefficients[:, sides:]])
+        jets = evaluate(
+            self._arrays, self._bubbles, self._layout[1], varying, np.ascontiguousarray(points)
+        )
+        return jets[:, 0] + level, jets[:, 1:]
 
     def tabulate_corrected(self, points: Array, weights: Array) -> tuple[Array, Array]:
         """The same at the points of a rule, with the gradients that bilinear forms should use."""

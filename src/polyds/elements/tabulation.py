@@ -48,6 +48,47 @@ def tabulate(basis: BasisArrays, bubble_powers: Array, points: Array) -> tuple[A
 
 
 @simd_kernel
+def evaluate(
+    basis: BasisArrays, bubble_powers: Array, owners: Array, weights: Array, points: Array
+) -> Array:
+    """The jet (cells, 3, points) of the basis functions' sum with these weights (cells, functions).
+
+    The weights are applied to the coefficients, so no function of an edge is formed.
+    """
+    lines, pairs, coordinates, coefficients, scales, frames = basis
+    cells, sides, traces, term_count = coefficients.shape
+    count, bubbles = points.shape[2], len(bubble_powers)
+    out, jets = np.zeros((cells, 3, count)), np.empty((sides + bubbles, 3, count))
+    lam, terms = np.empty((sides, count)), np.empty((term_count, 3, count))
+    products, work = np.empty((sides, 3, count)), np.empty((3, count))
+    for cell in range(cells):
+        x, line = points[cell], lines[cell]
+        _distances(line, x, lam)
+        _vertex_products(line, lam, scales[cell], jets, products)
+        for k in range(sides):
+            _add(weights[cell, k], jets, k, out, cell)
+            _rational_terms(line, lam, pairs[cell, k], k, products, x, work, terms)
+            _polynomial_terms(coordinates[cell], k, products, x, terms)
+            for term in range(term_count):
+                weight = 0.0
+                for trace in range(traces):
+                    weight += weights[cell, owners[k, trace]] * coefficients[cell, k, trace, term]
+                _add(weight, terms, term, out, cell)
+        if bubbles > 0:
+            _bubbles(line, lam, products, frames[cell], bubble_powers, x, jets)
+        for bubble in range(bubbles):
+            _add(weights[cell, sides * (traces - 1) + bubble], jets, sides + bubble, out, cell)
+    return out
+
+
+@simd_kernel
+def _add(weight: float, source: Array, i: int, target: Array, j: int) -> None:
+    for part in range(3):
+        for p in range(source.shape[2]):
+            target[j, part, p] += weight * source[i, part, p]
+
+
+@simd_kernel
 def _distances(lines: Array, x: Array, out: Array) -> None:
     for m in range(len(lines)):
         a, b, c = lines[m, 0], lines[m, 1], lines[m, 2]

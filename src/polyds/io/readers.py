@@ -41,7 +41,7 @@ def read_mesh(path: PathLike, **steps: Any) -> Mesh:
     try:
         with stage("reading"), _no_garbage_collection():
             draft = getattr(import_module(f"polyds.io.{module}"), function)(data)
-        with stage("repair"):
+        with stage("repair"), _no_garbage_collection():
             mesh = repair(draft, **steps)
     except MeshError as error:
         raise MeshError(f"{path}: {error}") from None
@@ -59,7 +59,7 @@ def check_suffix(path: PathLike) -> str:
 
 @contextmanager
 def _no_garbage_collection() -> Iterator[None]:
-    """Python would search a text file's millions of rows for cycles again and again."""
+    """Python would search millions of rows and pieces for cycles again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

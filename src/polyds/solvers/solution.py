@@ -164,12 +164,7 @@ class Solution:
         """The fields at local points. With a rule's weights, a mixed u is as the forms see it."""
         at, equation, local = batch.places(points), self.equation, self.local_coefficients(batch)
         if not self.space.is_mixed:
-            values, gradients = self.space.serendipity(batch.polygons).tabulate(points)
-            p, sides = combine(local, values), batch.polygons.sides
-            if self.order < sides:
-                # With no bubbles the vertex functions sum to 1, so the level of p drops out.
-                local[:, :sides] -= local[:, :1].copy()
-            gradient = combine(local, gradients)
+            p, gradient = self.space.serendipity(batch.polygons).evaluate(local, points)
             return Sample(at, p, equation.flux(at, p, gradient), gradient, None)
         basis = self.space.mixed(batch.polygons)
         vectors, scalars = basis.tabulate(points, weights)
