@@ -1,4 +1,4 @@
-"""Threads, memory and run time of a job, from its size. The figures have a margin of about two."""
+"""Threads, memory and run time of a job, from its size. The figures have a margin."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
