@@ -11,7 +11,7 @@ cd "$work"
 env/bin/pip install --quiet --no-compile dist/*.whl
 env/bin/polyds init "my study"
 cd "my study"
-../env/bin/snakemake --cores 2 --quiet
+../env/bin/snakemake --cores 2 --quiet all
 test -s results/report.html
 test -s results/poisson/lloyd/256/mixed_full_r2.vtu
 # The L² error of ds at order 3 falls like h⁴.
