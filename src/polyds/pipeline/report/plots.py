@@ -98,6 +98,8 @@ def _panel(axes: Any, rows: list[Row], against: str, families: list[str], by_ord
     axes.set_xscale("log")
     if logarithmic:
         axes.set_yscale("log", nonpositive="mask")
+    else:
+        axes.ticklabel_format(axis="y", useOffset=False)
     decades = np.ptp(np.log10([row[against] for row in rows]))
     if decades < 2:
         steps = (1, 2, 5) if decades > 0.8 else (1, 1.5, 2, 3, 5, 7)
