@@ -3,6 +3,7 @@
 Fields are evaluated at pixels, so the cost is the same for any mesh and the order shows in full.
 """
 
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -80,7 +81,7 @@ def mesh_figure(meshes: Iterable[tuple[str, Mesh]], count: int) -> Figure:
         band, column = divmod(number, columns)
         picture, histogram = axes[2 * band : 2 * band + 2, column]
         canvas = Canvas(mesh)
-        title = f"{plain(level)}: {mesh.cell_count:,} cells"
+        title = plain(textwrap.fill(f"{level}: {mesh.cell_count:,} cells", 26))
         image = canvas.draw(
             picture, title, canvas.per_cell(mesh.sigma), cmap=_SIGMA_COLORS, vmin=0, vmax=0.6
         )
