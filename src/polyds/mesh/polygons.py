@@ -90,6 +90,11 @@ class Polygons:
         previous[self.offsets[:-1]] = self.offsets[1:] - 1
         return previous
 
+    def reversed_corners(self) -> Array:
+        """The corners of each cell, from its last to its first."""
+        ends = (self.offsets[1:] + self.offsets[:-1] - 1)[self.corner_cells]
+        return ends - np.arange(len(self.indices))
+
     @cached_property
     def side_ends(self) -> Array:
         """The vertex at which each corner's side ends."""
@@ -209,6 +214,11 @@ class Polygons:
     @property
     def area(self) -> float:
         return float(self.areas.sum())
+
+    @property
+    def cell_size(self) -> float:
+        """The h of convergence rates."""
+        return float(np.sqrt(self.area / self.cell_count))
 
     @property
     def boundary_length(self) -> float:

@@ -46,7 +46,7 @@ def summarize(polygons: Polygons, sigma: Array) -> dict[str, Any]:
         "edges": len(polygons.edges),
         "area": polygons.area,
         "boundary_length": polygons.boundary_length,
-        "h": float(np.sqrt(polygons.area / polygons.cell_count)),
+        "h": polygons.cell_size,
         **{f"cells_{sides}_sides": int(counts[sides]) for sides in np.flatnonzero(counts)},
     }
 

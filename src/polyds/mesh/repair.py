@@ -134,9 +134,8 @@ def _orient(draft: Draft) -> Draft:
     clockwise = polygons.areas < 0
     if not clockwise.any():
         return draft
-    corners = np.arange(len(polygons.indices))
-    mirrored = (polygons.offsets[1:] + polygons.offsets[:-1] - 1)[polygons.corner_cells] - corners
-    indices = polygons.indices[np.where(clockwise[polygons.corner_cells], mirrored, corners)]
+    backwards = polygons.indices[polygons.reversed_corners()]
+    indices = np.where(clockwise[polygons.corner_cells], backwards, polygons.indices)
     draft = replace(draft, polygons=Polygons(polygons.points, polygons.offsets, indices))
     return draft.note(int(clockwise.sum()), "reversed {} clockwise cell(s)")
 

@@ -130,11 +130,10 @@ def reflect_mesh(mesh: Mesh, side: str) -> Mesh:
     )
     if len(shared) < 2:
         raise MeshError(f"reflect: the mesh has no edge on the {side} of its bounding box")
-    backwards = (mesh.offsets[1:] + mesh.offsets[:-1] - 1)[mesh.corner_cells]
     both = Polygons(
         np.vstack([mesh.points, images]),
         np.append(mesh.offsets, mesh.offsets[-1] + mesh.offsets[1:]),
-        np.append(mesh.indices, count + mesh.indices[backwards - np.arange(len(backwards))]),
+        np.append(mesh.indices, count + mesh.indices[mesh.reversed_corners()]),
     )
     draft = Draft(
         both,

@@ -19,7 +19,7 @@ Job = Mapping[str, Any]
 _PACKAGE = Path(__file__).resolve().parents[1]
 _NUMERICS = ("common", "mesh", "elements", "problem", "solvers", "io")
 _REPORTING = ("common", "pipeline/report", "pipeline/steps/summaries.py")
-# For each step: its function under `steps/`, and the other code that its result depends on.
+# For each step: its module under `steps/`, and the other code that its result depends on.
 STEPS = {
     "generate_mesh": ("meshing", ("common", "mesh", "io", "api.py")),
     "measure_regularity": ("regularity", ("mesh",)),

@@ -57,9 +57,8 @@ def is_floating(mesh: Mesh, equation: Equation, conditions: Conditions, reaction
 
 def check_anchor(mesh: Mesh, equation: Equation, conditions: Conditions, reactions: Array) -> None:
     """With no Dirichlet edge, a tiny Robin coefficient or reaction is lost in rounding."""
-    anchor = (conditions.alpha * conditions.weights).sum() + np.abs(reactions).max(
-        axis=0
-    ) @ mesh.areas
+    robin = (conditions.alpha * conditions.weights).sum()
+    anchor = robin + np.abs(reactions).max(axis=0) @ mesh.areas
     if conditions.is_dirichlet.any() or anchor == 0:
         return
     at = Places.centroids_of(mesh)

@@ -37,21 +37,20 @@ class LinearSolver:
             )
         self._matrix, self._free, self._kind, self._skeleton = matrix, free, kind, skeleton
         self._scale = _equilibration(matrix, free) if kind == "saddle" else _diagonal_scale(matrix)
-        self._iterative = self._may_fall_back = False
+        self._is_our_choice = solver == "auto"
         if free.any():
             self._inverse = self._prepare(solver)
 
     def _prepare(self, solver: str) -> Inverse:
         """An inverse that takes and gives vectors over all unknowns."""
-        free, scale, self._iterative = self._free, self._scale, False
+        free, scale, self._iterative = self._free, self._scale, solver == "cg"
         if self._kind == "definite" and solver in ("auto", "direct"):
             cholesky = Cholesky(self._matrix, dissect(self._skeleton, free))
-            self._may_fall_back = solver == "auto" and cholesky.entries > _LARGEST_FACTOR
+            self._iterative = solver == "auto" and cholesky.entries > _LARGEST_FACTOR
             # Rounding on a bad cell can leave a pivot negative, which only LU can take.
-            if not self._may_fall_back and cholesky.factorize():
+            if not self._iterative and cholesky.factorize():
                 return cholesky.solve
             del cholesky
-        self._iterative = solver == "cg" or self._may_fall_back
         scaled = self._matrix.to_csr(free, scale)
         if self._iterative:
             on_free = conjugate_gradients(scaled, self._skeleton, free, scale)
@@ -73,7 +72,7 @@ class LinearSolver:
         try:
             solution = self._inverse(right_side)
         except SolverError as error:
-            if not self._may_fall_back:
+            if not (self._iterative and self._is_our_choice):
                 raise
             log.info("%s; switching to it", error)
             self._inverse = self._prepare("direct")

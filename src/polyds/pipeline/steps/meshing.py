@@ -1,6 +1,5 @@
 """Making one level of a mesh family."""
 
-from collections.abc import Callable
 from typing import Any
 
 from polyds.api import voronoi_mesh
@@ -30,7 +29,14 @@ def generate_mesh(job: Job, threads: int) -> None:
 
 def make_mesh(generator: str, reflect: list[str], **keys: Any) -> Mesh:
     """One mesh, from the keys of one level."""
-    mesh = GENERATORS.get(generator, _own if ":" in generator else _grid)(generator, **keys)
+    if generator == "voronoi":
+        mesh = voronoi_mesh(**keys)
+    elif generator == "file":
+        mesh = read_mesh(keys.pop("files"), **keys)
+    elif ":" in generator:
+        mesh = _own(generator, **keys)
+    else:
+        mesh = _grid(generator, **keys)
     for side in reflect:
         mesh = reflect_mesh(mesh, side)
     return mesh
@@ -53,9 +59,3 @@ def _own(generator: str, /, **keys: Any) -> Mesh:
     if not (isinstance(result, tuple | list) and len(result) == 2):
         raise MeshError(f"{generator} must return a Mesh, or points and cells")
     return repair_mesh(*result)
-
-
-GENERATORS: dict[str, Callable[..., Mesh]] = {
-    "voronoi": lambda _, **keys: voronoi_mesh(**keys),
-    "file": lambda _, files, **steps: read_mesh(files, **steps),
-}

@@ -54,7 +54,7 @@ def solve_level(job: Job, threads: int) -> None:
         mixed += [solution] if solution.space.is_mixed else []
         content = {"config": job, "cell_figures": figures, **solution_content(solution)}
         save_archive(paths.solution(*where, (method, order), "npz"), content)
-    size = {"cells": mesh.cell_count, "h": float(np.sqrt(mesh.area / mesh.cell_count))}
+    size = {"cells": mesh.cell_count, "h": mesh.cell_size}
     write_json(
         paths.measures(*where), {"config": job, **size, "tables": tables, "warnings": troubles}
     )
@@ -134,9 +134,8 @@ def boundary_fluxes(solution: Solution) -> dict[str, float]:
     assert solution.edge_fluxes is not None
     for name in dict.fromkeys(rule.name for rule in rules if rule.name not in fluxes):
         own = np.isin(owners, [number for number, rule in enumerate(rules) if rule.name == name])
-        fluxes["the rest" if name == "all" and not own.all() else name] = solution.edge_fluxes[
-            own
-        ].sum()
+        label = "the rest" if name == "all" and not own.all() else name
+        fluxes[label] = solution.edge_fluxes[own].sum()
     return fluxes | {"all": solution.boundary_flux("all")}
 
 
