@@ -53,7 +53,8 @@ def load_xml(data: bytes) -> Any:
 
 def read_legacy(data: bytes) -> Draft:
     if not re.search(rb"(?im)^\s*binary\s*$", data[:1024]):
-        version = re.search(r"(?i)#\s*vtk\s+datafile\s+version\s+(\S+).*\n(?s:(.*))", decode(data))
+        whole = decode(data)
+        version = re.search(r"(?i)#\s*vtk\s+datafile\s+version\s+(\S+).*\n(?s:(.*))", whole)
         body = version and re.search(r"(?ims)^[ \t]*ascii\b.*", version[2])
         if not (version and body):
             raise MeshError(
@@ -61,7 +62,7 @@ def read_legacy(data: bytes) -> Draft:
             )
         # VTK would round the digits of `float` values to single precision.
         text = re.sub(r"(?i)(?<=\s)float(?=\s)", "double", re.sub("#.*", "", body[0]))
-        skipped = decode(data).count("\n") - text.count("\n")
+        skipped = whole.count("\n") - text.count("\n")
         header = f"# vtk DataFile Version {version[1]}\n" + "\n" * max(skipped - 1, 1)
         data = (header + plain_exponents(text) + "\n").encode()
     words = rb"points|cells|polygons|lines|vertices|cell_types|cell_data|point_data"
