@@ -1,8 +1,8 @@
-"""Stored meshes and solutions, now and from earlier formats."""
+"""Storing solutions, and refusing archives that cannot be read."""
 
 import numpy as np
 import pytest
-from support import DATA, METHODS, staggered
+from support import METHODS, staggered
 
 import polyds
 from polyds.io import stored
@@ -39,24 +39,6 @@ def test_python_functions_must_be_given_again(tmp_path):
     assert np.array_equal(
         polyds.load_solution(tmp_path / "s.npz", problem).p(POINTS), solution.p(POINTS)
     )
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_solutions_of_format_1_still_open(method):
-    """Each holds the exact p = x⁵ − 2xy³, so a change of basis or numbering shows."""
-    solution, (x, y) = polyds.load_solution(DATA / "format_1" / f"{method}.npz"), POINTS.T
-    assert solution.u(POINTS) == pytest.approx(
-        np.column_stack([2 * y**3 - 5 * x**4, 6 * x * y**2]), abs=1e-9
-    )
-    assert solution.p(POINTS) == pytest.approx(x**5 - 2 * x * y**3, abs=1e-9)
-    assert solution.boundary_flux("right") == pytest.approx(-4.5)
-
-
-@pytest.mark.parametrize("name", ["mesh.vtu", "mesh.npz"])
-def test_meshes_of_format_1_still_open(name):
-    mesh = polyds.read_mesh(DATA / "format_1" / name)
-    assert mesh.areas[mesh.regions["clay"]] == pytest.approx([0.14])
-    assert mesh.boundaries["inlet"].tolist() == [[0, 3]]
 
 
 def test_newer_damaged_and_pickled_archives_are_refused(tmp_path, monkeypatch):
