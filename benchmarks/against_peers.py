@@ -7,12 +7,12 @@ import peers
 from timing import best, once
 
 import polyds
-from polyds.elements.serendipity import Choices
-from polyds.solvers.assembly import CondensedSystem
-from polyds.solvers.conditions import Conditions
-from polyds.solvers.linear import LinearSolver
-from polyds.solvers.skeleton import Skeleton
-from polyds.solvers.space import Space
+from polyds.discrete.conditions import Conditions
+from polyds.discrete.operator import CondensedSystem
+from polyds.discrete.skeleton import Skeleton
+from polyds.discrete.space import Space
+from polyds.elements.serendipity.basis import Choices
+from polyds.linalg.solver import LinearSolver
 
 SINE = "sin(pi*x)*sin(pi*y)"
 

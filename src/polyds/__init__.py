@@ -10,7 +10,7 @@ from typing import Any
 from polyds.version import __version__
 
 _HOMES = {
-    "api": ["voronoi_mesh"],
+    "mesh.generate.voronoi_mesh": ["voronoi_mesh"],
     "elements.single": ["MixedElement", "SerendipityElement"],
     "errors": [
         "ConfigError",
@@ -24,16 +24,16 @@ _HOMES = {
     "io.readers": ["read_mesh"],
     "io.stored": ["load_solution", "save_solution"],
     "io.writers": ["write_mesh", "write_vtu"],
-    "mesh.core": ["Mesh", "shape_regularity"],
-    "mesh.repair": ["repair_mesh"],
-    "mesh.structured": ["reflect_mesh", "staggered_mesh", "structured_mesh"],
+    "mesh.mesh": ["Mesh", "shape_regularity"],
+    "mesh.repair.steps": ["repair_mesh"],
+    "mesh.generate.structured": ["reflect_mesh", "staggered_mesh", "structured_mesh"],
     "problem.problem": ["Problem"],
-    "solvers.bound": ["ErrorBound", "error_bound"],
-    "solvers.diagnostics": ["polynomial_defect"],
+    "solution.bound": ["ErrorBound", "error_bound"],
+    "discrete.diagnostics": ["polynomial_defect"],
     "solvers.inf_sup": ["inf_sup_constant"],
     "solvers.interpolation": ["interpolate", "project"],
-    "solvers.solution": ["Solution"],
-    "solvers.solve": ["solve"],
+    "solution.solution": ["Solution"],
+    "solvers.steady": ["solve"],
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = ["__version__"]

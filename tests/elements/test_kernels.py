@@ -5,9 +5,9 @@ import pytest
 from support import convex_polygon
 
 from polyds.common.jit import source_tag
-from polyds.elements import dense
 from polyds.elements.batch import PolygonBatch
-from polyds.elements.serendipity import Choices, SerendipityBasis
+from polyds.elements.serendipity.basis import Choices, SerendipityBasis
+from polyds.linalg import dense
 
 random = np.random.default_rng(0).random
 

@@ -160,7 +160,11 @@ FAMILY = "generator: voronoi\n    cells: [36]\n    tolerance: 0.001"
             r"files\[0\]: there is no file 'none.off'",
         ),
         (FAMILY, "generator: nowhere:make\n    n: 2", "cannot import 'nowhere'"),
-        (FAMILY, "generator: polyds.api:voronoi_msh\n    n: 2", "Did you mean 'voronoi_mesh'"),
+        (
+            FAMILY,
+            "generator: polyds.mesh.generate.voronoi_mesh:voronoi_msh\n    n: 2",
+            "Did you mean 'voronoi_mesh'",
+        ),
         (FAMILY, "generator: polyds:staggered_mesh\n    n: 2\n    twist: 1", "argument 'twist'"),
         ("    cells", "\tcells", "line 4: .*not tabs"),
         ("[36]", "&a [*a]", "refers to itself"),

@@ -13,7 +13,7 @@ import pyvista
 from support import DATA, ROOT, rows_of, snakemake
 
 import polyds
-from polyds.io.vtk_files import record_of
+from polyds.io.formats.vtk import record_of
 
 ODD = "a b;$(touch x)'<B>&%_"
 CONFIG = f"""
@@ -164,7 +164,11 @@ def test_changing_the_problem_reruns_solves_but_not_meshes(run):
 
 @pytest.mark.parametrize(
     ("file", "meshes", "solves"),
-    [("elements/residues.py", 0, 4), ("mesh/lloyd.py", 4, 4), ("pipeline/report/plots.py", 0, 0)],
+    [
+        ("elements/serendipity/residues.py", 0, 4),
+        ("mesh/generate/lloyd.py", 4, 4),
+        ("pipeline/report/plots.py", 0, 0),
+    ],
 )
 def test_changing_the_code_reruns_what_depends_on_it(run, tmp_path, file, meshes, solves):
     shutil.copytree(

@@ -2,8 +2,8 @@
 
 import pytest
 
-from polyds.api import seed_points
 from polyds.common.tables import read_table
+from polyds.geometry.points import seed_points
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ import pytest
 from support import L_SHAPE, lloyd, staggered
 
 import polyds
-from polyds.solvers import cholesky, linear, multilevel
+from polyds.linalg import cholesky, multilevel
+from polyds.linalg import solver as linear
 
 RULES = [
     {"where": "left", "dirichlet": "y"},

@@ -17,7 +17,7 @@ from support import (
 
 import polyds
 from polyds.common.limits import ORDERS
-from polyds.solvers import diagnostics
+from polyds.discrete import diagnostics
 
 EVERY_SPACE = [(method, order) for method, orders in ORDERS.items() for order in orders]
 

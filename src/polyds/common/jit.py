@@ -44,7 +44,7 @@ def simd_kernel(function: Function) -> Function:
     return cast(Function, numba.njit(fastmath={"reassoc", "contract", "nsz"}, **_OPTIONS)(function))
 
 
-def source_tag(folder: Path) -> Array:
-    """An empty array whose type changes with any source in the folder, and forces a new compile."""
-    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+def source_tag(folder: Path, *files: Path) -> Array:
+    """An empty array whose type changes with any of these sources, and forces a new compile."""
+    sources = b"".join(path.read_bytes() for path in [*sorted(folder.rglob("*.py")), *files])
     return np.empty(0, dtype=[(hashlib.sha256(sources).hexdigest()[:16], np.int8)])

@@ -10,13 +10,14 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.limits import check_order, is_integer
-from polyds.elements import nodal, projection, supplements
 from polyds.elements.batch import PolygonBatch
-from polyds.elements.conforming import conforming_basis
-from polyds.elements.mixed import MixedBasis, scalar_degree
-from polyds.elements.serendipity import Choices, SerendipityBasis
+from polyds.elements.mixed import projection
+from polyds.elements.mixed.basis import MixedBasis, scalar_degree
+from polyds.elements.mixed.conforming import conforming_basis
+from polyds.elements.serendipity import nodal, supplements
+from polyds.elements.serendipity.basis import Choices, SerendipityBasis
+from polyds.elements.serendipity.supplements import Blend
 from polyds.elements.shape import as_points, convex_polygon
-from polyds.elements.supplements import Blend
 from polyds.errors import ElementError
 
 

@@ -11,20 +11,20 @@ from polyds.common.files import PathLike, read_bytes
 from polyds.common.names import suggest
 from polyds.common.progress import log, stage
 from polyds.errors import MeshError
-from polyds.mesh.core import Mesh
+from polyds.mesh.mesh import Mesh
 
 # Each is a function from the file's bytes to a Draft, imported on first use.
 READERS = {
-    ".vtu": "vtk_files:read_xml",
-    ".vtp": "vtk_files:read_xml",
-    ".vtk": "vtk_files:read_legacy",
-    ".ply": "ply:read_ply",
-    ".obj": "text_formats:read_obj",
-    ".off": "text_formats:read_off",
-    ".typ1": "text_formats:read_fvca",
-    ".typ2": "text_formats:read_fvca",
-    ".msh": "gmsh:read_gmsh",
-    ".mat": "matlab:read_mat",
+    ".vtu": "formats.vtk:read_xml",
+    ".vtp": "formats.vtk:read_xml",
+    ".vtk": "formats.vtk:read_legacy",
+    ".ply": "formats.ply:read_ply",
+    ".obj": "formats.polygon_lists:read_obj",
+    ".off": "formats.polygon_lists:read_off",
+    ".typ1": "formats.polygon_lists:read_fvca",
+    ".typ2": "formats.polygon_lists:read_fvca",
+    ".msh": "formats.gmsh:read_gmsh",
+    ".mat": "formats.matlab:read_mat",
     ".npz": "stored:read_npz",
 }
 
@@ -34,7 +34,7 @@ def read_mesh(path: PathLike, **steps: Any) -> Mesh:
 
     The keywords are those of `repair_mesh`. The file is never changed.
     """
-    from polyds.mesh.repair import repair
+    from polyds.mesh.repair.steps import repair
 
     module, function = READERS[check_suffix(path)].split(":")
     data = read_bytes(path, MeshError)

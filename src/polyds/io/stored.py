@@ -12,14 +12,14 @@ import numpy as np
 from polyds.common.files import PathLike, atomic, read_bytes
 from polyds.common.tables import read_table
 from polyds.errors import MeshError, PolydsError, ProblemError
-from polyds.mesh.core import Mesh
 from polyds.mesh.draft import Draft
+from polyds.mesh.mesh import Mesh
 from polyds.mesh.polygons import Polygons
 from polyds.version import __version__
 
 if TYPE_CHECKING:
     from polyds.problem.problem import Problem
-    from polyds.solvers.solution import Solution
+    from polyds.solution.solution import Solution
 
 # Coefficients refer to the hierarchical basis, so a change of that basis is a new format too.
 FORMAT = 1
@@ -133,10 +133,10 @@ def load_solution(path: PathLike, problem: "Problem | None" = None) -> "Solution
 
 
 def solution_from(content: Mapping[str, Any], source: str, problem: "Problem | None") -> "Solution":
-    from polyds.elements.serendipity import Choices
+    from polyds.discrete.space import Space
+    from polyds.elements.serendipity.basis import Choices
     from polyds.problem.problem import Problem
-    from polyds.solvers.solution import Solution
-    from polyds.solvers.space import Space
+    from polyds.solution.solution import Solution
 
     if "solution" not in content:
         raise PolydsError(f"{source}: the archive holds no solution")

@@ -14,9 +14,9 @@ import pyvista
 from polyds.common.files import atomic, read_bytes
 from polyds.common.names import suggest
 from polyds.errors import MeshError, PolydsError
+from polyds.io.formats.vtk import load_xml
 from polyds.io.readers import read_mesh
 from polyds.io.stored import load_archive, solution_from
-from polyds.io.vtk_files import load_xml
 
 _PROBE = "import pyvista; pyvista.Plotter(off_screen=True, window_size=[8, 8]).screenshot()"
 _ARROWS, _STREAMLINES = 900, 64

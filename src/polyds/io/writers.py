@@ -10,11 +10,11 @@ from polyds.common.files import PathLike, atomic, write_text
 from polyds.common.names import suggest
 from polyds.common.progress import log
 from polyds.errors import MeshError
-from polyds.mesh.core import Mesh
+from polyds.mesh.mesh import Mesh
 
 if TYPE_CHECKING:
-    from polyds.solvers.bound import ErrorBound
-    from polyds.solvers.solution import Solution
+    from polyds.solution.bound import ErrorBound
+    from polyds.solution.solution import Solution
 
 _MESH_SUFFIXES = (".vtu", ".off", ".mat")
 
@@ -31,7 +31,7 @@ def write_mesh(path: PathLike, mesh: Mesh) -> None:
     if suffix == ".off":
         write_text(path, _off(mesh))
     else:
-        from polyds.io.matlab import write_mat
+        from polyds.io.formats.matlab import write_mat
 
         with atomic(path) as scratch:
             write_mat(scratch, mesh)
@@ -65,7 +65,7 @@ def write_vtu(
 
 
 def write_mesh_vtu(path: PathLike, mesh: Mesh, record: Mapping[str, Any]) -> None:
-    from polyds.io.vtk_files import names_of
+    from polyds.io.formats.vtk import names_of
 
     _save(path, mesh.to_pyvista(), {**record, **names_of(mesh), "notes": mesh.notes})
 
@@ -77,14 +77,14 @@ def write_solution_vtu(
     subdivisions: int | None,
     record: Mapping[str, Any],
 ) -> None:
-    from polyds.solvers.dataset import solution_grid
+    from polyds.solution.dataset import solution_grid
 
     grid = solution_grid(solution, cell_figures, subdivisions)
     _save(path, grid, {**record, "method": solution.method, "order": solution.order})
 
 
 def _save(path: PathLike, grid: Any, record: Mapping[str, Any]) -> None:
-    from polyds.io.vtk_files import save
+    from polyds.io.formats.vtk import save
 
     if Path(path).suffix.lower() != ".vtu":
         raise MeshError(f"{path}: the name of a VTU file must end in .vtu")

@@ -1,1 +1,1 @@
-"""Meshes, their generators, cleaning and shape regularity. Knows no elements."""
+"""The Mesh and its shape regularity. Knows no elements."""

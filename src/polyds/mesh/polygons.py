@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from polyds.common.arrays import Array, cross, dot, length, offsets_of, ranges
+from polyds.common.graphs import components
 
 _CHUNK = 8192
 
@@ -223,17 +222,3 @@ class Polygons:
     @property
     def boundary_length(self) -> float:
         return float(self.side_lengths[self.boundary_corners].sum())
-
-
-def components(links: Array, count: int) -> Array:
-    """Labels of the connected components of `count` nodes joined by `links` (n, 2)."""
-    graph = coo_array((np.ones(len(links), dtype=bool), tuple(links.T)), shape=(count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
-
-
-def representatives(links: Array, count: int) -> Array:
-    """For each node, the lowest node that it is linked to, directly or not."""
-    labels = components(links, count)
-    lowest = np.empty(labels.max() + 1, dtype=np.int64)
-    lowest[labels[::-1]] = np.arange(count)[::-1]
-    return lowest[labels]

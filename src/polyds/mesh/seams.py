@@ -4,7 +4,8 @@ import numpy as np
 import shapely
 
 from polyds.common.arrays import Array, cross, dot
-from polyds.mesh.polygons import Polygons, components
+from polyds.common.graphs import components
+from polyds.mesh.polygons import Polygons
 
 # Coordinates printed with six digits can differ by this share of the mesh's extent.
 NEAR = 2e-6

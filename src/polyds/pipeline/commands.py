@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from polyds.errors import ConfigError, MeshError
 
 if TYPE_CHECKING:
-    from polyds.mesh.core import Mesh
+    from polyds.mesh.mesh import Mesh
 
 
 def init(args: Namespace) -> None:
@@ -45,8 +45,8 @@ def mesh(args: Namespace) -> None:
 
 def check(args: Namespace) -> None:
     from polyds.common.limits import check_order
+    from polyds.discrete.diagnostics import polynomial_defect
     from polyds.io.readers import read_mesh
-    from polyds.solvers.diagnostics import polynomial_defect
 
     check_order("ds", args.order)
     result = read_mesh(args.mesh)
@@ -62,7 +62,7 @@ def solve(args: Namespace) -> None:
     import polyds
     from polyds.pipeline.config.text import ConfigText
     from polyds.pipeline.steps.solving import boundary_fluxes
-    from polyds.solvers.measures import overview
+    from polyds.solution.measures import overview
 
     if args.output:
         _check_distinct(args.mesh, args.output)

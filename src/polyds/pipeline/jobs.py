@@ -17,18 +17,19 @@ from polyds.version import __version__
 
 Job = Mapping[str, Any]
 _PACKAGE = Path(__file__).resolve().parents[1]
-_NUMERICS = ("common", "mesh", "elements", "problem", "solvers", "io")
+_MESHING = ("common", "geometry", "mesh", "io")
+_NUMERICS = (*_MESHING, "linalg", "elements", "problem", "discrete", "solution", "solvers")
 _REPORTING = ("common", "pipeline/report", "pipeline/steps/summaries.py")
 # For each step: its module under `steps/`, and the other code that its result depends on.
 STEPS = {
-    "generate_mesh": ("meshing", ("common", "mesh", "io", "api.py")),
+    "generate_mesh": ("meshing", _MESHING),
     "measure_regularity": ("regularity", ("mesh",)),
     "solve_level": ("solving", _NUMERICS),
     "export_level": ("export", _NUMERICS),
     "collect_levels": ("export", ("io",)),
     "draw_meshes": ("pictures", _REPORTING),
     "draw_fields": ("pictures", _NUMERICS + _REPORTING),
-    "draw_element": ("pictures", ("elements", *_REPORTING)),
+    "draw_element": ("pictures", ("linalg", "elements", *_REPORTING)),
     "tabulate_regularity": ("summaries", _REPORTING),
     "tabulate_study": ("summaries", _REPORTING),
     "write_report": ("summaries", _REPORTING),

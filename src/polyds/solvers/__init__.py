@@ -1,1 +1,1 @@
-"""Numbering, assembly, linear algebra, solutions and errors."""
+"""One short file for each way to solve."""

@@ -5,15 +5,15 @@ from scipy.linalg import eigh
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from polyds.common.arrays import Array
-from polyds.elements.serendipity import Choices
+from polyds.discrete.conditions import Conditions
+from polyds.discrete.numbering import ConformingSystem
+from polyds.discrete.skeleton import Skeleton
+from polyds.discrete.space import Space
+from polyds.elements.serendipity.basis import Choices
 from polyds.errors import ElementError
-from polyds.mesh.core import Mesh
+from polyds.linalg.solver import LinearSolver
+from polyds.mesh.mesh import Mesh
 from polyds.problem.problem import Problem
-from polyds.solvers.conditions import Conditions
-from polyds.solvers.conforming import ConformingSystem
-from polyds.solvers.linear import LinearSolver
-from polyds.solvers.skeleton import Skeleton
-from polyds.solvers.space import Space
 
 _DENSE_UP_TO = 30
 

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.elements import nodal
-from polyds.elements.dense import inner, solve_definite
-from polyds.elements.projection import projection
-from polyds.elements.serendipity import Choices
+from polyds.discrete.batches import CellBatch, map_batches
+from polyds.discrete.space import Space
+from polyds.elements.mixed.projection import projection
+from polyds.elements.serendipity import nodal
+from polyds.elements.serendipity.basis import Choices
 from polyds.errors import ElementError, ProblemError
-from polyds.mesh.core import Mesh
+from polyds.linalg.dense import inner, solve_definite
+from polyds.mesh.mesh import Mesh
 from polyds.problem.equation import Equation
 from polyds.problem.problem import Problem
-from polyds.solvers.batches import CellBatch, map_batches
-from polyds.solvers.solution import Solution
-from polyds.solvers.space import Space
+from polyds.solution.solution import Solution
 
 
 def interpolate(

@@ -9,14 +9,15 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from polyds.api import seed_points
 from polyds.common.arrays import SIDES
 from polyds.common.limits import check_count
 from polyds.common.names import suggest
+from polyds.discrete.options import check_solver
 from polyds.elements.shape import convex_polygon, serendipity_dimension
 from polyds.errors import ElementError, MeshError, PolydsError
+from polyds.geometry.points import seed_points
+from polyds.geometry.shapes import ShapeReader, rectangle
 from polyds.io.readers import check_suffix
-from polyds.mesh.domain import ShapeReader, rectangle
 from polyds.pipeline import paths
 from polyds.pipeline.config import plugins
 from polyds.pipeline.config.families import FileFamily, GridFamily, OwnFamily, VoronoiFamily
@@ -25,7 +26,6 @@ from polyds.pipeline.config.types import check_name
 from polyds.problem.coefficients import region_names
 from polyds.problem.formula import Formula
 from polyds.problem.problem import Problem
-from polyds.solvers.options import check_solver
 
 
 class Checker:

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, NonNegativeInt, StrictBool
 
 from polyds.common.limits import MAX_SUBDIVISIONS, ORDERS
+from polyds.discrete.options import Formulation, Solver
 from polyds.pipeline.config.families import Family
 from polyds.pipeline.config.types import NO_FLAG, Distinct, Name, Point, Section, Text
-from polyds.solvers.options import Formulation, Solver
 
 
 def _orders(method: str) -> Any:

@@ -16,12 +16,12 @@ from matplotlib.ticker import ScalarFormatter
 from matplotlib.tri import Triangulation, UniformTriRefiner
 
 from polyds.common.arrays import Array, length
-from polyds.mesh.core import Mesh
+from polyds.mesh.mesh import Mesh
 from polyds.pipeline.report.figures import new_figure, plain
 
 if TYPE_CHECKING:
     from polyds.elements.single import SerendipityElement
-    from polyds.solvers.solution import Solution
+    from polyds.solution.solution import Solution
 
 _PIXELS = 300
 _MOST_CELLS_WITH_EDGES = 5000

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from polyds.api import voronoi_mesh
 from polyds.common.progress import stage
 from polyds.errors import MeshError, PolydsError
 from polyds.io.readers import read_mesh
 from polyds.io.stored import save_mesh
 from polyds.io.writers import write_mesh_vtu
-from polyds.mesh.core import Mesh
-from polyds.mesh.structured import reflect_mesh, structured_mesh
+from polyds.mesh.generate.structured import reflect_mesh, structured_mesh
+from polyds.mesh.generate.voronoi_mesh import voronoi_mesh
+from polyds.mesh.mesh import Mesh
 from polyds.pipeline import paths
 from polyds.pipeline.config import plugins
 from polyds.pipeline.jobs import Job
@@ -49,7 +49,7 @@ def _grid(generator: str, /, **keys: Any) -> Mesh:
 
 
 def _own(generator: str, /, **keys: Any) -> Mesh:
-    from polyds.mesh.repair import repair_mesh
+    from polyds.mesh.repair.steps import repair_mesh
 
     function = plugins.load_generator(generator)
     arguments = plugins.bind(function, {"generator": generator, **keys})

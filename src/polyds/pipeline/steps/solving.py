@@ -10,6 +10,7 @@ import numpy as np
 
 from polyds.common.arrays import SIDES, format_point
 from polyds.common.progress import log, stage
+from polyds.discrete.conditions import outline_of
 from polyds.errors import PolydsError, PolydsWarning, ProblemError
 from polyds.io.stored import load_mesh, save_archive, solution_content
 from polyds.pipeline import paths
@@ -17,11 +18,10 @@ from polyds.pipeline.jobs import Job, write_json
 from polyds.problem.boundary import assign_rules
 from polyds.problem.fields import Places
 from polyds.problem.problem import Problem
-from polyds.solvers import measures
-from polyds.solvers.bound import error_bound
-from polyds.solvers.conditions import outline_of
-from polyds.solvers.solution import Solution
-from polyds.solvers.solve import solve
+from polyds.solution import measures
+from polyds.solution.bound import error_bound
+from polyds.solution.solution import Solution
+from polyds.solvers.steady import solve
 
 Row = dict[str, Any]
 

@@ -1,0 +1,97 @@
+"""The boundary conditions of a problem on a mesh, as terms on the skeleton.
+
+DS and the multipliers of the mixed methods both stand for p on the edges, so one code serves both.
+"""
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.discrete.skeleton import Skeleton
+from polyds.elements.polynomials import legendre
+from polyds.elements.quadrature import gauss
+from polyds.mesh.mesh import Mesh
+from polyds.problem.boundary import Outline, assign_rules
+from polyds.problem.equation import Equation
+from polyds.problem.fields import Places
+from polyds.problem.problem import Problem
+
+
+def outline_of(mesh: Mesh) -> Outline:
+    """The boundary edges, in the order of `mesh.boundary_corners`."""
+    corners = mesh.boundary_corners
+    ends = mesh.points[np.column_stack([mesh.indices[corners], mesh.side_ends[corners]])]
+    edges = mesh.corner_edges[corners]
+    named = {
+        name: np.isin(edges, mesh.find_edges(pairs)) for name, pairs in mesh.boundaries.items()
+    }
+    return Outline(ends, named)
+
+
+class Conditions:
+    """Arrays here have one row per boundary edge, and columns at the Gauss points `z`.
+
+    Attributes:
+        is_dirichlet: on these edges p is given; on the others, u·ν = α p + β.
+        weights: of the Gauss points, times the edge length.
+    """
+
+    def __init__(self, mesh: Mesh, problem: Problem, equation: Equation, points: int) -> None:
+        self._mesh, self._equation, self._rules = mesh, equation, problem.rules
+        self.corners = mesh.boundary_corners
+        self.cells = mesh.corner_cells[self.corners]
+        self.outline = outline_of(mesh)
+        self._owners = assign_rules(problem.rules, self.outline)
+        kinds = np.array([rule.kind for rule in problem.rules] + ["flux"])
+        self.is_dirichlet = kinds[self._owners] == "dirichlet"
+        self.lengths = mesh.side_lengths[self.corners]
+        self.normals = mesh.side_vectors[self.corners, ::-1] * [1, -1] / self.lengths[:, None]
+        self.z, weights = gauss(points)
+        self.weights = self.lengths[:, None] * weights
+        self.alpha, self.beta = np.zeros((2, *self.weights.shape))
+        at = self.places(self.z)
+        for number, rule in enumerate(problem.rules):
+            rows = np.flatnonzero(self._owners == number)
+            if rule.kind != "dirichlet" and len(rows):
+                outflow = rule.outflow(mesh, equation, at[rows], self.normals[rows])
+                self.alpha[rows], self.beta[rows] = outflow
+
+    def places(self, z: Array) -> Places:
+        start, end = self.outline.ends[:, 0, :, None], self.outline.ends[:, 1, :, None]
+        # Exact at both ends, and on edges parallel to an axis: a branch cut may lie there.
+        points = np.where(z == 1, end, start + (end - start) * (z + 1) / 2)
+        return Places(points[:, 0], points[:, 1], self.cells)
+
+    def pressures(self, z: Array) -> Array:
+        """The Dirichlet data at these points; zero on other edges."""
+        at, values = self.places(z), np.zeros((len(self.corners), len(z)))
+        for number, rule in enumerate(self._rules):
+            rows = np.flatnonzero(self._owners == number)
+            if rule.kind == "dirichlet" and len(rows):
+                values[rows] = rule.pressure(self._mesh, self._equation, at[rows])
+        return values
+
+    def dirichlet_values(self, skeleton: Skeleton) -> tuple[Array, Array]:
+        """A mask of the unknowns that are given, and their values.
+
+        Where two Dirichlet rules meet at a vertex, the earlier rule sets it.
+        """
+        z, projection = skeleton.projection(len(self.z))
+        rows = np.flatnonzero(self.is_dirichlet)
+        rows = rows[np.argsort(-self._owners[rows], kind="stable")]
+        unknowns, signs = skeleton.of_sides(self.corners[rows])
+        fixed, values = np.zeros(skeleton.size, dtype=bool), np.zeros(skeleton.size)
+        fixed[unknowns] = True
+        values[unknowns] = self.pressures(z)[rows] @ projection * signs
+        return fixed, values
+
+    def edge_systems(self, skeleton: Skeleton) -> tuple[Array, Array, Array]:
+        """∫ (α p + β) φ on each edge: unknowns, signs and [matrix | load] as (edges, n, n + 1)."""
+        traces = skeleton.traces @ legendre(self.z, skeleton.space.order)
+        matrices = (self.alpha * self.weights)[:, None, :] * traces @ traces.T
+        loads = -(self.beta * self.weights) @ traces.T
+        return *skeleton.of_sides(self.corners), np.dstack([matrices, loads])
+
+    def trace(self, skeleton: Skeleton, values: Array) -> Array:
+        """The function with these unknowns, at the Gauss points."""
+        unknowns, signs = skeleton.of_sides(self.corners)
+        return values[unknowns] * signs @ skeleton.traces @ legendre(self.z, skeleton.space.order)

@@ -1,0 +1,68 @@
+"""The numbering of the unknowns that live on vertices and edges, which cells share."""
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.discrete.space import Space
+from polyds.elements import polynomials
+from polyds.elements.quadrature import gauss
+from polyds.mesh.mesh import Mesh
+
+
+class Skeleton:
+    """For DS, the vertex values and the edge modes; for mixed methods, the multipliers on edges.
+
+    Vertex unknowns come first, then those of each edge. An edge runs from its lower vertex to its
+    higher one, and modes of odd degree change sign in a cell that runs along it the other way.
+
+    Attributes:
+        traces: the functions on one edge, as rows of Legendre coefficients.
+    """
+
+    def __init__(self, mesh: Mesh, space: Space) -> None:
+        self.mesh, self.space = mesh, space
+        order = space.order
+        self.traces = np.eye(order + 1) if space.is_mixed else polynomials.traces(order)
+        self.mode_degrees = np.arange(0 if space.is_mixed else 2, order + 1)
+        self.vertex_count = 0 if space.is_mixed else len(mesh.points)
+        self.size = self.vertex_count + len(mesh.edges) * len(self.mode_degrees)
+
+    def constant(self) -> Array:
+        """The unknowns of the function 1. A cell's first unknown is always among its ones."""
+        modes = np.tile(self.mode_degrees == 0, len(self.mesh.edges))
+        return np.append(np.ones(self.vertex_count), modes)
+
+    def modes(self, edges: Array) -> Array:
+        """(...) -> (..., modes)."""
+        count = len(self.mode_degrees)
+        return self.vertex_count + edges[..., None] * count + np.arange(count)
+
+    def of_cells(self, corners: Array) -> tuple[Array, Array]:
+        """Unknowns and signs of the local functions, each (cells, functions)."""
+        return self._unknowns(corners, self.mesh.indices[corners])
+
+    def of_sides(self, corners: Array) -> tuple[Array, Array]:
+        """Unknowns and signs of the `traces` on the side of each corner: two of (n, order + 1)."""
+        ends = np.column_stack([self.mesh.indices[corners], self.mesh.side_ends[corners]])
+        return self._unknowns(corners[:, None], ends)
+
+    def _unknowns(self, corners: Array, vertices: Array) -> tuple[Array, Array]:
+        mesh, shape = self.mesh, (len(corners), corners.shape[1] * len(self.mode_degrees))
+        backwards = mesh.indices[corners] > mesh.side_ends[corners]
+        signs = np.where(backwards[..., None], (-1.0) ** self.mode_degrees, 1.0).reshape(shape)
+        modes = self.modes(mesh.corner_edges[corners]).reshape(shape)
+        if self.space.is_mixed:
+            return modes, signs
+        return np.hstack([vertices, modes]), np.hstack([np.ones(vertices.shape), signs])
+
+    def projection(self, points: int) -> tuple[Array, Array]:
+        """Points z on an edge, and the matrix from values there to coefficients of the `traces`.
+
+        Multipliers take the L² projection. DS keeps the end values, and fits in the H¹ seminorm.
+        """
+        z, weights = gauss(points)
+        order = self.space.order
+        if self.space.is_mixed:
+            return z, (polynomials.legendre(z, order) * weights).T * (2 * self.mode_degrees + 1)
+        ends = np.eye(points + 2, 2)
+        return np.append([-1, 1], z), np.hstack([ends, polynomials.trace_projection(order, points)])

@@ -1,0 +1,91 @@
+"""The direct mixed spaces V_r^s = curl DS_{r+1} ⊕ x P_s on a batch of polygons (section 6.1)."""
+
+from functools import cache
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.common.jit import simd_kernel
+from polyds.elements import polynomials
+from polyds.elements.serendipity.basis import SerendipityBasis, edge_functions
+from polyds.elements.shape import serendipity_dimension
+
+
+def scalar_degree(method: str, order: int) -> int:
+    """s, the degree of the scalar space W_s = div V_r^s."""
+    return order if method == "mixed_full" else order - 1
+
+
+def mixed_dimension(sides: int, order: int, degree: int) -> int:
+    """dim V_order^degree on a polygon."""
+    return serendipity_dimension(sides, order + 1) - 1 + polynomials.dimension(degree)
+
+
+class MixedBasis:
+    """The curls of the DS_{r+1} basis, then x m for each monomial m of P_s.
+
+    The curl of the first vertex function is left out, since the curl of a constant vanishes.
+    """
+
+    def __init__(self, potentials: SerendipityBasis, degree: int) -> None:
+        self.potentials, self.degree = potentials, degree
+        self.batch, self.order = potentials.batch, potentials.order - 1
+        self.curl_count = potentials.size - 1
+        self.size = mixed_dimension(self.batch.sides, self.order, degree)
+        # Euler's identity: div(x m) = (2 + deg m) m.
+        self.divergence_factors = 2.0 + polynomials.exponents(degree).sum(axis=1)
+
+    def tabulate(self, points: Array, weights: Array | None = None) -> tuple[Array, Array]:
+        """The vector basis (cells, functions, 2, points) and the scalar basis (cells, m, points).
+
+        Given the weights of a rule, the curls are those of the corrected gradients.
+        """
+        points = np.ascontiguousarray(points)
+        if weights is None:
+            gradients = self.potentials.tabulate(points)[1]
+        else:
+            gradients = self.potentials.tabulate_corrected(points, weights)[1]
+        scalars = self.batch.monomials(points, self.degree)
+        return _curls_and_radials(gradients, scalars, points), scalars
+
+    def divergence(self, coefficients: Array) -> Array:
+        """The divergence of (..., functions), as coefficients of the scalar basis: (..., m)."""
+        return coefficients[..., self.curl_count :] * self.divergence_factors
+
+    def edge_moments(self) -> Array:
+        """∫_e v·ν P_j for j ≤ r, edge by edge: (cells, N (r + 1), functions)."""
+        batch = self.batch
+        moments = np.zeros((batch.count, batch.sides, self.order + 1, self.size))
+        moments[..., : self.curl_count] = _curl_moments(batch.sides, self.order)
+        # x·ν is constant on an edge, and its integral is twice the area of the fan triangle.
+        radial = batch.edge_moments(self.degree) * (2 * batch.fan_areas)[:, None, :, None]
+        moments[:, :, : self.degree + 1, self.curl_count :] = radial.transpose(0, 2, 3, 1)
+        return moments.reshape(batch.count, -1, self.size)
+
+
+@cache
+def _curl_moments(sides: int, order: int) -> Array:
+    """curl φ·ν is the derivative of φ's trace, so its moments are the same on every polygon."""
+    moments = np.zeros((sides, order + 1, serendipity_dimension(sides, order + 1)))
+    for edge, (start, end, *modes) in enumerate(edge_functions(sides, order + 1)):
+        moments[edge, 0, start], moments[edge, 0, end] = -1, 1
+        for j, mode in enumerate(modes, start=1):
+            moments[edge, j, mode] = 2 / (2 * j + 1)
+    return moments[..., 1:]
+
+
+@simd_kernel
+def _curls_and_radials(gradients: Array, scalars: Array, points: Array) -> Array:
+    cells, functions, _, count = gradients.shape
+    out = np.empty((cells, functions - 1 + scalars.shape[1], 2, count))
+    for cell in range(cells):
+        for axis in range(2):
+            sign = 1.0 - 2.0 * axis
+            for i in range(1, functions):
+                for p in range(count):
+                    out[cell, i - 1, axis, p] = sign * gradients[cell, i, 1 - axis, p]
+            for i in range(scalars.shape[1]):
+                row = functions - 1 + i
+                for p in range(count):
+                    out[cell, row, axis, p] = points[cell, axis, p] * scalars[cell, i, p]
+    return out

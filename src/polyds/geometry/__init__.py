@@ -1,0 +1,1 @@
+"""Shapes, and a domain with its regions. Knows no cells."""

@@ -1,0 +1,1 @@
+"""One module for each mesh format, or family of formats."""

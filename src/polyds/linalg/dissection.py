@@ -1,0 +1,125 @@
+"""Nested dissection: an order of elimination with little fill, from halving the mesh repeatedly.
+
+The halves form a binary tree, stored as a heap: node i has the children 2i and 2i + 1. An unknown
+is eliminated at the lowest node that has all of its cells.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polyds.common.arrays import Array, offsets_of
+from polyds.common.jit import kernel
+from polyds.discrete.skeleton import Skeleton
+
+_UNKNOWNS_PER_LEAF = 48
+_DIRECTIONS = np.column_stack([np.cos(np.arange(6) * np.pi / 6), np.sin(np.arange(6) * np.pi / 6)])
+
+
+@dataclass(frozen=True)
+class Dissection:
+    """Step k eliminates `order[starts[k]:starts[k + 1]]`, after its two children if it has any.
+
+    `cell_steps` says in which step, always one without children, each cell enters.
+    """
+
+    order: Array
+    starts: Array
+    has_children: Array
+    cell_steps: Array
+
+
+def dissect(skeleton: Skeleton, free: Array) -> Dissection:
+    """For the unknowns that the mask `free` marks."""
+    mesh = skeleton.mesh
+    leaves_wanted = min(skeleton.size // _UNKNOWNS_PER_LEAF, mesh.cell_count // 2)
+    depth = max(leaves_wanted, 1).bit_length() - 1
+    neighbours = mesh.corner_cells[
+        mesh.edge_corners.sum(axis=1)[mesh.corner_edges] - np.arange(len(mesh.indices))
+    ]
+    along = np.ascontiguousarray(_DIRECTIONS @ mesh.centroids.T)
+    cell_leaves = _halve(np.argsort(along, axis=1), mesh.offsets, neighbours, depth)
+    leaves = cell_leaves[mesh.corner_cells]
+    nodes = np.repeat(
+        _common_ancestors(mesh.corner_edges, leaves, len(mesh.edges)), len(skeleton.mode_degrees)
+    )
+    if skeleton.vertex_count:
+        nodes = np.append(_common_ancestors(mesh.indices, leaves, skeleton.vertex_count), nodes)
+    # Children before their parent: by the last leaf below a node, and then from the bottom up.
+    tree = np.arange(1, 2 << depth)
+    heights = depth - np.log2(tree).astype(np.int64)
+    sequence = np.lexsort((heights, (tree + 1) << heights))
+    step_of = np.append(-1, np.argsort(sequence))
+    steps = step_of[nodes[free]]
+    order = np.flatnonzero(free)[np.argsort(steps, kind="stable")]
+    starts = offsets_of(np.bincount(steps, minlength=len(tree)))
+    return Dissection(order, starts, heights[sequence] > 0, step_of[cell_leaves])
+
+
+@kernel
+def _halve(ranks: Array, offsets: Array, neighbours: Array, depth: int) -> Array:
+    """The leaf of each cell. `ranks` (directions, cells) lists the cells along each direction."""
+    count = ranks.shape[1]
+    nodes, bounds = np.ones(count, dtype=np.int64), np.zeros((2 << depth, 2), dtype=np.int64)
+    bounds[1, 1] = count
+    position, scratch = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
+    for node in range(1, 1 << depth):
+        start, stop = bounds[node, 0], bounds[node, 1]
+        least, best, size = np.inf, 0, 0
+        for direction in range(len(ranks)):
+            cells = ranks[direction, start:stop]
+            cost, cut = _best_cut(cells, nodes, offsets, neighbours, position)
+            if cost < least:
+                least, best, size = cost, direction, cut
+        for k in range(start, stop):
+            nodes[ranks[best, k]] = 2 * node + (k >= start + size)
+        for direction in range(len(ranks)):
+            _partition(ranks[direction, start:stop], nodes, scratch)
+        bounds[2 * node, 0], bounds[2 * node, 1] = start, start + size
+        bounds[2 * node + 1, 0], bounds[2 * node + 1, 1] = start + size, stop
+    return nodes
+
+
+@kernel
+def _best_cut(
+    cells: Array, nodes: Array, offsets: Array, neighbours: Array, position: Array
+) -> tuple[float, int]:
+    """The cost and the place of the cut near the middle of `cells` that crosses fewest edges."""
+    for k in range(len(cells)):
+        position[cells[k]] = k
+    crossed, least, best = 0, np.inf, len(cells) // 2
+    for k in range(len(cells) * 11 // 20):
+        cell = cells[k]
+        for corner in range(offsets[cell], offsets[cell + 1]):
+            other = neighbours[corner]
+            if nodes[other] == nodes[cell]:
+                crossed += np.sign(position[other] - k)
+        cost = crossed * (1 + abs((k + 1) / len(cells) - 0.5))
+        if k + 1 >= len(cells) * 9 // 20 and cost < least:
+            least, best = cost, k + 1
+    return least if np.isfinite(least) else 0.0, best
+
+
+@kernel
+def _partition(cells: Array, nodes: Array, scratch: Array) -> None:
+    """The cells of the even node first, each half in the order it had."""
+    first = second = 0
+    for cell in cells:
+        if nodes[cell] % 2 == 0:
+            cells[first], first = cell, first + 1
+        else:
+            scratch[second], second = cell, second + 1
+    for k in range(second):
+        cells[first + k] = scratch[k]
+
+
+@kernel
+def _common_ancestors(owners: Array, leaves: Array, count: int) -> Array:
+    """For each vertex or edge, the lowest node above the leaves of all its corners."""
+    nodes = np.zeros(count, dtype=np.int64)
+    for corner in range(len(owners)):
+        a, b = nodes[owners[corner]] or leaves[corner], leaves[corner]
+        while a != b:
+            a, b = min(a, b), max(a, b) // 2
+        nodes[owners[corner]] = a
+    return nodes

@@ -1,0 +1,1 @@
+"""Making meshes: Voronoi diagrams of any domain, and regular patterns."""

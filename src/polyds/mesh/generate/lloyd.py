@@ -1,0 +1,90 @@
+"""The Voronoi diagram of seeds in one polygon, and Lloyd's smoothing of it."""
+
+from collections.abc import Callable
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from polyds.common.arrays import Array, dot, offsets_of
+from polyds.common.progress import Progress
+from polyds.mesh.generate import voronoi_cells
+from polyds.mesh.polygons import Polygons
+
+Density = Callable[[Array], Array]
+
+# Lloyd's step is a damped gradient step, and any factor under 2 still converges near a minimum.
+_OVER_RELAXATION = 1.8
+_STEPS_BETWEEN_SORTS = 50
+_COMPASS = np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
+
+
+def spatial_order(points: Array) -> Array:
+    """An order in which near points are near each other, and which suits the box tree."""
+    return KDTree(points, leafsize=voronoi_cells.LEAF_SIZE // 2).indices
+
+
+class Diagram:
+    """Voronoi cells within one Shapely polygon, which may have holes."""
+
+    def __init__(self, face: shapely.Polygon, seed_count: int) -> None:
+        rings = shapely.get_rings(shapely.orient_polygons(face))
+        loops = [shapely.get_coordinates(ring)[:-1] for ring in rings]
+        self._rings = np.concatenate(loops)
+        self._starts = offsets_of(np.array([len(loop) for loop in loops]))
+        # Short pieces of the boundary have tight boxes, so that few cells seem to meet it.
+        spacing = max(np.sqrt(face.area / seed_count) / 4, face.length / 1e6)
+        points, ring = shapely.get_coordinates(
+            shapely.segmentize(rings, spacing), return_index=True
+        )
+        starts, ends = points[:-1][np.diff(ring) == 0], points[1:][np.diff(ring) == 0]
+        self._outline = voronoi_cells.box_tree(np.minimum(starts, ends), np.maximum(starts, ends))
+
+    def cells(self, seeds: Array) -> tuple[Polygons, Array]:
+        """Unclipped cells in seed order, sharing no points, and which may cross the boundary."""
+        order = spatial_order(seeds)
+        ordered = seeds[order]
+        tree = voronoi_cells.box_tree(ordered, ordered)
+        corners, offsets, crossing = voronoi_cells.voronoi_polygons(ordered, tree, self._outline)
+        back = np.argsort(order)
+        return Polygons(corners, offsets, np.arange(len(corners))).take(back), crossing[back]
+
+    def smooth(
+        self, seeds: Array, iterations: int, tolerance: float, density: Density | None
+    ) -> Array:
+        """Move seeds to their cells' centroids until the RMS move, in cell sizes, is small."""
+        seeds, origins = seeds.copy(), np.arange(len(seeds))
+        progress = Progress("Lloyd smoothing")
+        for step in range(iterations):
+            if step % _STEPS_BETWEEN_SORTS == 0:
+                order = spatial_order(seeds)
+                seeds, origins = seeds[order], origins[order]
+            tree = voronoi_cells.box_tree(seeds, seeds)
+            moments = voronoi_cells.lloyd_moments(
+                seeds, tree, self._outline, self._rings, self._starts
+            )
+            areas, moves = np.maximum(moments[:, 0], 1e-300), moments[:, 1:]
+            if density is not None:
+                moves += _pull_of_density(seeds + moves, areas, density)
+            squares = np.minimum(dot(moves, moves), 1e6 * areas) / areas
+            # A long move is not stretched, lest the seed leave its cell.
+            seeds += moves * np.where(squares < 0.04, _OVER_RELAXATION, 1.0)[:, None]
+            change = np.sqrt(squares.mean())
+            progress.update(f"step {step + 1} of at most {iterations}, change {change:.1e}")
+            if change <= tolerance:
+                break
+        return seeds[np.argsort(origins)]
+
+
+def _pull_of_density(centroids: Array, areas: Array, density: Density) -> Array:
+    """Weighted centroid less plain centroid, by four points with the spread of a disc that size.
+
+    A centroidal diagram with weight w has √w cells per unit area, so the weight is density².
+    """
+    arms = np.sqrt(areas / (2 * np.pi))[:, None, None] * _COMPASS
+    values = density((centroids[:, None] + arms).reshape(-1, 2)).reshape(-1, 4)
+    # A sample may fall outside the domain, where the formula need not make sense.
+    usable = (np.isfinite(values) & (values > 0)).all(axis=1, keepdims=True)
+    values = np.where(usable, values, 1.0)
+    weights = (values / values.max(axis=1, keepdims=True)) ** 2
+    return (weights[:, :, None] * arms).sum(axis=1) / weights.sum(axis=1, keepdims=True)

@@ -1,0 +1,71 @@
+"""The arguments of a Voronoi mesh, checked. Cheap to import."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from polyds.common.arrays import Array
+from polyds.common.limits import check_count, check_range
+from polyds.errors import MeshError
+from polyds.geometry.points import seed_points
+from polyds.geometry.shapes import UNIT_SQUARE
+from polyds.mesh.mesh import Mesh
+
+
+def voronoi_mesh(
+    domain: Any = None,
+    cells: int | None = None,
+    *,
+    iterations: int | None = None,
+    tolerance: float = 1e-4,
+    seed: int = 1,
+    short_edge_ratio: float = 0.15,
+    density: str | float | Callable[[Array, Array], Array] | None = None,
+    seeds: Any = None,
+    regions: Mapping[str, Any] | None = None,
+) -> Mesh:
+    """A Voronoi mesh with Lloyd smoothing and short-edge removal.
+
+    Args:
+        domain: a Shapely polygon, WKT, a vertex list, a GeoJSON or WKT file, or shapes as in the
+            config. The unit square by default.
+        cells: how many. A non-convex domain may get a few more; `mesh.notes` says so.
+        iterations: the most Lloyd steps: 200 by default, or 0 with `seeds`.
+        tolerance: smoothing stops when seeds move less than this share of a cell's size (RMS).
+        seed: the same seed gives the same mesh.
+        short_edge_ratio: edges under this share of a cell's diameter go; 0 keeps every edge.
+        density: relative number of cells per unit area, as a formula or a function of x and y.
+        seeds: your own points instead of random ones, as (n, 2) or a table file.
+        regions: shapes by name; the mesh follows their outlines.
+    """
+    from polyds.mesh.generate.voronoi import generate
+
+    points = None if seeds is None else seed_points(seeds)
+    if points is not None and cells not in (None, len(points)):
+        raise MeshError(f"cells: {cells} does not match the {len(points)} seeds; leave it out")
+    count = cells if points is None else len(points)
+    if count is None:
+        raise MeshError("give `cells` or `seeds`")
+    if iterations is None:
+        iterations = 200 if points is None else 0
+    check_count("cells", count)
+    check_count("iterations", iterations, least=0)
+    check_count("seed", seed, least=0, most=2**63)
+    check_range("tolerance", tolerance, 0, 1)
+    check_range("short_edge_ratio", short_edge_ratio, 0, 0.3)
+    if density is not None and not callable(density):
+        from polyds.problem.formula import Formula
+
+        density = Formula.parse(density, "density")
+    if not isinstance(regions or {}, Mapping):
+        raise MeshError("regions: expected shapes by name, as in {'clay': polygon}")
+    return generate(
+        UNIT_SQUARE if domain is None else domain,
+        count,
+        iterations=iterations,
+        tolerance=tolerance,
+        seed=seed,
+        short_edge_ratio=short_edge_ratio,
+        density=density,
+        seeds=points,
+        regions={str(name): shape for name, shape in (regions or {}).items()},
+    )

@@ -1,0 +1,1 @@
+"""Mending meshes: welding, cleaning and splitting."""

@@ -1,0 +1,1 @@
+"""A solution, and what is read from it."""

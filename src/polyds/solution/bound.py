@@ -1,0 +1,126 @@
+"""The Prager–Synge bound on the energy error of a DS solution, from a mixed one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.discrete.batches import CellBatch
+from polyds.discrete.conditions import Conditions
+from polyds.elements.polynomials import legendre
+from polyds.errors import ProblemError
+from polyds.problem.tensor import Tensor
+from polyds.solution.measures import over_cells, squared_norm
+from polyds.solution.solution import Solution
+
+_ROUNDING = 1e-11
+_NEGLIGIBLE_SHARE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorBound:
+    """A bound on ‖D^(1/2) ∇(p − p_h)‖.
+
+    Attributes:
+        total: the root of the sum of the squares of `per_cell`.
+        per_cell: (cells,); large where the mesh should be finer.
+        guaranteed: whether `total` is proven not to be under the error, or is an estimate.
+        reason: why it is only an estimate; empty if it is guaranteed.
+        error: the true error in the same norm, if the problem has an `exact`.
+    """
+
+    total: float
+    per_cell: Array
+    guaranteed: bool
+    reason: str
+    error: float | None
+
+
+def error_bound(ds_solution: Solution, mixed_solution: Solution) -> ErrorBound:
+    """‖D^(−1/2)(u_h + D∇p_h)‖ + (h_E/π) ‖f − ∇·u_h‖ / √(least eigenvalue of D) on each cell.
+
+    With lower-order terms, these two are the residuals of the full equations.
+    """
+    _check_pair(ds_solution, mixed_solution)
+    mesh, equation = ds_solution.mesh, ds_solution.equation
+    finer = max(ds_solution, mixed_solution, key=lambda solution: solution.space.potential_order)
+
+    def integrate(batch: CellBatch) -> Array:
+        points, weights = batch.polygons.quadrature(finer.space.accurate_degree)
+        primal, dual = ds_solution.sample(batch, points), mixed_solution.sample(batch, points)
+        diffusion = equation.diffusion(primal.at)
+        mismatch = _energy(dual.u - primal.u, diffusion.inverse(), weights)
+        sink = equation.lower_order_terms(primal.at, primal.p, primal.gradient)
+        residual = equation.source(primal.at) - sink - dual.divergence
+        least = np.broadcast_to(diffusion.smallest_eigenvalue(), weights.shape).min(axis=1)
+        imbalance = (residual * weights).sum(axis=1) ** 2 / weights.sum(axis=1)
+        rows = [mismatch, squared_norm(residual, weights) / least, imbalance / least]
+        rows.append(_energy(primal.gradient, diffusion, weights))
+        if equation.has_exact:
+            gap = primal.gradient - equation.exact_gradient(primal.at)
+            rows.append(_energy(gap, diffusion, weights))
+        return np.array(rows)
+
+    mismatch, residual, imbalance, energy, *error = over_cells(finer, integrate, "error bound")
+    per_cell = np.sqrt(mismatch) + mesh.diameters / np.pi * np.sqrt(residual)
+    total = float(np.linalg.norm(per_cell))
+    reason = _why_no_guarantee(ds_solution, mixed_solution)
+    # Poincaré's inequality needs f − ∇·u_h to have no mean; a mean acts across the whole domain.
+    allowed = _NEGLIGIBLE_SHARE * total + _ROUNDING * np.sqrt(energy.sum())
+    if not reason and mesh.extent * np.sqrt(imbalance.sum()) > allowed:
+        reason = "the source is too rough for the quadrature on this mesh"
+    true_error = float(np.sqrt(np.sum(error))) if error else None
+    return ErrorBound(total, per_cell, not reason, reason, true_error)
+
+
+def _energy(vectors: Array, tensor: Tensor, weights: Array) -> Array:
+    return ((vectors * (tensor @ vectors)).sum(axis=1) * weights).sum(axis=1)
+
+
+def _check_pair(primal: Solution, dual: Solution) -> None:
+    if primal.space.is_mixed or not dual.space.is_mixed:
+        raise ProblemError(
+            f"error_bound takes a ds solution and then a mixed one, not {primal.method} and "
+            f"{dual.method}"
+        )
+    parts = ("points", "offsets", "indices")
+    if not all(np.array_equal(getattr(primal.mesh, p), getattr(dual.mesh, p)) for p in parts):
+        raise ProblemError("error_bound needs two solutions on the same mesh")
+    if primal.problem != dual.problem:
+        raise ProblemError("error_bound needs two solutions of the same problem")
+
+
+def _why_no_guarantee(primal: Solution, dual: Solution) -> str:
+    equation = primal.equation
+    if equation.has_reaction or not equation.is_symmetric:
+        return "the problem is not pure diffusion"
+    conditions = Conditions(
+        primal.mesh, primal.problem, equation, max(primal.order, dual.order) + 6
+    )
+    if conditions.alpha.any():
+        return "the problem has a Robin condition"
+    if not _holds_pressures(primal, conditions):
+        return f"the Dirichlet data are not continuous and of degree {primal.order} on each edge"
+    modes = legendre(conditions.z, dual.order).T
+    fitted = modes @ np.linalg.lstsq(modes, conditions.beta.T, rcond=None)[0]
+    # A flux that is zero but for rounding is small beside the flow elsewhere.
+    typical = _largest_flux(dual, conditions)
+    if np.abs(fitted - conditions.beta.T).max() > _ROUNDING * typical:
+        return f"the flux data are not of degree {dual.order} on each edge"
+    return ""
+
+
+def _largest_flux(dual: Solution, conditions: Conditions) -> float:
+    inside = dual.evaluate(conditions.cells, dual.mesh.centroids[conditions.cells, :, None], "u")
+    return max(np.abs(conditions.beta).max(), np.abs(inside).max())
+
+
+def _holds_pressures(primal: Solution, conditions: Conditions) -> bool:
+    rows = np.flatnonzero(conditions.is_dirichlet)
+    if len(rows) == 0:
+        return True
+    at = conditions.places(conditions.z)[rows]
+    held = primal.evaluate(at.cells, np.stack([at.x, at.y], axis=1), "p")
+    inside = primal.evaluate(at.cells, primal.mesh.centroids[at.cells, :, None], "p")
+    scale = max(np.abs(held).max(), np.abs(inside).max())
+    return bool(np.abs(held - conditions.pressures(conditions.z)[rows]).max() <= _ROUNDING * scale)
