@@ -7,12 +7,11 @@ import peers
 from timing import best, once
 
 import polyds
-from polyds.discrete.conditions import Conditions
-from polyds.discrete.operator import CondensedSystem
-from polyds.discrete.skeleton import Skeleton
+from polyds.discrete.constraints import free_unknowns
+from polyds.discrete.discretization import Discretization
+from polyds.discrete.factorization import factorize
+from polyds.discrete.operator import form_operator
 from polyds.discrete.space import Space
-from polyds.elements.serendipity.basis import Choices
-from polyds.linalg.solver import LinearSolver
 
 SINE = "sin(pi*x)*sin(pi*y)"
 
@@ -65,13 +64,10 @@ def factorisation():
     """The linear solve alone, beside two libraries that get the assembled matrix for free."""
     for order, cells in [(2, 10_000), (5, 2_000)]:
         mesh, problem = polyds.voronoi_mesh(cells=cells), polyds.Problem(exact=SINE)
-        skeleton, equation = Skeleton(mesh, Space("ds", order, Choices())), problem.on(mesh)
-        conditions = Conditions(mesh, problem, equation, order + 3)
-        matrix = CondensedSystem(skeleton, equation, conditions, 1).matrix
-        free = ~conditions.dirichlet_values(skeleton)[0]
-        assembled = matrix.to_csr(free, np.ones(len(free)))
+        operator = form_operator(Discretization(Space(mesh, "ds", order), problem))
+        assembled = operator.matrix.to_csr(free_unknowns(operator), np.ones(operator.matrix.size))
         ours, superlu, cholmod = best(
-            partial(LinearSolver, matrix, free, "definite", "direct", skeleton),
+            partial(factorize, operator),
             partial(peers.superlu, assembled.tocsc()),
             partial(peers.cholmod, peers.to_cvxopt(assembled)),
             repeats=3,

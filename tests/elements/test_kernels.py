@@ -32,10 +32,9 @@ def test_the_fused_stiffness_equals_the_one_from_tables(sides, order):
     diffusion, sources = 1 + random(weights.shape), random((3, 2, weights.shape[1]))
     values, gradients = basis.tabulate_corrected(points, weights)
     matrix = np.einsum("ciap,cjap,cp->cij", gradients, gradients, diffusion * weights)
-    loads = np.einsum("cip,ckp,cp->cik", values, sources, weights)
-    assert basis.stiffness(points, weights, diffusion, sources) == pytest.approx(
-        np.dstack([matrix, loads])
-    )
+    loads = np.einsum("cip,ckp,cp->cki", values, sources, weights)
+    fused = basis.stiffness(points, weights, diffusion, sources)
+    assert fused == (pytest.approx(matrix), pytest.approx(loads))
 
 
 @pytest.mark.parametrize(("sides", "order"), [(3, 1), (3, 5), (4, 4), (6, 2), (9, 3)])

@@ -18,6 +18,7 @@ from support import (
 import polyds
 from polyds.common.limits import ORDERS
 from polyds.discrete import diagnostics
+from polyds.solution.solution import result_of
 
 EVERY_SPACE = [(method, order) for method, orders in ORDERS.items() for order in orders]
 
@@ -67,7 +68,8 @@ def test_p_or_the_normal_flux_is_continuous(method, order):
     points = mesh.coordinates(first) + 0.23 * steps
     field = "p" if method == "ds" else "u"
     one, other = (
-        solution.in_cells(mesh.corner_cells[side], points, field) for side in (first, second)
+        result_of(solution).in_cells(mesh.corner_cells[side], points, field)
+        for side in (first, second)
     )
     jumps = one - other if method == "ds" else ((one - other) * steps[:, ::-1]) @ [1, -1]
     assert np.abs(jumps).max() < 1e-10

@@ -1,12 +1,17 @@
-"""Progress lines and stage timings, through the `polyds` logger."""
+"""Progress lines and stage timings, through the `polyds` logger, and warnings."""
 
 import logging
+import sys
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from polyds.errors import PolydsWarning
+
 log = logging.getLogger("polyds")
 _SECONDS_BETWEEN_LINES = 10.0
+_OUR_MODULES = ("polyds", "contextlib", "functools")
 
 
 class Progress:
@@ -30,3 +35,11 @@ def stage(name: str) -> Iterator[None]:
     seconds = time.perf_counter() - start
     level = logging.INFO if seconds > _SECONDS_BETWEEN_LINES else logging.DEBUG
     log.log(level, "%s took %.3f s", name, seconds, extra={"stage": name, "seconds": seconds})
+
+
+def warn(message: str) -> None:
+    """A PolydsWarning that points at the user's own call, however deep in polyds it arises."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _OUR_MODULES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PolydsWarning, stacklevel=level)

@@ -70,8 +70,8 @@ class Conditions:
                 values[rows] = rule.pressure(self._mesh, self._equation, at[rows])
         return values
 
-    def dirichlet_values(self, skeleton: Skeleton) -> tuple[Array, Array]:
-        """A mask of the unknowns that are given, and their values.
+    def dirichlet_values(self, skeleton: Skeleton) -> Array:
+        """The unknowns that are given, and zero for the others.
 
         Where two Dirichlet rules meet at a vertex, the earlier rule sets it.
         """
@@ -79,17 +79,22 @@ class Conditions:
         rows = np.flatnonzero(self.is_dirichlet)
         rows = rows[np.argsort(-self._owners[rows], kind="stable")]
         unknowns, signs = skeleton.of_sides(self.corners[rows])
-        fixed, values = np.zeros(skeleton.size, dtype=bool), np.zeros(skeleton.size)
-        fixed[unknowns] = True
+        values = np.zeros(skeleton.size)
         values[unknowns] = self.pressures(z)[rows] @ projection * signs
-        return fixed, values
+        return values
 
-    def edge_systems(self, skeleton: Skeleton) -> tuple[Array, Array, Array]:
-        """∫ (α p + β) φ on each edge: unknowns, signs and [matrix | load] as (edges, n, n + 1)."""
+    def edge_matrices(self, skeleton: Skeleton) -> tuple[Array, Array, Array]:
+        """∫ α p φ on each edge: unknowns and signs (edges, n), and matrices (edges, n, n)."""
         traces = skeleton.traces @ legendre(self.z, skeleton.space.order)
         matrices = (self.alpha * self.weights)[:, None, :] * traces @ traces.T
-        loads = -(self.beta * self.weights) @ traces.T
-        return *skeleton.of_sides(self.corners), np.dstack([matrices, loads])
+        return *skeleton.of_sides(self.corners), matrices
+
+    def load(self, skeleton: Skeleton) -> Array:
+        """−∫ β φ for each function φ of the skeleton."""
+        traces = skeleton.traces @ legendre(self.z, skeleton.space.order)
+        unknowns, signs = skeleton.of_sides(self.corners)
+        local = -(self.beta * self.weights) @ traces.T * signs
+        return np.bincount(unknowns.ravel(), local.ravel(), skeleton.size)
 
     def trace(self, skeleton: Skeleton, values: Array) -> Array:
         """The function with these unknowns, at the Gauss points."""

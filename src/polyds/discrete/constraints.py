@@ -1,44 +1,42 @@
-"""Which unknowns a solve finds, and the values of the others."""
+"""Which of an operator's shared unknowns a solve finds."""
 
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.discrete.conditions import Conditions
-from polyds.discrete.operator import GlobalSystem
-from polyds.discrete.skeleton import Skeleton
+from polyds.discrete.operator import Operator
 
 # A mode that is this much larger in the cell than on its edge would magnify rounding in the data.
 _LARGEST_MODE = 1e7
 
 
-def constraints(
-    system: GlobalSystem, skeleton: Skeleton, conditions: Conditions, conforming: bool
-) -> tuple[Array, Array]:
-    """A mask of the unknowns to solve for, and the values of the others."""
-    mesh = skeleton.mesh
-    fixed, values = conditions.dirichlet_values(skeleton)
-    if not skeleton.space.is_mixed:
-        fixed[: len(mesh.points)] |= np.bincount(mesh.indices, minlength=len(mesh.points)) == 0
-    if conforming:
+def free_unknowns(operator: Operator) -> Array:
+    """A mask: all but those that Dirichlet rules give, and those that no equation has."""
+    discretization = operator.discretization
+    mesh, skeleton, conditions = (
+        discretization.mesh,
+        discretization.skeleton,
+        discretization.conditions,
+    )
+    free = np.zeros(operator.matrix.size, dtype=bool)
+    free[operator.matrix.parts.members] = True
+    free[skeleton.of_sides(conditions.corners[conditions.is_dirichlet])[0]] = False
+    if discretization.is_conforming:
         inner_edges = np.delete(np.arange(len(mesh.edges)), mesh.corner_edges[conditions.corners])
-        fixed[skeleton.modes(inner_edges)] = True
+        free[skeleton.modes(inner_edges)] = False
     else:
         # Such a mode is all but invisible on its edge, so it may go without its condition.
-        unresolved = _unresolved_modes(system.matrix.diagonal(), skeleton, conditions)
-        if not skeleton.space.is_mixed:
-            values[unresolved] = 0
-        fixed[unresolved] = skeleton.space.is_mixed
-    others = len(system.loads) - skeleton.size
-    return np.append(~fixed, np.ones(others, dtype=bool)), np.append(values, np.zeros(others))
+        free[_unresolved_modes(operator)] = not discretization.space.is_mixed
+    return free
 
 
-def _unresolved_modes(diagonal: Array, skeleton: Skeleton, conditions: Conditions) -> Array:
+def _unresolved_modes(operator: Operator) -> Array:
     """High modes on very short boundary edges. The diagonal tells their size, or its inverse."""
-    mesh = skeleton.mesh
-    modes = skeleton.modes(mesh.corner_edges[conditions.corners])
-    energies = np.abs(diagonal[modes])
-    if skeleton.space.is_mixed:
+    discretization, diagonal = operator.discretization, np.abs(operator.matrix.diagonal())
+    mesh, conditions = discretization.mesh, discretization.conditions
+    modes = discretization.skeleton.modes(mesh.corner_edges[conditions.corners])
+    energies = diagonal[modes]
+    if discretization.space.is_mixed:
         return modes[energies * _LARGEST_MODE**2 < energies[:, :1]]
     cells = mesh.take(conditions.cells)
-    ordinary = cells.per_cell(np.minimum, np.abs(diagonal[cells.indices]))
+    ordinary = cells.per_cell(np.minimum, diagonal[cells.indices])
     return modes[energies > _LARGEST_MODE**2 * ordinary[:, None]]

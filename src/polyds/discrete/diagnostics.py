@@ -3,9 +3,7 @@
 import numpy as np
 
 from polyds.common.arrays import Array, format_point, length
-from polyds.discrete.batches import CellBatch, split_cells
 from polyds.discrete.space import Space
-from polyds.elements.serendipity.basis import Choices
 from polyds.elements.serendipity.defect import reproduction_defect
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.regularity import POOR_SIGMA
@@ -23,20 +21,19 @@ def may_lose_digits(mesh: Mesh, order: int) -> Array:
 
 def polynomial_defect(mesh: Mesh, order: int) -> Array:
     """For each cell, the relative error with which DS_order reproduces polynomials."""
-    return _defects(mesh, Space("ds", order, Choices()), np.arange(mesh.cell_count))
+    return _defects(Space(mesh, "ds", order), np.arange(mesh.cell_count))
 
 
-def _defects(mesh: Mesh, space: Space, cells: Array) -> Array:
+def _defects(space: Space, cells: Array) -> Array:
     defects = np.empty(len(cells))
-    for rows in split_cells(mesh, cells, space.potential_order, (space.potential_order + 2) ** 2):
-        defects[rows] = reproduction_defect(
-            space.serendipity(CellBatch.of(mesh, cells[rows]).polygons)
-        )
+    for rows in space.groups(cells, (space.potential_order + 2) ** 2):
+        defects[rows] = reproduction_defect(space.serendipity(space.batch(cells[rows])))
     return np.nan_to_num(defects, nan=np.inf)
 
 
-def find_troubles(mesh: Mesh, space: Space, equation: Equation) -> list[str]:
+def find_troubles(space: Space, equation: Equation) -> list[str]:
     """A message for each kind of trouble, the most serious first."""
+    mesh = space.mesh
     messages = [_lost_digits(mesh, space), _high_peclet(mesh, space, equation), _poor_shape(mesh)]
     return [message for message in messages if message]
 
@@ -60,7 +57,7 @@ def _lost_digits(mesh: Mesh, space: Space) -> str | None:
     suspects = np.flatnonzero(may_lose_digits(mesh, space.potential_order))
     if len(suspects) == 0:
         return None
-    defects = _defects(mesh, space, suspects)
+    defects = _defects(space, suspects)
     # A defect matters when it nears the error that this order reaches on a smooth solution.
     expected = 1e-2 * (1 / np.sqrt(mesh.cell_count) / 2) ** space.potential_order
     threshold = np.clip(expected, LEAST_THRESHOLD, _GREATEST_THRESHOLD)

@@ -1,21 +1,17 @@
 """Pure flux problems, in which nothing fixes the level of p."""
 
-import warnings
-
 import numpy as np
 
 from polyds.common.arrays import Array, format_point
-from polyds.discrete.batches import CellBatch, per_cell
+from polyds.common.progress import warn
+from polyds.discrete.batches import CellBatch
 from polyds.discrete.conditions import Conditions
-from polyds.discrete.operator import GlobalSystem
 from polyds.discrete.space import Space
-from polyds.errors import PolydsWarning, ProblemError, SolverError
-from polyds.linalg.solver import LinearSolver
+from polyds.errors import ProblemError, SolverError
 from polyds.mesh.mesh import Mesh
 from polyds.problem.equation import Equation
 from polyds.problem.fields import Places
 from polyds.problem.problem import Problem
-from polyds.solution.solution import Solution
 
 _IMBALANCE_OF_ROUNDED_DATA = 1e-6
 _IMBALANCE_TO_MENTION = 1e-3
@@ -24,16 +20,16 @@ _GREATEST_IMBALANCE = 0.2
 _EPSILON = float(np.finfo(float).eps)
 
 
-def reaction_range(mesh: Mesh, space: Space, equation: Equation) -> Array:
+def reaction_range(space: Space, equation: Equation) -> Array:
     """The least and the greatest reaction in each cell, where the forms sample it: (2, cells)."""
     if not equation.has_reaction:
-        return np.zeros((2, mesh.cell_count))
+        return np.zeros((2, space.mesh.cell_count))
 
     def extremes(batch: CellBatch) -> Array:
         values = equation.reaction(batch.places(batch.polygons.quadrature(space.form_degree)[0]))
         return np.array([values.min(axis=1), values.max(axis=1)])
 
-    return per_cell(extremes, mesh, 1, space.form_degree, "reaction")
+    return space.per_cell(extremes, "reaction")
 
 
 def is_floating(mesh: Mesh, equation: Equation, conditions: Conditions, reactions: Array) -> bool:
@@ -69,14 +65,21 @@ def check_anchor(mesh: Mesh, equation: Equation, conditions: Conditions, reactio
         raise SolverError(f"the system is singular in floating point: {cause}")
     if doubt > 1e-5:
         message = f"{cause}, so rounding may shift it by up to a relative {doubt:.0e}"
-        warnings.warn(message, PolydsWarning, stacklevel=4)
+        warn(message)
 
 
 class Balance:
-    """What the data of a pure flux problem must satisfy: ∫ f = ∫ u·ν over the boundary."""
+    """What the data of a pure flux problem must satisfy: ∫ f = ∫ u·ν over the boundary.
 
-    def __init__(self, mesh: Mesh, space: Space, problem: Problem, equation: Equation) -> None:
-        self._mesh, self._equation = mesh, equation
+    Attributes:
+        integral: the ∫ p that picks one of its solutions.
+    """
+
+    def __init__(self, space: Space, problem: Problem, equation: Equation) -> None:
+        self._space, self._equation, mesh = space, equation, space.mesh
+        # With a velocity, solutions differ by more than a constant, so the exact one picks ours.
+        self.has_zero_mean = not (equation.has_velocity and equation.has_exact)
+        self.integral = 0.0 if self.has_zero_mean else exact_mean(space, equation) * mesh.area
         gaps = []
         for extra in (0, 3, 6):
             degree = space.form_degree + extra
@@ -100,12 +103,12 @@ class Balance:
             values = self._equation.source(batch.places(points)) * weights
             return np.array([values.sum(axis=1), np.abs(values).sum(axis=1)])
 
-        total, size = per_cell(integrate, self._mesh, 1, degree, "compatibility").sum(axis=1)
+        total, size = self._space.per_cell(integrate, "compatibility").sum(axis=1)
         return float(total), float(size)
 
     def check_removed_source(self, removed: float) -> None:
         """`removed` is the uniform source that the solve took off. With advection, it decides."""
-        imbalance = abs(removed) * self._mesh.area
+        imbalance = abs(removed) * self._space.mesh.area
         if self._equation.has_advection:
             if imbalance > self._slack + _IMBALANCE_WITH_ADVECTION * self._scale:
                 self._refuse(f"with this advection, the source is too large by about {removed:.3g}")
@@ -114,7 +117,7 @@ class Balance:
                 f"on this mesh, the source and the outflow differ by {imbalance:.3g}, which a "
                 "uniform source makes up. Let the mesh follow jumps in the data, or refine it"
             )
-            warnings.warn(message, PolydsWarning, stacklevel=4)
+            warn(message)
 
     def _refuse(self, cause: str) -> None:
         raise ProblemError(
@@ -124,30 +127,9 @@ class Balance:
         )
 
 
-def solve_with_integral(
-    system: GlobalSystem, solver: LinearSolver, pinned: int, blank: Solution, integral: float
-) -> tuple[Array, Array]:
-    """The unknowns, and the weights of the two loads, given a solver that holds one unknown fixed.
+def exact_mean(space: Space, equation: Equation) -> float:
+    def integrate(batch: CellBatch) -> Array:
+        points, weights = batch.polygons.quadrature(space.accurate_degree)
+        return (equation.exact(batch.places(points)) * weights).sum(axis=1)[None]
 
-    Three solutions are mixed: for the data, for a constant source, and for the pinned value 1. The
-    second takes up what quadrature leaves of the imbalance, and the third sets the integral.
-    """
-    zero, one = np.zeros((2, len(system.loads)))
-    one[pinned] = 1
-    load_weights = np.eye(3, 2)
-    cases = [
-        (system.loads @ weights, given)
-        for weights, given in zip(load_weights, (zero, zero, one), strict=True)
-    ]
-    values = np.array([solver.solve(*case) for case in cases])
-    residuals = system.loads[pinned] @ load_weights.T - [
-        (system.matrix @ v)[pinned] for v in values
-    ]
-    integrals = [
-        blank.with_coefficients(system.recover(*case)).integral()
-        for case in zip(values, load_weights, strict=True)
-    ]
-    # The third solves the homogeneous problem, so it has no residual.
-    source = -residuals[0] / residuals[1]
-    mix = np.array([1, source, (integral - integrals[0] - source * integrals[1]) / integrals[2]])
-    return mix @ values, mix @ load_weights
+    return float(space.per_cell(integrate, "mean").sum() / space.mesh.area)

@@ -1,8 +1,6 @@
-"""The weak forms on a batch of cells: all the physics of the three methods.
+"""The weak forms on a batch of cells: all the physics of the three methods."""
 
-A local system is [matrix | loads], (cells, n, n + 2), with the unknowns inside the cell first.
-The first load is (f, w) and the second (1, w), which gives means and constant sources.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,16 +13,29 @@ from polyds.problem.equation import Equation
 from polyds.problem.fields import Places
 from polyds.problem.tensor import Tensor
 
-LOADS = 2
+
+class LocalSystem(NamedTuple):
+    """The unknowns inside the cell come first.
+
+    Attributes:
+        matrices: (cells, n, n).
+        loads: (cells, 2, n): (f, w), and (1, w), which gives constant sources.
+        first_loaded: no load, now or later, acts on the rows before this one.
+    """
+
+    matrices: Array
+    loads: Array
+    first_loaded: int = 0
 
 
-def serendipity_form(space: Space, equation: Equation, batch: CellBatch) -> tuple[Array, int]:
-    """(D∇p − b p, ∇w) + (c·∇p + a p, w) = (f, w). Returns the system and its number of bubbles."""
-    basis = space.serendipity(batch.polygons)
+def serendipity_form(space: Space, equation: Equation, batch: CellBatch) -> LocalSystem:
+    """(D∇p − b p, ∇w) + (c·∇p + a p, w) = (f, w)."""
+    basis = space.serendipity(batch)
     points, weights = batch.polygons.quadrature(space.form_degree)
     at = batch.places(points)
+    sources = _sources(equation, at)
     if is_plain_diffusion(equation):
-        system = basis.stiffness(points, weights, equation.diffusion(at).xx, _sources(equation, at))
+        matrix, loads = basis.stiffness(points, weights, equation.diffusion(at).xx, sources)
     else:
         values, gradients = basis.tabulate_corrected(points, weights)
         matrix = _tensor_inner(gradients, equation.diffusion(at), weights)
@@ -34,13 +45,13 @@ def serendipity_form(space: Space, equation: Equation, batch: CellBatch) -> tupl
             matrix += inner(values, _along(equation.advection(at), gradients), weights)
         if equation.has_reaction:
             matrix += inner(values, values, weights * equation.reaction(at))
-        system = np.concatenate([matrix, inner(values, _sources(equation, at), weights)], axis=2)
+        loads = inner(sources, values, weights)
 
     bubbles = basis.size - batch.polygons.sides * space.order
     if bubbles:
         first = np.roll(np.arange(basis.size), bubbles)
-        system = system.take(first, axis=1).take(np.append(first, np.arange(-LOADS, 0)), axis=2)
-    return system, bubbles
+        matrix, loads = matrix.take(first, axis=1).take(first, axis=2), loads.take(first, axis=2)
+    return LocalSystem(matrix, loads)
 
 
 def is_plain_diffusion(equation: Equation) -> bool:
@@ -48,14 +59,14 @@ def is_plain_diffusion(equation: Equation) -> bool:
     return equation.is_isotropic and equation.is_symmetric and not equation.has_reaction
 
 
-def mixed_form(space: Space, equation: Equation, batch: CellBatch) -> tuple[Array, int]:
-    """The hybrid form in (u, p, λ). Returns the system and the number of unknowns in u and p.
+def mixed_form(space: Space, equation: Equation, batch: CellBatch) -> LocalSystem:
+    """The hybrid form in (u, p, λ).
 
     (D⁻¹(u − b p), v) − (p, div v) + ⟨λ, v·ν⟩ = 0
     (div u + c·∇p + a p, w) = (f, w),    where ∇p = D⁻¹(b p − u)
     −⟨u·ν, μ⟩ = 0
     """
-    basis = space.mixed(batch.polygons)
+    basis = space.mixed(batch)
     points, weights = batch.polygons.quadrature(space.form_degree)
     at = batch.places(points)
     vectors, scalars = basis.tabulate(points, weights)
@@ -65,16 +76,17 @@ def mixed_form(space: Space, equation: Equation, batch: CellBatch) -> tuple[Arra
 
     inner_count = basis.size + scalars.shape[1]
     u, p = slice(0, basis.size), slice(basis.size, inner_count)
-    radial, lam = (
-        slice(basis.curl_count, basis.size),
-        slice(inner_count, inner_count + moments.shape[1]),
+    radial = slice(basis.curl_count, basis.size)
+    lam = slice(inner_count, inner_count + moments.shape[1])
+    system, loads = (
+        np.zeros((len(moments), lam.stop, lam.stop)),
+        np.zeros((len(moments), 2, lam.stop)),
     )
-    system = np.zeros((len(moments), lam.stop, lam.stop + LOADS))
     system[:, u, u] = _tensor_inner(vectors, resistance, weights)
     system[:, p, radial] = mass * basis.divergence_factors
     system[:, radial, p] = -system[:, p, radial].transpose(0, 2, 1)
     system[:, u, lam], system[:, lam, u] = moments.transpose(0, 2, 1), -moments
-    system[:, p, -LOADS:] = inner(scalars, _sources(equation, at), weights)
+    loads[:, :, p] = inner(_sources(equation, at), scalars, weights)
     if equation.has_reaction:
         system[:, p, p] = inner(scalars, scalars, weights * equation.reaction(at))
     if not equation.is_symmetric:
@@ -89,7 +101,7 @@ def mixed_form(space: Space, equation: Equation, batch: CellBatch) -> tuple[Arra
         if equation.has_velocity:
             carried = _carried_pressure(basis, points, weights, scalars, slopes)
             system[:, u, :inner_count] -= inner(_along(drift, vectors), carried, weights)
-    return system, inner_count
+    return LocalSystem(system, loads, p.start)
 
 
 def _carried_pressure(
@@ -122,6 +134,6 @@ def _along(direction: Array, vectors: Array) -> Array:
 
 
 def _sources(equation: Equation, at: Places) -> Array:
-    sources = np.ones((len(at.x), LOADS, at.x.shape[1]))
+    sources = np.ones((len(at.x), 2, at.x.shape[1]))
     sources[:, 0] = equation.source(at)
     return sources

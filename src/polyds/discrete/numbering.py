@@ -1,65 +1,134 @@
-"""The saddle-point system in the H(div)-conforming basis (section 6.2.2 of the paper)."""
+"""Where the functions of each cell's local system stand in a global vector.
+
+A global vector has the shared unknowns, the skeleton's first, and then those that belong to one
+cell alone. A factorisation eliminates the latter cell by cell.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from polyds.common.arrays import Array, offsets_of
-from polyds.discrete.batches import CellBatch, map_batches
-from polyds.discrete.conditions import Conditions
-from polyds.discrete.forms import mixed_form
-from polyds.discrete.operator import with_boundary
+from polyds.discrete.batches import CellBatch
 from polyds.discrete.skeleton import Skeleton
 from polyds.elements.mixed.conforming import conforming_basis
-from polyds.problem.equation import Equation
 
 
-class ConformingSystem:
-    """Unknowns: the skeleton's, then u on each edge, then u and p inside each cell.
-
-    No multiplier is needed between cells, so those are left out of the solve. The ones on the
-    boundary stand for p there, and carry the boundary conditions as in the hybrid form.
+@dataclass(frozen=True)
+class CellUnknowns:
+    """The unknowns of one batch; a local system has the own ones first.
 
     Attributes:
-        pressures: the unknowns of p.
+        own: their place in a global vector, cell after cell.
+        shared, signs: (cells, n).
+        change: in the conforming form, the functions of u in terms of the local basis.
     """
 
-    def __init__(
-        self, skeleton: Skeleton, equation: Equation, conditions: Conditions, threads: int
-    ) -> None:
-        mesh, space = skeleton.mesh, skeleton.space
-        self._offsets = space.offsets(mesh)
-        own_counts = np.diff(self._offsets) - mesh.sides * (space.order + 1)
-        own_starts = 2 * skeleton.size + offsets_of(own_counts)
-        part_sizes = np.diff(self._offsets) + mesh.sides * (space.order + 1)
-        self.matrix = with_boundary(int(own_starts[-1]), part_sizes, skeleton, conditions)
+    cells: Array
+    own: slice
+    shared: Array
+    signs: Array
+    change: Array | None = None
 
-        def transform(batch: CellBatch) -> tuple[Array, Array, Array]:
-            systems, count = mixed_form(space, equation, batch)
-            change = conforming_basis(space.mixed(batch.polygons))
-            size = change.shape[1]
-            systems[:, :size] = change @ systems[:, :size]
-            systems[:, :, :size] = systems[:, :, :size] @ change.transpose(0, 2, 1)
-            multipliers, signs = skeleton.of_cells(batch.corners)
-            # Reversing an edge also reverses its normal.
-            backwards = mesh.indices[batch.corners] > mesh.side_ends[batch.corners]
-            outward = np.where(backwards, -1.0, 1.0)
-            own = own_starts[batch.cells, None] + np.arange(count - multipliers.shape[1])
-            unknowns = np.hstack([skeleton.size + multipliers, own, multipliers])
-            flux_signs = signs * np.repeat(outward, space.order + 1, axis=1)
-            signs = np.hstack([flux_signs, np.ones(own.shape), signs])
-            self.matrix.put(batch.cells, unknowns, signs, systems)
-            return unknowns[:, :count], signs[:, :count], change
+    def own_part(self, vector: Array) -> Array:
+        """A view (cells, own unknowns)."""
+        return vector[self.own].reshape(len(self.cells), -1)
 
-        order, degree = space.potential_order, space.form_degree
-        self._recovery = list(map_batches(transform, mesh, order, degree, "assembly", threads))
-        self.loads = self.matrix.loads()
-        self.pressures = np.concatenate(
-            [unknowns[:, change.shape[1] :].ravel() for _, (unknowns, _, change) in self._recovery]
+    def shared_part(self, vector: Array) -> Array:
+        """(cells, n), in each cell's own direction of its edges."""
+        return vector[self.shared] * self.signs
+
+
+class Numbering:
+    """For DS and for the hybrid form, in which only the skeleton's unknowns are shared.
+
+    Attributes:
+        groups: the cells of each batch.
+        part_sizes: how many shared unknowns each cell has.
+    """
+
+    def __init__(self, skeleton: Skeleton, groups: list[Array]) -> None:
+        self.skeleton, self.groups = skeleton, groups
+        self.shared_size, self.part_sizes, own_counts = self._sizes()
+        in_order = np.concatenate(groups)
+        starts = self.shared_size + offsets_of(own_counts[in_order])
+        self._own_counts, self._own_starts = own_counts, np.empty_like(own_counts)
+        self._own_starts[in_order], self.size = starts[:-1], int(starts[-1])
+        self._known: dict[int, CellUnknowns] = {}
+
+    def _sizes(self) -> tuple[int, Array, Array]:
+        """The number of shared unknowns, and for each cell those of its shared and its own."""
+        space = self.skeleton.space
+        shared = space.mesh.sides * space.potential_order
+        own = np.diff(space.offsets) - (0 if space.is_mixed else shared)
+        return self.skeleton.size, shared, own
+
+    def of(self, batch: CellBatch) -> CellUnknowns:
+        """For a batch of one of the `groups`."""
+        first = int(batch.cells[0])
+        if first not in self._known:
+            start = int(self._own_starts[first])
+            own = slice(start, start + int(self._own_counts[first]) * len(batch.cells))
+            self._known[first] = self._number(batch, own)
+        return self._known[first]
+
+    def _number(self, batch: CellBatch, own: slice) -> CellUnknowns:
+        return CellUnknowns(batch.cells, own, *self.skeleton.of_cells(batch.corners))
+
+    @property
+    def batches(self) -> list[CellUnknowns]:
+        space = self.skeleton.space
+        return [
+            self._known.get(int(cells[0])) or self.of(space.batch(cells)) for cells in self.groups
+        ]
+
+    def coefficients(self, vector: Array) -> Array:
+        """Those of each cell's basis, as a `DiscreteFunction` holds them."""
+        space = self.skeleton.space
+        out = np.empty(space.offsets[-1])
+        for unknowns in self.batches:
+            out[space.positions(unknowns.cells)] = self._local_coefficients(unknowns, vector)
+        return out
+
+    def _local_coefficients(self, unknowns: CellUnknowns, vector: Array) -> Array:
+        if self.skeleton.space.is_mixed:
+            return unknowns.own_part(vector)
+        return np.hstack([unknowns.shared_part(vector), unknowns.own_part(vector)])
+
+
+class ConformingNumbering(Numbering):
+    """The H(div)-conforming basis (section 6.2.2 of the paper), in which nothing is eliminated.
+
+    After the skeleton come u on each edge, and then u and p inside each cell. No multiplier is
+    needed between cells, so those are left out of the solve. The ones on the boundary stand for p
+    there, and carry the boundary conditions as in the hybrid form.
+    """
+
+    def _sizes(self) -> tuple[int, Array, Array]:
+        space = self.skeleton.space
+        local, on_edges = np.diff(space.offsets), space.mesh.sides * (space.order + 1)
+        self._inner_starts = 2 * self.skeleton.size + offsets_of(local - on_edges)
+        return int(self._inner_starts[-1]), local + on_edges, np.zeros_like(local)
+
+    def _number(self, batch: CellBatch, own: slice) -> CellUnknowns:
+        skeleton, space, first = self.skeleton, self.skeleton.space, batch.cells[0]
+        multipliers, signs = skeleton.of_cells(batch.corners)
+        # Reversing an edge also reverses its normal.
+        backwards = space.mesh.indices[batch.corners] > space.mesh.side_ends[batch.corners]
+        flux_signs = signs * np.repeat(np.where(backwards, -1.0, 1.0), space.order + 1, axis=1)
+        count = self._inner_starts[first + 1] - self._inner_starts[first]
+        inner = self._inner_starts[batch.cells, None] + np.arange(count)
+        return CellUnknowns(
+            batch.cells,
+            own,
+            np.hstack([skeleton.size + multipliers, inner, multipliers]),
+            np.hstack([flux_signs, np.ones(inner.shape), signs]),
+            conforming_basis(space.mixed(batch)),
         )
 
-    def recover(self, values: Array, load_weights: Array) -> Array:
-        coefficients = np.empty(self._offsets[-1])
-        for cells, (unknowns, signs, change) in self._recovery:
-            local, size = values[unknowns] * signs, change.shape[1]
-            local[:, :size] = np.einsum("cij,ci->cj", change, local[:, :size])
-            coefficients[self._offsets[cells, None] + np.arange(local.shape[1])] = local
-        return coefficients
+    def _local_coefficients(self, unknowns: CellUnknowns, vector: Array) -> Array:
+        assert unknowns.change is not None
+        size = self.skeleton.space.positions(unknowns.cells[:1]).size
+        local, fluxes = unknowns.shared_part(vector)[:, :size], unknowns.change.shape[1]
+        local[:, :fluxes] = np.einsum("cij,ci->cj", unknowns.change, local[:, :fluxes])
+        return local

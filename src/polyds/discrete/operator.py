@@ -1,87 +1,133 @@
-"""The global system of a method, and the way back from its unknowns to each cell's coefficients."""
+"""Forming an operator: local matrices, with each cell's own unknowns eliminated as they come."""
 
-from typing import Protocol
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.discrete.batches import CellBatch, map_batches
-from polyds.discrete.conditions import Conditions
-from polyds.discrete.forms import LOADS, is_plain_diffusion, mixed_form, serendipity_form
-from polyds.discrete.skeleton import Skeleton
+from polyds.common.progress import stage
+from polyds.discrete.batches import CellBatch
+from polyds.discrete.discretization import Discretization
+from polyds.discrete.forms import LocalSystem, mixed_form, serendipity_form
+from polyds.discrete.numbering import CellUnknowns
 from polyds.elements.polynomials import dimension
-from polyds.linalg.dense import eliminate
-from polyds.linalg.parts import LocalSystems
-from polyds.problem.equation import Equation
+from polyds.linalg.dense import eliminate, eliminate_loads
+from polyds.linalg.parts import CellMatrix
+
+Form = Callable[[CellBatch], LocalSystem]
 
 
-class GlobalSystem(Protocol):
-    """The skeleton's unknowns come first. `loads` is (size, 2): the problem's, and f = 1."""
+@dataclass(frozen=True)
+class _Elimination:
+    """With local matrices [[A, B], [C, D]]: A⁻¹B, and the steps that `eliminate_loads` repeats."""
 
-    matrix: LocalSystems
-    loads: Array
-
-    def recover(self, values: Array, load_weights: Array) -> Array:
-        """The flat coefficients of all cells, for a solution with this mix of the loads."""
-        ...
+    unknowns: CellUnknowns
+    response: Array
+    steps: Array
 
 
-def with_boundary(
-    size: int, cell_sizes: Array, skeleton: Skeleton, conditions: Conditions
-) -> LocalSystems:
+class Operator:
+    """A linear operator on global vectors, which takes any number of loads.
+
+    Attributes:
+        matrix: what is left of it on the shared unknowns: a part for each cell, and then one for
+            each edge of the boundary conditions.
+        loads: (k, unknowns): those that its form gave along with the matrices.
+    """
+
+    def __init__(self, discretization: Discretization, form: Form, keeps_level: bool) -> None:
+        """`keeps_level` says that the matrices of the cells map a constant to zero."""
+        self.discretization = discretization
+        space, numbering = discretization.space, discretization.numbering
+        self.matrix = _with_boundary(discretization)
+        if not discretization.is_conforming:
+            self.matrix.constant = discretization.skeleton.constant()
+            self.matrix.floating_parts = space.mesh.cell_count * keeps_level
+        self._eliminations: list[_Elimination] = []
+        self.loads = np.zeros((2, numbering.size))
+
+        def condense(batch: CellBatch) -> tuple[_Elimination, Array]:
+            unknowns, system = numbering.of(batch), form(batch)
+            return self._eliminate(unknowns, system), system.loads
+
+        for _, (elimination, loads) in space.map(condense, numbering.groups, "assembly"):
+            self._eliminations.append(elimination)
+            for load, local in zip(self.loads, loads.transpose(1, 0, 2), strict=True):
+                _add_load(elimination.unknowns, local, load)
+
+    def _eliminate(self, unknowns: CellUnknowns, system: LocalSystem) -> _Elimination:
+        matrices, own = system.matrices, system.matrices.shape[1] - unknowns.shared.shape[1]
+        if unknowns.change is not None:
+            change, size = unknowns.change, unknowns.change.shape[1]
+            matrices[:, :size] = change @ matrices[:, :size]
+            matrices[:, :, :size] = matrices[:, :, :size] @ change.transpose(0, 2, 1)
+        eliminate(matrices, own)
+        self.matrix.put(unknowns.cells, unknowns.shared, unknowns.signs, matrices, own)
+        steps = matrices[:, :, min(system.first_loaded, own) : own]
+        return _Elimination(unknowns, matrices[:, :own, own:].copy(), steps.copy())
+
+    def condense(self, load: Array) -> Array:
+        """The load on `matrix`, followed by the own unknowns for shared ones of zero."""
+        out = load.copy()
+        for elimination in self._eliminations:
+            unknowns = elimination.unknowns
+            if own := elimination.response.shape[1]:
+                local = np.zeros(elimination.steps.shape[:2])
+                local[:, :own] = unknowns.own_part(load)
+                eliminate_loads(elimination.steps, own, local)
+                unknowns.own_part(out)[:] = local[:, :own]
+                np.add.at(out, unknowns.shared.ravel(), (local[:, own:] * unknowns.signs).ravel())
+        return out
+
+    def expand(self, shared: Array, condensed: Array) -> Array:
+        """The global vector with these shared unknowns that solves each cell's own equations."""
+        space = self.discretization.space
+        out = np.concatenate([shared, condensed[len(shared) :]])
+        for elimination in self._eliminations:
+            if elimination.response.size:
+                unknowns = elimination.unknowns
+                around, own = unknowns.shared_part(shared), unknowns.own_part(out)
+                # As in a product with the matrix, the flux should not see the level of p.
+                has_level = space.is_mixed and self.matrix.floating_parts > 0
+                level = around[:, :1] * has_level
+                varying = around - level * self.matrix.constant[unknowns.shared]
+                own -= np.einsum("cij,cj->ci", elimination.response, varying)
+                if has_level:
+                    own[:, -dimension(space.scalar_degree)] += level[:, 0]
+        return out
+
+
+def form_operator(discretization: Discretization) -> Operator:
+    """The problem's own. Its loads are that of the problem's data, and that of f = 1."""
+    space, equation = discretization.space, discretization.equation
+    form = mixed_form if space.is_mixed else serendipity_form
+    keeps_level = not (equation.has_reaction or equation.has_velocity)
+    with stage("assembly"):
+        operator = Operator(discretization, lambda batch: form(space, equation, batch), keeps_level)
+        skeleton = discretization.skeleton
+        operator.loads[0, : skeleton.size] += discretization.conditions.load(skeleton)
+    return operator
+
+
+def _with_boundary(discretization: Discretization) -> CellMatrix:
     """Room for a part on each cell, followed by the parts of the boundary conditions."""
-    count, edges = len(cell_sizes), len(conditions.cells)
-    part_sizes = np.append(cell_sizes, np.full(edges, skeleton.space.order + 1))
-    matrix = LocalSystems(size, np.append(np.arange(count), conditions.cells), part_sizes, LOADS)
-    matrix.put(count + np.arange(edges), *conditions.edge_systems(skeleton))
+    numbering, conditions = discretization.numbering, discretization.conditions
+    cells, edges = discretization.mesh.cell_count, len(conditions.cells)
+    matrix = CellMatrix(
+        numbering.shared_size,
+        np.append(np.arange(cells), conditions.cells),
+        np.append(numbering.part_sizes, np.full(edges, discretization.space.order + 1)),
+    )
+    matrix.put(cells + np.arange(edges), *conditions.edge_matrices(discretization.skeleton))
     return matrix
 
 
-class CondensedSystem:
-    """The system on the skeleton that is left when each cell's own unknowns are eliminated."""
-
-    def __init__(
-        self, skeleton: Skeleton, equation: Equation, conditions: Conditions, threads: int
-    ) -> None:
-        self._skeleton = skeleton
-        mesh, space = skeleton.mesh, skeleton.space
-        form = mixed_form if space.is_mixed else serendipity_form
-
-        self.matrix = with_boundary(
-            skeleton.size, mesh.sides * space.potential_order, skeleton, conditions
-        )
-        self.matrix.constant = skeleton.constant()
-        if not (equation.has_reaction or equation.has_velocity):
-            self.matrix.floating_parts = mesh.cell_count
-
-        def condense(batch: CellBatch) -> tuple[Array, Array, Array]:
-            systems, inner_count = form(space, equation, batch)
-            eliminate(systems, inner_count)
-            unknowns, signs = skeleton.of_cells(batch.corners)
-            self.matrix.put(batch.cells, unknowns, signs, systems, inner_count)
-            return unknowns, signs, systems[:, :inner_count, inner_count:].copy()
-
-        order, degree = space.potential_order, space.form_degree
-        scale = 2 if space.is_mixed or not is_plain_diffusion(equation) else 4
-        self._recovery = list(
-            map_batches(condense, mesh, order, degree, "assembly", threads, scale)
-        )
-        self.loads = self.matrix.loads()
-
-    def recover(self, values: Array, load_weights: Array) -> Array:
-        space = self._skeleton.space
-        offsets = space.offsets(self._skeleton.mesh)
-        coefficients = np.empty(offsets[-1])
-        for cells, (unknowns, signs, response) in self._recovery:
-            shared = values[unknowns] * signs
-            # As in a product with the matrix, the flux should not see the level of p.
-            level = shared[:, :1] * (space.is_mixed and self.matrix.floating_parts > 0)
-            varying = shared - level * self.matrix.constant[unknowns]
-            causes = np.hstack([-varying, np.tile(load_weights, (len(cells), 1))])
-            local = np.einsum("cij,cj->ci", response, causes)
-            if space.is_mixed:
-                local[:, -dimension(space.scalar_degree)] += level[:, 0]
-            else:
-                local = np.hstack([shared, local])
-            coefficients[offsets[cells, None] + np.arange(local.shape[1])] = local
-        return coefficients
+def _add_load(unknowns: CellUnknowns, local: Array, load: Array) -> None:
+    """Add local loads (cells, functions) to a global one."""
+    own = local.shape[1] - unknowns.shared.shape[1]
+    if unknowns.change is not None:
+        size = unknowns.change.shape[1]
+        local[:, :size] = np.einsum("cij,cj->ci", unknowns.change, local[:, :size])
+    unknowns.own_part(load)[:] += local[:, :own]
+    np.add.at(load, unknowns.shared.ravel(), (local[:, own:] * unknowns.signs).ravel())

@@ -1,12 +1,13 @@
 """The numbering of the unknowns that live on vertices and edges, which cells share."""
 
 import numpy as np
+from scipy import sparse
 
 from polyds.common.arrays import Array
 from polyds.discrete.space import Space
 from polyds.elements import polynomials
 from polyds.elements.quadrature import gauss
-from polyds.mesh.mesh import Mesh
+from polyds.linalg.structure import CellGraph
 
 
 class Skeleton:
@@ -19,9 +20,9 @@ class Skeleton:
         traces: the functions on one edge, as rows of Legendre coefficients.
     """
 
-    def __init__(self, mesh: Mesh, space: Space) -> None:
+    def __init__(self, space: Space) -> None:
+        mesh, order = space.mesh, space.order
         self.mesh, self.space = mesh, space
-        order = space.order
         self.traces = np.eye(order + 1) if space.is_mixed else polynomials.traces(order)
         self.mode_degrees = np.arange(0 if space.is_mixed else 2, order + 1)
         self.vertex_count = 0 if space.is_mixed else len(mesh.points)
@@ -66,3 +67,29 @@ class Skeleton:
             return z, (polynomials.legendre(z, order) * weights).T * (2 * self.mode_degrees + 1)
         ends = np.eye(points + 2, 2)
         return np.append([-1, 1], z), np.hstack([ends, polynomials.trace_projection(order, points)])
+
+    # The `Structure` that linear solvers ask for
+
+    def cell_graph(self) -> CellGraph:
+        mesh = self.mesh
+        across = mesh.edge_corners.sum(axis=1)[mesh.corner_edges] - np.arange(len(mesh.indices))
+        return CellGraph(mesh.centroids, mesh.offsets, mesh.corner_cells[across])
+
+    def coarse_functions(self) -> sparse.csr_array:
+        """The hat of each vertex, which is linear on each edge."""
+        edges, count = self.mesh.edges, len(self.mesh.points)
+        if not self.space.is_mixed:
+            return sparse.eye_array(self.size, count, format="csr")
+        if self.space.order == 0:
+            # Edge means of hats are not independent, and the system is as small as a coarse one.
+            return sparse.eye_array(self.size, format="csr")
+        rows = np.repeat(self.modes(np.arange(len(edges)))[:, :2], 2, axis=1).ravel()
+        values = np.tile([0.5, 0.5, -0.5, 0.5], len(edges))
+        return sparse.csr_array((values, (rows, np.tile(edges, 2).ravel())), (self.size, count))
+
+    def patches(self) -> tuple[Array, Array]:
+        """Each vertex, with its own unknown and those of its edges."""
+        edges, own = self.mesh.edges, np.arange(self.vertex_count)
+        modes = self.modes(np.arange(len(edges)))
+        vertices = np.concatenate([own, *(np.repeat(ends, modes.shape[1]) for ends in edges.T)])
+        return vertices, np.concatenate([own, modes.ravel(), modes.ravel()])

@@ -1,30 +1,44 @@
-"""A method at an order: the sizes of its local spaces and the quadrature they need."""
+"""A method at an order on a mesh: its local bases, their sizes, and work on batches of cells."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from polyds.common.arrays import Array, offsets_of
-from polyds.common.limits import MAX_SIDES, check_order
+from polyds.common.limits import MAX_SIDES, check_order, is_integer
+from polyds.common.progress import Progress
+from polyds.common.threads import map_in_threads
+from polyds.discrete.batches import CellBatch
 from polyds.elements import polynomials
-from polyds.elements.batch import PolygonBatch
-from polyds.elements.mixed import basis as mixed
-from polyds.elements.mixed.basis import MixedBasis
+from polyds.elements.mixed.basis import MixedBasis, mixed_dimension, scalar_degree
+from polyds.elements.quadrature import triangle_rule
 from polyds.elements.serendipity.basis import Choices, SerendipityBasis
 from polyds.elements.shape import serendipity_dimension
+from polyds.errors import SolverError
 from polyds.mesh.mesh import Mesh
 
+Result = TypeVar("Result")
+# Functions × points in one batch: enough to hide Python's overhead, few enough to stay in cache.
+_TABLE_ENTRIES = 200_000
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Space:
     """A cell's coefficients are those of its DS basis, or its vector and then its scalar basis."""
 
+    mesh: Mesh
     method: str
     order: int
-    choices: Choices
+    choices: Choices = field(default_factory=Choices)
+    threads: int = 1
 
     def __post_init__(self) -> None:
         check_order(self.method, self.order)
+        if not is_integer(self.threads) or self.threads < 1:
+            raise SolverError(f"threads: expected a whole number from 1, not {self.threads!r}")
         # A NumPy integer of another width would compile every kernel again.
         object.__setattr__(self, "order", int(self.order))
 
@@ -39,7 +53,7 @@ class Space:
 
     @property
     def scalar_degree(self) -> int:
-        return mixed.scalar_degree(self.method, self.order)
+        return scalar_degree(self.method, self.order)
 
     @property
     def form_degree(self) -> int:
@@ -54,27 +68,76 @@ class Space:
         """The degree of the rule in errors and bounds, where gradients are not corrected."""
         return 2 * self.potential_order + 6
 
-    def serendipity(self, polygons: PolygonBatch) -> SerendipityBasis:
-        return SerendipityBasis(polygons, self.potential_order, self.choices)
+    def serendipity(self, batch: CellBatch) -> SerendipityBasis:
+        return SerendipityBasis(batch.polygons, self.potential_order, self.choices)
 
-    def mixed(self, polygons: PolygonBatch) -> MixedBasis:
-        return MixedBasis(self.serendipity(polygons), self.scalar_degree)
+    def mixed(self, batch: CellBatch) -> MixedBasis:
+        return MixedBasis(self.serendipity(batch), self.scalar_degree)
 
-    def local_size(self, sides: int) -> int:
+    # Sizes
+
+    def _local_size(self, sides: int) -> int:
         if not self.is_mixed:
             return serendipity_dimension(sides, self.order)
         degree = self.scalar_degree
-        return mixed.mixed_dimension(sides, self.order, degree) + polynomials.dimension(degree)
+        return mixed_dimension(sides, self.order, degree) + polynomials.dimension(degree)
 
-    def offsets(self, mesh: Mesh) -> Array:
-        """Where each cell's coefficients start in a flat array."""
-        sizes = np.array([self.local_size(sides) for sides in range(MAX_SIDES + 1)])
-        return offsets_of(sizes[mesh.sides])
+    @cached_property
+    def offsets(self) -> Array:
+        """Where each cell's coefficients start in a flat array: (cells + 1,)."""
+        sizes = np.array([self._local_size(sides) for sides in range(MAX_SIDES + 1)])
+        return offsets_of(sizes[self.mesh.sides])
 
-    def dimension(self, mesh: Mesh) -> int:
+    def positions(self, cells: Array) -> Array:
+        """Those of the coefficients of one batch's cells in the flat array: (cells, functions)."""
+        size = self.offsets[cells[0] + 1] - self.offsets[cells[0]]
+        return self.offsets[cells, None] + np.arange(size)
+
+    @property
+    def dimension(self) -> int:
         """The dimension of the global space, boundary included; for mixed methods, of V × W."""
-        inner = self.offsets(mesh)[-1] - len(mesh.indices) * self.potential_order
+        mesh = self.mesh
+        inner = self.offsets[-1] - len(mesh.indices) * self.potential_order
         if self.is_mixed:
             return int(inner + len(mesh.edges) * (self.order + 1))
         vertices = np.count_nonzero(np.bincount(mesh.indices))
         return int(inner + vertices + len(mesh.edges) * (self.order - 1))
+
+    # Batches
+
+    def batch(self, cells: Array) -> CellBatch:
+        """The cells must be one of the `groups`."""
+        return CellBatch.of(self.mesh, cells)
+
+    def groups(self, cells: Array, points_per_side: float) -> Iterator[Array]:
+        """Positions in `cells`, in groups that have one number of sides and fit in a batch."""
+        sides = self.mesh.sides[cells]
+        for count in np.flatnonzero(np.bincount(sides)).tolist():
+            group = np.flatnonzero(sides == count)
+            entries = serendipity_dimension(count, self.potential_order) * count * points_per_side
+            size = max(int(_TABLE_ENTRIES / entries), 1)
+            yield from np.array_split(group, -(-len(group) // size))
+
+    def partition(self, degree: int, scale: int = 1) -> list[Array]:
+        """All cells, grouped for a rule of this degree; `scale` is for work with small tables."""
+        points_per_side = triangle_rule(degree).shape[1] / scale
+        return list(self.groups(np.arange(self.mesh.cell_count), points_per_side))
+
+    def map(
+        self, work: Callable[[CellBatch], Result], groups: list[Array], task: str
+    ) -> Iterator[tuple[Array, Result]]:
+        """Each group's cells and result, in an order that does not depend on the threads."""
+        results = map_in_threads(lambda cells: work(self.batch(cells)), groups, self.threads)
+        progress, done, total = Progress(task), 0, sum(map(len, groups))
+        for cells, result in zip(groups, results, strict=True):
+            done += len(cells)
+            progress.update(f"{done:,} of {total:,} cells")
+            yield cells, result
+
+    def per_cell(self, work: Callable[[CellBatch], Array], task: str) -> Array:
+        """For work that returns (k, cells in the batch): (k, cells in the mesh)."""
+        groups = self.partition(self.accurate_degree)
+        results = [result for _, result in self.map(work, groups, task)]
+        out = np.empty((len(results[0]), self.mesh.cell_count))
+        out[:, np.concatenate(groups)] = np.concatenate(results, axis=1)
+        return out

@@ -19,6 +19,7 @@ from polyds.version import __version__
 
 if TYPE_CHECKING:
     from polyds.problem.problem import Problem
+    from polyds.solution.result import Result
     from polyds.solution.solution import Solution
 
 # Coefficients refer to the hierarchical basis, so a change of that basis is a new format too.
@@ -107,36 +108,42 @@ def _draft(content: Mapping[str, Any]) -> Draft:
 
 def save_solution(path: PathLike, solution: "Solution") -> None:
     """Store a solution with its mesh and its problem, rasters included, in one `.npz` file."""
-    save_archive(path, solution_content(solution))
+    from polyds.solution.solution import result_of
+
+    save_archive(path, result_content(result_of(solution)))
 
 
-def solution_content(solution: "Solution") -> dict[str, Any]:
-    choices = solution.space.choices
+def result_content(result: "Result") -> dict[str, Any]:
+    space, choices = result.space, result.space.choices
     return {
-        "mesh": _mesh_content(solution.mesh),
-        "problem": _with_pixels(solution.problem.arguments),
+        "mesh": _mesh_content(result.mesh),
+        "problem": _with_pixels(result.problem.arguments),
         "solution": {
-            "method": solution.method,
-            "order": solution.order,
+            "method": space.method,
+            "order": space.order,
             "lines": choices.lines,
             "s": choices.s,
-            "coefficients": solution.coefficients,
-            "edge_fluxes": solution.edge_fluxes,
-            "has_zero_mean": solution.has_zero_mean,
+            "coefficients": result.coefficients,
+            "edge_fluxes": result.solved_fluxes,
+            "has_zero_mean": result.has_zero_mean,
         },
     }
 
 
 def load_solution(path: PathLike, problem: "Problem | None" = None) -> "Solution":
     """A stored solution. Python functions are not stored: if it had any, give its `problem`."""
-    return solution_from(load_archive(path), str(path), problem)
+    from polyds.solution.solution import Solution
+
+    return Solution(result_from(load_archive(path), str(path), problem))
 
 
-def solution_from(content: Mapping[str, Any], source: str, problem: "Problem | None") -> "Solution":
+def result_from(
+    content: Mapping[str, Any], source: str, problem: "Problem | None" = None, threads: int = 1
+) -> "Result":
     from polyds.discrete.space import Space
     from polyds.elements.serendipity.basis import Choices
     from polyds.problem.problem import Problem
-    from polyds.solution.solution import Solution
+    from polyds.solution.result import Result
 
     if "solution" not in content:
         raise PolydsError(f"{source}: the archive holds no solution")
@@ -148,12 +155,13 @@ def solution_from(content: Mapping[str, Any], source: str, problem: "Problem | N
                 "not stored; call load_solution(path, problem)"
             )
         problem = Problem(**content["problem"])
-    stored = content["solution"]
-    return Solution(
-        Mesh._from_checked(_draft(content)),
-        problem,
-        Space(stored["method"], stored["order"], Choices(stored["lines"], stored["s"])),
+    stored, mesh = content["solution"], Mesh._from_checked(_draft(content))
+    choices = Choices(stored["lines"], stored["s"])
+    return Result(
+        Space(mesh, stored["method"], stored["order"], choices, threads),
+        problem.on(mesh),
         stored["coefficients"],
+        problem,
         stored["edge_fluxes"],
         stored["has_zero_mean"],
     )

@@ -16,7 +16,7 @@ from polyds.common.names import suggest
 from polyds.errors import MeshError, PolydsError
 from polyds.io.formats.vtk import load_xml
 from polyds.io.readers import read_mesh
-from polyds.io.stored import load_archive, solution_from
+from polyds.io.stored import load_archive, load_solution
 
 _PROBE = "import pyvista; pyvista.Plotter(off_screen=True, window_size=[8, 8]).screenshot()"
 _ARROWS, _STREAMLINES = 900, 64
@@ -80,8 +80,8 @@ def load_dataset(path: str) -> pyvista.UnstructuredGrid:
         except (ElementTree.ParseError, IndexError):
             raise MeshError(f"{path}: is not a ParaView collection with a dataset") from None
         path, suffix = str(Path(path).parent / last.get("file", "")), ".vtu"
-    if suffix == ".npz" and "solution" in (content := load_archive(path)):
-        return solution_from(content, path, None).to_pyvista()
+    if suffix == ".npz" and "solution" in load_archive(path):
+        return load_solution(path).to_pyvista()
     if suffix != ".vtu":
         return read_mesh(path).to_pyvista()
     data = read_bytes(path, MeshError)

@@ -14,6 +14,7 @@ from polyds.mesh.mesh import Mesh
 
 if TYPE_CHECKING:
     from polyds.solution.bound import ErrorBound
+    from polyds.solution.result import Result
     from polyds.solution.solution import Solution
 
 _MESH_SUFFIXES = (".vtu", ".off", ".mat")
@@ -60,8 +61,11 @@ def write_vtu(
     if isinstance(item, Mesh):
         write_mesh_vtu(path, item, {})
     else:
-        figures = item.cell_figures() | ({} if bound is None else {"bound": bound.per_cell})
-        write_solution_vtu(path, item, figures, subdivisions, {})
+        from polyds.solution.solution import result_of
+
+        result = result_of(item)
+        figures = result.cell_figures() | ({} if bound is None else {"bound": bound.per_cell})
+        write_solution_vtu(path, result, figures, subdivisions, {})
 
 
 def write_mesh_vtu(path: PathLike, mesh: Mesh, record: Mapping[str, Any]) -> None:
@@ -72,15 +76,15 @@ def write_mesh_vtu(path: PathLike, mesh: Mesh, record: Mapping[str, Any]) -> Non
 
 def write_solution_vtu(
     path: PathLike,
-    solution: "Solution",
+    result: "Result",
     cell_figures: Mapping[str, Array],
     subdivisions: int | None,
     record: Mapping[str, Any],
 ) -> None:
     from polyds.solution.dataset import solution_grid
 
-    grid = solution_grid(solution, cell_figures, subdivisions)
-    _save(path, grid, {**record, "method": solution.method, "order": solution.order})
+    grid = solution_grid(result, cell_figures, subdivisions)
+    _save(path, grid, {**record, "method": result.space.method, "order": result.space.order})
 
 
 def _save(path: PathLike, grid: Any, record: Mapping[str, Any]) -> None:

@@ -13,13 +13,13 @@ from polyds.common.arrays import Array, offsets_of
 from polyds.common.jit import kernel, simd_kernel
 from polyds.common.progress import Progress
 from polyds.linalg.dissection import Dissection
-from polyds.linalg.parts import LocalSystems, Parts
+from polyds.linalg.parts import CellMatrix, Parts
 
 
 class Cholesky:
     """Creating it finds the structure; `entries` is then the size of the factor."""
 
-    def __init__(self, matrix: LocalSystems, dissection: Dissection) -> None:
+    def __init__(self, matrix: CellMatrix, dissection: Dissection) -> None:
         self._parts, self._order = matrix.parts, dissection.order
         self._starts, self._has_children = dissection.starts, dissection.has_children
         # The place of each unknown in the order of elimination; −1 if it is not solved for.
@@ -103,8 +103,8 @@ def _borders(
                 if place >= last and seen[place] != step:
                     borders[count], seen[place], count = place, step, count + 1
         for part in entering[entries_at[step] : entries_at[step + 1]]:
-            for k in range(parts[0][part], parts[0][part + 1]):
-                place = places[parts[1][k]]
+            for k in range(parts.starts[part], parts.starts[part + 1]):
+                place = places[parts.members[k]]
                 if place >= last and seen[place] != step:
                     borders[count], seen[place], count = place, step, count + 1
         borders[offsets[step] : count].sort()

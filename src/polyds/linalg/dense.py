@@ -125,8 +125,25 @@ def eliminate(systems: Array, count: int) -> None:
                 if i != k and factor != 0.0:
                     for j in range(columns):
                         systems[cell, i, j] -= factor * pivot_row[j]
-            for j in range(columns):
+            for j in range(k + 1, columns):
                 systems[cell, k, j] = pivot_row[j]
+
+
+@simd_kernel
+def eliminate_loads(steps: Array, count: int, loads: Array) -> None:
+    """Do to further columns (cells, rows), in place, what `eliminate` did to the others.
+
+    `steps` is what it left in the first `count` columns. For loads that are zero in their first
+    rows, as many of those columns may be left out.
+    """
+    cells, rows, kept = steps.shape
+    for cell in range(cells):
+        for step in range(kept):
+            k = count - kept + step
+            value = loads[cell, k] * (1.0 / steps[cell, k, step])
+            for i in range(rows):
+                loads[cell, i] -= steps[cell, i, step] * value
+            loads[cell, k] = value
 
 
 def solve_definite(matrices: Array, right_sides: Array) -> Array:

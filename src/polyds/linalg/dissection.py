@@ -10,7 +10,8 @@ import numpy as np
 
 from polyds.common.arrays import Array, offsets_of
 from polyds.common.jit import kernel
-from polyds.discrete.skeleton import Skeleton
+from polyds.linalg.parts import CellMatrix
+from polyds.linalg.structure import CellGraph
 
 _UNKNOWNS_PER_LEAF = 48
 _DIRECTIONS = np.column_stack([np.cos(np.arange(6) * np.pi / 6), np.sin(np.arange(6) * np.pi / 6)])
@@ -29,22 +30,14 @@ class Dissection:
     cell_steps: Array
 
 
-def dissect(skeleton: Skeleton, free: Array) -> Dissection:
+def dissect(matrix: CellMatrix, free: Array, graph: CellGraph) -> Dissection:
     """For the unknowns that the mask `free` marks."""
-    mesh = skeleton.mesh
-    leaves_wanted = min(skeleton.size // _UNKNOWNS_PER_LEAF, mesh.cell_count // 2)
+    leaves_wanted = min(matrix.size // _UNKNOWNS_PER_LEAF, len(graph.centers) // 2)
     depth = max(leaves_wanted, 1).bit_length() - 1
-    neighbours = mesh.corner_cells[
-        mesh.edge_corners.sum(axis=1)[mesh.corner_edges] - np.arange(len(mesh.indices))
-    ]
-    along = np.ascontiguousarray(_DIRECTIONS @ mesh.centroids.T)
-    cell_leaves = _halve(np.argsort(along, axis=1), mesh.offsets, neighbours, depth)
-    leaves = cell_leaves[mesh.corner_cells]
-    nodes = np.repeat(
-        _common_ancestors(mesh.corner_edges, leaves, len(mesh.edges)), len(skeleton.mode_degrees)
-    )
-    if skeleton.vertex_count:
-        nodes = np.append(_common_ancestors(mesh.indices, leaves, skeleton.vertex_count), nodes)
+    along = np.ascontiguousarray(_DIRECTIONS @ graph.centers.T)
+    cell_leaves = _halve(np.argsort(along, axis=1), graph.offsets, graph.neighbours, depth)
+    parts = matrix.parts
+    nodes = _common_ancestors(parts.starts, parts.members, cell_leaves[matrix.cells], matrix.size)
     # Children before their parent: by the last leaf below a node, and then from the bottom up.
     tree = np.arange(1, 2 << depth)
     heights = depth - np.log2(tree).astype(np.int64)
@@ -114,12 +107,13 @@ def _partition(cells: Array, nodes: Array, scratch: Array) -> None:
 
 
 @kernel
-def _common_ancestors(owners: Array, leaves: Array, count: int) -> Array:
-    """For each vertex or edge, the lowest node above the leaves of all its corners."""
+def _common_ancestors(starts: Array, members: Array, leaves: Array, count: int) -> Array:
+    """For each unknown, the lowest node above the leaves of all the parts that have it."""
     nodes = np.zeros(count, dtype=np.int64)
-    for corner in range(len(owners)):
-        a, b = nodes[owners[corner]] or leaves[corner], leaves[corner]
-        while a != b:
-            a, b = min(a, b), max(a, b) // 2
-        nodes[owners[corner]] = a
+    for part, leaf in enumerate(leaves):
+        for unknown in members[starts[part] : starts[part + 1]]:
+            a, b = nodes[unknown] or leaf, leaf
+            while a != b:
+                a, b = min(a, b), max(a, b) // 2
+            nodes[unknown] = a
     return nodes

@@ -1,7 +1,6 @@
 """Conjugate gradients with a two-level preconditioner, for large definite systems.
 
-The coarse space holds the functions that are linear on each edge, and PyAMG solves on it. The
-smoother is block Gauss–Seidel over the unknowns around each vertex.
+PyAMG solves on the coarse space, and the smoother is block Gauss–Seidel over patches.
 """
 
 from collections.abc import Callable
@@ -12,9 +11,9 @@ from scipy import sparse
 from polyds.common.arrays import Array, offsets_of
 from polyds.common.jit import simd_kernel
 from polyds.common.progress import Progress
-from polyds.discrete.skeleton import Skeleton
 from polyds.errors import SolverError
 from polyds.linalg.dense import eliminate
+from polyds.linalg.structure import Structure
 
 Inverse = Callable[[Array], Array]
 _TOLERANCE = 1e-13
@@ -30,10 +29,10 @@ _AMG = {
 
 
 def conjugate_gradients(
-    matrix: sparse.csr_array, skeleton: Skeleton, free: Array, scale: Array
+    matrix: sparse.csr_array, structure: Structure, free: Array, scale: Array
 ) -> Inverse:
-    """`matrix` is the skeleton's, restricted to the `free` unknowns and scaled by `scale`."""
-    precondition = _two_level(matrix, skeleton, free, scale)
+    """`matrix` is restricted to the `free` unknowns and scaled by `scale`."""
+    precondition = _two_level(matrix, structure, free, scale)
 
     def inverse(right_side: Array) -> Array:
         solution, residual = np.zeros(len(right_side)), right_side.copy()
@@ -63,15 +62,18 @@ def conjugate_gradients(
     return inverse
 
 
-def _two_level(matrix: sparse.csr_array, skeleton: Skeleton, free: Array, scale: Array) -> Inverse:
+def _two_level(
+    matrix: sparse.csr_array, structure: Structure, free: Array, scale: Array
+) -> Inverse:
     import pyamg
 
-    prolongation = (sparse.diags_array(1 / scale[free]) @ _linear_functions(skeleton, free)).tocsr()
+    functions = _free_columns(structure.coarse_functions(), free)
+    prolongation = (sparse.diags_array(1 / scale[free]) @ functions).tocsr()
     restriction = prolongation.T.tocsr()
     coarse = sparse.csr_matrix(restriction @ (matrix @ prolongation))
     coarse.indices, coarse.indptr = coarse.indices.astype(np.int32), coarse.indptr.astype(np.int32)
     cycle = pyamg.ruge_stuben_solver(coarse, **_AMG).aspreconditioner() if coarse.shape[0] else None
-    starts, members = _vertex_patches(skeleton, free)
+    starts, members = _free_patches(*structure.patches(), free)
     arrays = (
         matrix.indptr.astype(np.int64),
         matrix.indices.astype(np.int32, copy=False),
@@ -90,33 +92,17 @@ def _two_level(matrix: sparse.csr_array, skeleton: Skeleton, free: Array, scale:
     return precondition
 
 
-def _linear_functions(skeleton: Skeleton, free: Array) -> sparse.csr_array:
-    """The free unknowns of the hat of each vertex that no given unknown depends on."""
-    mesh, count = skeleton.mesh, len(skeleton.mesh.points)
-    if not skeleton.space.is_mixed:
-        hats = sparse.eye_array(skeleton.size, count, format="csr")
-    elif skeleton.space.order == 0:
-        # Edge means of hats are not independent, and the system is as small as a coarse one.
-        hats = sparse.eye_array(skeleton.size, format="csr")
-    else:
-        rows = np.repeat(skeleton.modes(np.arange(len(mesh.edges)))[:, :2], 2, axis=1).ravel()
-        values = np.tile([0.5, 0.5, -0.5, 0.5], len(mesh.edges))
-        columns = np.tile(mesh.edges, 2).ravel()
-        hats = sparse.csr_array((values, (rows, columns)), shape=(skeleton.size, count))
-    touched = abs(hats).T @ np.column_stack([free, ~free]).astype(float)
-    return hats[free][:, (touched[:, 0] > 0) & (touched[:, 1] == 0)]
+def _free_columns(functions: sparse.csr_array, free: Array) -> sparse.csr_array:
+    """The free unknowns of each coarse function that no given unknown depends on."""
+    touched = abs(functions).T @ np.column_stack([free, ~free]).astype(float)
+    return functions[free][:, (touched[:, 0] > 0) & (touched[:, 1] == 0)]
 
 
-def _vertex_patches(skeleton: Skeleton, free: Array) -> tuple[Array, Array]:
-    """For each vertex, its own free unknown and those of its edges: offsets and members."""
-    edges = skeleton.mesh.edges
-    modes = skeleton.modes(np.arange(len(edges)))
-    own = np.arange(skeleton.vertex_count)
-    vertices = np.concatenate([own, *(np.repeat(ends, modes.shape[1]) for ends in edges.T)])
-    unknowns = np.concatenate([own, modes.ravel(), modes.ravel()])
-    vertices, unknowns = vertices[free[unknowns]], unknowns[free[unknowns]]
-    members = (np.cumsum(free) - 1)[unknowns[np.argsort(vertices, kind="stable")]]
-    sizes = np.bincount(vertices)
+def _free_patches(patches: Array, unknowns: Array, free: Array) -> tuple[Array, Array]:
+    """The offsets and the members of each patch, numbered among the free unknowns."""
+    patches, unknowns = patches[free[unknowns]], unknowns[free[unknowns]]
+    members = (np.cumsum(free) - 1)[unknowns[np.argsort(patches, kind="stable")]]
+    sizes = np.bincount(patches)
     return offsets_of(sizes[sizes > 0]), members
 
 

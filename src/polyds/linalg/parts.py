@@ -1,17 +1,25 @@
 """A sparse matrix kept as the sum of its local matrices, which is all that Cholesky needs."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from polyds.common.arrays import Array, offsets_of
 from polyds.common.jit import kernel, simd_kernel
 
-# Part k couples members[starts[k]:starts[k + 1]], by the matrix that begins at values[blocks[k]].
-Parts = tuple[Array, Array, Array, Array]
+
+class Parts(NamedTuple):
+    """Part k couples `members[starts[k]:starts[k + 1]]`, by the matrix at `values[blocks[k]]`."""
+
+    starts: Array
+    members: Array
+    blocks: Array
+    values: Array
 
 
-class LocalSystems:
-    """Each part is a dense [matrix | loads] over a few unknowns, and belongs to one of `cells`.
+class CellMatrix:
+    """Each part is a dense matrix over a few unknowns, and belongs to one of `cells`.
 
     Attributes:
         constant: the unknowns of the function 1.
@@ -19,23 +27,17 @@ class LocalSystems:
             out their level, whose rounding would swamp the small differences in a good conductor.
     """
 
-    def __init__(self, size: int, cells: Array, part_sizes: Array, load_count: int) -> None:
+    def __init__(self, size: int, cells: Array, part_sizes: Array) -> None:
         self.size, self.cells = size, cells
-        self.starts, blocks = offsets_of(part_sizes), offsets_of(part_sizes**2)
-        self.members, self.values = np.empty(self.starts[-1], np.int64), np.empty(blocks[-1])
-        self.parts: Parts = (self.starts, self.members, blocks, self.values)
+        starts, blocks = offsets_of(part_sizes), offsets_of(part_sizes**2)
+        self.parts = Parts(starts, np.empty(starts[-1], np.int64), blocks, np.empty(blocks[-1]))
         self.constant, self.floating_parts = np.zeros(size), 0
-        self._loads = np.empty((load_count, self.starts[-1]))
 
     def put(
-        self, parts: Array, unknowns: Array, signs: Array, systems: Array, skip: int = 0
+        self, parts: Array, unknowns: Array, signs: Array, matrices: Array, skip: int = 0
     ) -> None:
-        """Set parts to `systems` less their first `skip` rows and columns. Threads may share it."""
-        _put(self.parts, self._loads, parts, unknowns, signs, systems, skip)
-
-    def loads(self) -> Array:
-        """(size, load_count)."""
-        return np.column_stack([np.bincount(self.members, own, self.size) for own in self._loads])
+        """Set parts to `matrices` less their first `skip` rows and columns. Thread-safe."""
+        _put(self.parts, parts, unknowns, signs, matrices, skip)
 
     def diagonal(self) -> Array:
         return _diagonal(self.parts, self.size)
@@ -48,7 +50,7 @@ class LocalSystems:
     def to_csr(self, free: Array, scale: Array) -> csr_array:
         """diag(scale) A diag(scale) on the rows and columns that the mask `free` marks."""
         numbers, count = np.where(free, np.cumsum(free) - 1, -1), int(free.sum())
-        rows, columns = _pattern(count, self.starts, numbers[self.members])
+        rows, columns = _pattern(count, self.parts.starts, numbers[self.parts.members])
         values = _scatter(self.parts, numbers, scale, rows, columns)
         # SciPy widens the column indices to the type of the row starts.
         rows = rows.astype(np.int32) if rows[-1] < 2**31 else rows
@@ -57,13 +59,7 @@ class LocalSystems:
 
 @kernel
 def _put(
-    parts: Parts,
-    loads: Array,
-    chosen: Array,
-    unknowns: Array,
-    signs: Array,
-    systems: Array,
-    skip: int,
+    parts: Parts, chosen: Array, unknowns: Array, signs: Array, matrices: Array, skip: int
 ) -> None:
     starts, members, blocks, values = parts
     count, size = unknowns.shape
@@ -71,11 +67,13 @@ def _put(
         start, first = starts[chosen[n]], blocks[chosen[n]]
         matrix = values[first : first + size * size].reshape(size, size)
         for i in range(size):
-            members[start + i], sign, row = unknowns[n, i], signs[n, i], systems[n, skip + i, skip:]
+            members[start + i], sign, row = (
+                unknowns[n, i],
+                signs[n, i],
+                matrices[n, skip + i, skip:],
+            )
             for j in range(size):
                 matrix[i, j] = sign * signs[n, j] * row[j]
-            for load in range(len(loads)):
-                loads[load, start + i] = sign * row[size + load] if size + load < len(row) else 0.0
 
 
 @kernel

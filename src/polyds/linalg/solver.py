@@ -6,12 +6,12 @@ from scipy.sparse.linalg import splu
 
 from polyds.common.arrays import Array
 from polyds.common.progress import log
-from polyds.discrete.skeleton import Skeleton
 from polyds.errors import SolverError
 from polyds.linalg.cholesky import Cholesky
 from polyds.linalg.dissection import dissect
 from polyds.linalg.multilevel import Inverse, conjugate_gradients
-from polyds.linalg.parts import LocalSystems
+from polyds.linalg.parts import CellMatrix
+from polyds.linalg.structure import Structure
 
 # `auto` iterates where the Cholesky factor would take more than 4 GB.
 _LARGEST_FACTOR = 500_000_000
@@ -29,13 +29,13 @@ class LinearSolver:
     """
 
     def __init__(
-        self, matrix: LocalSystems, free: Array, kind: str, solver: str, skeleton: Skeleton
+        self, matrix: CellMatrix, free: Array, kind: str, solver: str, structure: Structure
     ) -> None:
-        if not np.isfinite(matrix.values.sum()):
+        if not np.isfinite(matrix.parts.values.sum()):
             raise SolverError(
                 "the linear system is singular within a cell, or its entries overflow"
             )
-        self._matrix, self._free, self._kind, self._skeleton = matrix, free, kind, skeleton
+        self._matrix, self._free, self._kind, self._structure = matrix, free, kind, structure
         self._scale = _equilibration(matrix, free) if kind == "saddle" else _diagonal_scale(matrix)
         self._is_our_choice = solver == "auto"
         if free.any():
@@ -45,7 +45,9 @@ class LinearSolver:
         """An inverse that takes and gives vectors over all unknowns."""
         free, scale, self._iterative = self._free, self._scale, solver == "cg"
         if self._kind == "definite" and solver in ("auto", "direct"):
-            cholesky = Cholesky(self._matrix, dissect(self._skeleton, free))
+            cholesky = Cholesky(
+                self._matrix, dissect(self._matrix, free, self._structure.cell_graph())
+            )
             self._iterative = solver == "auto" and cholesky.entries > _LARGEST_FACTOR
             # Rounding on a bad cell can leave a pivot negative, which only LU can take.
             if not self._iterative and cholesky.factorize():
@@ -53,7 +55,7 @@ class LinearSolver:
             del cholesky
         scaled = self._matrix.to_csr(free, scale)
         if self._iterative:
-            on_free = conjugate_gradients(scaled, self._skeleton, free, scale)
+            on_free = conjugate_gradients(scaled, self._structure, free, scale)
         else:
             on_free = _superlu(scaled, self._kind)
 
@@ -120,12 +122,12 @@ def _superlu(matrix: sparse.csr_array, kind: str) -> Inverse:
     return inverse
 
 
-def _diagonal_scale(matrix: LocalSystems) -> Array:
+def _diagonal_scale(matrix: CellMatrix) -> Array:
     diagonal = np.abs(matrix.diagonal())
     return 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
 
 
-def _equilibration(matrix: LocalSystems, free: Array) -> Array:
+def _equilibration(matrix: CellMatrix, free: Array) -> Array:
     """Ruiz's scaling, after the diagonal one: a saddle-point matrix has zeros on its diagonal."""
     scale = _diagonal_scale(matrix)
     for _ in range(8):

@@ -63,6 +63,7 @@ def solve(args: Namespace) -> None:
     from polyds.pipeline.config.text import ConfigText
     from polyds.pipeline.steps.solving import boundary_fluxes
     from polyds.solution.measures import overview
+    from polyds.solution.solution import result_of
 
     if args.output:
         _check_distinct(args.mesh, args.output)
@@ -73,9 +74,10 @@ def solve(args: Namespace) -> None:
     if not problem.arguments.keys() & {"exact", "source", "boundary"}:
         raise ConfigError("give --exact, --source or --problem; otherwise the solution is zero")
     solution = polyds.solve(polyds.read_mesh(args.mesh), problem, args.method, args.order)
-    figures = {"unknowns": solution.dofs, **overview(solution)}
-    figures |= {f"flux through {name}": flux for name, flux in boundary_fluxes(solution).items()}
-    if solution.equation.has_exact:
+    result = result_of(solution)
+    figures = {"unknowns": solution.dofs, **overview(result)}
+    figures |= {f"flux through {name}": flux for name, flux in boundary_fluxes(result).items()}
+    if result.equation.has_exact:
         figures |= {
             f"relative error {name}": error for name, error in solution.errors(True).items()
         }

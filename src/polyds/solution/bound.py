@@ -10,8 +10,9 @@ from polyds.discrete.conditions import Conditions
 from polyds.elements.polynomials import legendre
 from polyds.errors import ProblemError
 from polyds.problem.tensor import Tensor
-from polyds.solution.measures import over_cells, squared_norm
-from polyds.solution.solution import Solution
+from polyds.solution.measures import squared_norm
+from polyds.solution.result import Result
+from polyds.solution.solution import Solution, result_of
 
 _ROUNDING = 1e-11
 _NEGLIGIBLE_SHARE = 1e-3
@@ -41,13 +42,17 @@ def error_bound(ds_solution: Solution, mixed_solution: Solution) -> ErrorBound:
 
     With lower-order terms, these two are the residuals of the full equations.
     """
-    _check_pair(ds_solution, mixed_solution)
-    mesh, equation = ds_solution.mesh, ds_solution.equation
-    finer = max(ds_solution, mixed_solution, key=lambda solution: solution.space.potential_order)
+    return bound_of(result_of(ds_solution), result_of(mixed_solution))
+
+
+def bound_of(ds: Result, mixed: Result) -> ErrorBound:
+    _check_pair(ds, mixed)
+    mesh, equation = ds.mesh, ds.equation
+    finer = max(ds.space, mixed.space, key=lambda space: space.potential_order)
 
     def integrate(batch: CellBatch) -> Array:
-        points, weights = batch.polygons.quadrature(finer.space.accurate_degree)
-        primal, dual = ds_solution.sample(batch, points), mixed_solution.sample(batch, points)
+        points, weights = batch.polygons.quadrature(finer.accurate_degree)
+        primal, dual = ds.sample(batch, points), mixed.sample(batch, points)
         diffusion = equation.diffusion(primal.at)
         mismatch = _energy(dual.u - primal.u, diffusion.inverse(), weights)
         sink = equation.lower_order_terms(primal.at, primal.p, primal.gradient)
@@ -61,10 +66,10 @@ def error_bound(ds_solution: Solution, mixed_solution: Solution) -> ErrorBound:
             rows.append(_energy(gap, diffusion, weights))
         return np.array(rows)
 
-    mismatch, residual, imbalance, energy, *error = over_cells(finer, integrate, "error bound")
+    mismatch, residual, imbalance, energy, *error = finer.per_cell(integrate, "error bound")
     per_cell = np.sqrt(mismatch) + mesh.diameters / np.pi * np.sqrt(residual)
     total = float(np.linalg.norm(per_cell))
-    reason = _why_no_guarantee(ds_solution, mixed_solution)
+    reason = _why_no_guarantee(ds, mixed)
     # Poincaré's inequality needs f − ∇·u_h to have no mean; a mean acts across the whole domain.
     allowed = _NEGLIGIBLE_SHARE * total + _ROUNDING * np.sqrt(energy.sum())
     if not reason and mesh.extent * np.sqrt(imbalance.sum()) > allowed:
@@ -77,11 +82,11 @@ def _energy(vectors: Array, tensor: Tensor, weights: Array) -> Array:
     return ((vectors * (tensor @ vectors)).sum(axis=1) * weights).sum(axis=1)
 
 
-def _check_pair(primal: Solution, dual: Solution) -> None:
+def _check_pair(primal: Result, dual: Result) -> None:
     if primal.space.is_mixed or not dual.space.is_mixed:
         raise ProblemError(
-            f"error_bound takes a ds solution and then a mixed one, not {primal.method} and "
-            f"{dual.method}"
+            f"error_bound takes a ds solution and then a mixed one, not {primal.space.method} and "
+            f"{dual.space.method}"
         )
     parts = ("points", "offsets", "indices")
     if not all(np.array_equal(getattr(primal.mesh, p), getattr(dual.mesh, p)) for p in parts):
@@ -90,32 +95,34 @@ def _check_pair(primal: Solution, dual: Solution) -> None:
         raise ProblemError("error_bound needs two solutions of the same problem")
 
 
-def _why_no_guarantee(primal: Solution, dual: Solution) -> str:
+def _why_no_guarantee(primal: Result, dual: Result) -> str:
     equation = primal.equation
     if equation.has_reaction or not equation.is_symmetric:
         return "the problem is not pure diffusion"
     conditions = Conditions(
-        primal.mesh, primal.problem, equation, max(primal.order, dual.order) + 6
+        primal.mesh, primal.problem, equation, max(primal.space.order, dual.space.order) + 6
     )
     if conditions.alpha.any():
         return "the problem has a Robin condition"
     if not _holds_pressures(primal, conditions):
-        return f"the Dirichlet data are not continuous and of degree {primal.order} on each edge"
-    modes = legendre(conditions.z, dual.order).T
+        return (
+            f"the Dirichlet data are not continuous and of degree {primal.space.order} on each edge"
+        )
+    modes = legendre(conditions.z, dual.space.order).T
     fitted = modes @ np.linalg.lstsq(modes, conditions.beta.T, rcond=None)[0]
     # A flux that is zero but for rounding is small beside the flow elsewhere.
     typical = _largest_flux(dual, conditions)
     if np.abs(fitted - conditions.beta.T).max() > _ROUNDING * typical:
-        return f"the flux data are not of degree {dual.order} on each edge"
+        return f"the flux data are not of degree {dual.space.order} on each edge"
     return ""
 
 
-def _largest_flux(dual: Solution, conditions: Conditions) -> float:
+def _largest_flux(dual: Result, conditions: Conditions) -> float:
     inside = dual.evaluate(conditions.cells, dual.mesh.centroids[conditions.cells, :, None], "u")
     return max(np.abs(conditions.beta).max(), np.abs(inside).max())
 
 
-def _holds_pressures(primal: Solution, conditions: Conditions) -> bool:
+def _holds_pressures(primal: Result, conditions: Conditions) -> bool:
     rows = np.flatnonzero(conditions.is_dirichlet)
     if len(rows) == 0:
         return True

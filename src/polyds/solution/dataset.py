@@ -9,8 +9,9 @@ import numpy as np
 
 from polyds.common.arrays import Array, offsets_of
 from polyds.common.limits import MAX_SUBDIVISIONS, check_count
-from polyds.discrete.batches import CellBatch, map_batches
-from polyds.solution.solution import Sample, Solution
+from polyds.discrete.batches import CellBatch
+from polyds.discrete.function import Sample
+from polyds.solution.result import Result
 
 if TYPE_CHECKING:
     import pyvista
@@ -29,15 +30,15 @@ class Sampled:
     fields: dict[str, Array]
 
 
-def default_subdivisions(solution: Solution) -> int:
+def default_subdivisions(solution: Result) -> int:
     """The order, but more on a very small mesh and fewer on a very large one."""
     fans = len(solution.mesh.indices)
-    least = min(int(np.sqrt(_TRIANGLES_FOR_A_SMOOTH_PICTURE / fans)), 2 * solution.order + 2)
+    least = min(int(np.sqrt(_TRIANGLES_FOR_A_SMOOTH_PICTURE / fans)), 2 * solution.space.order + 2)
     most = int(np.sqrt(_TRIANGLES_BY_DEFAULT / fans))
-    return max(min(max(solution.order, least), most), 1)
+    return max(min(max(solution.space.order, least), most), 1)
 
 
-def sample_solution(solution: Solution, subdivisions: int | None = None) -> Sampled:
+def sample_solution(solution: Result, subdivisions: int | None = None) -> Sampled:
     """Each cell is a fan about its centroid, and each edge is cut into `subdivisions` parts."""
     parts = default_subdivisions(solution) if subdivisions is None else subdivisions
     check_count("subdivisions", parts, most=MAX_SUBDIVISIONS)
@@ -51,8 +52,8 @@ def sample_solution(solution: Solution, subdivisions: int | None = None) -> Samp
         points = batch.polygons.vertices.transpose(0, 2, 1) @ weights
         return _fields(solution, solution.sample(batch, points))
 
-    order = solution.space.potential_order
-    for cells, fields in map_batches(sample, mesh, order, parts + 2, "sampling", solution.threads):
+    space = solution.space
+    for cells, fields in space.map(sample, space.partition(parts + 2), "sampling"):
         weights, pattern = _fan(mesh.sides[cells[0]], parts)
         rows = mesh.offsets[cells, None] * parts**2 + np.arange(len(pattern))
         triangles[rows] = first_point[cells, None, None] + pattern
@@ -67,7 +68,7 @@ def sample_solution(solution: Solution, subdivisions: int | None = None) -> Samp
 
 
 def solution_grid(
-    solution: Solution, cell_figures: Mapping[str, Array], subdivisions: int | None
+    solution: Result, cell_figures: Mapping[str, Array], subdivisions: int | None
 ) -> "pyvista.UnstructuredGrid":
     """The sampled fields as point data; each triangle carries its polygon's figures."""
     from polyds.common.vtk import polygon_grid
@@ -87,7 +88,7 @@ def solution_grid(
     return grid
 
 
-def _fields(solution: Solution, sample: Sample) -> dict[str, Array]:
+def _fields(solution: Result, sample: Sample) -> dict[str, Array]:
     fields = {"points": np.stack([sample.at.x, sample.at.y], axis=1), "p": sample.p, "u": sample.u}
     if solution.equation.has_exact:
         p, u = solution.equation.exact_where_defined(sample.at)

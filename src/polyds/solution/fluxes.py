@@ -1,33 +1,78 @@
-"""The flux through each boundary edge, from a solve's residual."""
+"""The flux through each boundary edge, and through named parts of the boundary."""
+
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from polyds.common.arrays import Array
-from polyds.discrete.conditions import Conditions
-from polyds.discrete.skeleton import Skeleton
-from polyds.solution import measures
-from polyds.solution.solution import Solution
+from polyds.common.arrays import SIDES, Array
+from polyds.discrete.discretization import Discretization
+from polyds.discrete.factorization import State
+from polyds.discrete.function import DiscreteFunction
+from polyds.elements.quadrature import gauss
+from polyds.errors import ProblemError
+from polyds.problem.boundary import Outline, assign_rules
+from polyds.problem.problem import Problem
 
 
-def edge_fluxes(
-    solution: Solution, skeleton: Skeleton, conditions: Conditions, values: Array, outflows: Array
+def from_residual(
+    discretization: Discretization, function: DiscreteFunction, state: State
 ) -> Array:
     """∫ u·ν on each boundary edge, from the data or the residual, so that the total balances.
 
-    `outflows` holds ∫ u·ν φ over the Dirichlet edges for each skeleton function φ. For DS this
-    converges twice as fast as the gradient on the boundary, which only shares it out at a vertex.
+    For DS the residual converges twice as fast as the gradient on the boundary, which only shares
+    it out at a vertex.
     """
-    given = conditions.alpha * conditions.trace(skeleton, values) + conditions.beta
+    skeleton, conditions = discretization.skeleton, discretization.conditions
+    given = conditions.alpha * conditions.trace(skeleton, state.values) + conditions.beta
     fluxes = (given * conditions.weights).sum(axis=1)
     rows = np.flatnonzero(conditions.is_dirichlet)
     unknowns = skeleton.of_sides(conditions.corners[rows])[0]
-    if solution.space.is_mixed:
-        fluxes[rows] = outflows[unknowns[:, 0]]
+    if function.space.is_mixed:
+        fluxes[rows] = state.residual[unknowns[:, 0]]
     elif len(rows):
         ends, size = unknowns[:, :2], skeleton.vertex_count
-        guesses = measures.side_fluxes(solution, conditions.corners[rows])
+        guesses = through_sides(function, conditions.corners[rows])
         lengths = np.repeat(conditions.lengths[rows], 2).reshape(-1, 2)
-        missing = outflows[:size] - np.bincount(ends.ravel(), guesses.ravel(), size)
+        missing = state.residual[:size] - np.bincount(ends.ravel(), guesses.ravel(), size)
         shares = lengths / np.bincount(ends.ravel(), lengths.ravel(), size)[ends]
         fluxes[rows] = (guesses + missing[ends] * shares).sum(axis=1)
     return fluxes
+
+
+def through_sides(function: DiscreteFunction, corners: Array) -> Array:
+    """∫ u·ν φ on the side of each corner, for the hats φ of its start and of its end: (n, 2)."""
+    mesh = function.mesh
+    z, weights = gauss(function.space.order + 3)
+    steps = mesh.side_vectors[corners][:, :, None]
+    points = mesh.coordinates(corners)[:, :, None] + steps * (z + 1) / 2
+    u = function.evaluate(mesh.corner_cells[corners], points, "u")
+    outflows = (u[:, 0] * steps[:, 1] - u[:, 1] * steps[:, 0]) * weights
+    return outflows @ np.column_stack([1 - z, 1 + z]) / 2
+
+
+def select_edges(problem: Problem, outline: Outline, where: Any) -> Array:
+    """A mask of the edges that `where` selects, or of those of the rule with that `name`."""
+    labels = [rule.label for rule in problem.rules]
+    if isinstance(where, str) and where in labels:
+        owners = assign_rules(problem.rules, outline)
+        chosen = np.isin(owners, np.flatnonzero(np.array(labels) == where))
+    else:
+        chosen = outline.select(where, "boundary_flux")
+    if not chosen.any():
+        raise ProblemError(f"boundary_flux: {where!r} matches no edge of the boundary")
+    return chosen
+
+
+def by_name(problem: Problem, outline: Outline, edge_fluxes: Array) -> dict[str, float]:
+    """Through the edges of each named boundary, each side and each rule, and through all."""
+    rules, edges = problem.rules, dict[str, Array]()
+    owners = assign_rules(rules, outline)
+    for where in [*outline.named, *SIDES]:
+        with suppress(ProblemError):
+            edges[where] = select_edges(problem, outline, where)
+    for name in dict.fromkeys(rule.name for rule in rules if rule.name not in edges):
+        own = np.isin(owners, [number for number, rule in enumerate(rules) if rule.name == name])
+        edges["the rest" if name == "all" and not own.all() else name] = own
+    edges["all"] = select_edges(problem, outline, "all")
+    return {name: float(edge_fluxes[own].sum()) for name, own in edges.items()}

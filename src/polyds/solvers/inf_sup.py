@@ -5,13 +5,12 @@ from scipy.linalg import eigh
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from polyds.common.arrays import Array
-from polyds.discrete.conditions import Conditions
-from polyds.discrete.numbering import ConformingSystem
-from polyds.discrete.skeleton import Skeleton
+from polyds.discrete.discretization import Discretization
+from polyds.discrete.factorization import factorize
+from polyds.discrete.operator import form_operator
 from polyds.discrete.space import Space
-from polyds.elements.serendipity.basis import Choices
+from polyds.elements.polynomials import dimension
 from polyds.errors import ElementError
-from polyds.linalg.solver import LinearSolver
 from polyds.mesh.mesh import Mesh
 from polyds.problem.problem import Problem
 
@@ -23,20 +22,21 @@ def inf_sup_constant(mesh: Mesh, method: str, order: int) -> float:
 
     As div V = W, γ² = μ / (1 + μ) with μ the least eigenvalue of the mixed Laplacian.
     """
-    space = Space(method, order, Choices())
+    space = Space(mesh, method, order)
     if not space.is_mixed:
         raise ElementError("method: the inf-sup constant is that of mixed_full or mixed_reduced")
-    skeleton = Skeleton(mesh, space)
-    laplacian, with_mass = (_system(skeleton, reaction) for reaction in (0, 1))
-    pressures, size = laplacian.pressures, len(laplacian.loads)
+    laplacian, with_mass = (
+        form_operator(Discretization(space, Problem(reaction=reaction), "conforming"))
+        for reaction in (0, 1)
+    )
+    pressures, size = _pressures(laplacian.discretization), laplacian.matrix.size
     mass = with_mass.matrix.to_csr(np.ones(size, bool), np.ones(size))[pressures][:, pressures]
-    free = np.arange(size) >= skeleton.size
-    solver = LinearSolver(laplacian.matrix, free, "saddle", "direct", skeleton)
+    factorization = factorize(laplacian)
 
     def apply_inverse(source: Array) -> Array:
         load = np.zeros(size)
         load[pressures] = mass @ source.ravel()
-        return mass @ solver.solve(load, np.zeros(size))[pressures]
+        return mass @ factorization.solve(load, np.zeros(size)).values[pressures]
 
     inverse = LinearOperator(mass.shape, apply_inverse, dtype=float)
     if len(pressures) <= _DENSE_UP_TO:
@@ -46,7 +46,10 @@ def inf_sup_constant(mesh: Mesh, method: str, order: int) -> float:
     return float(1 / np.sqrt(1 + largest))
 
 
-def _system(skeleton: Skeleton, reaction: float) -> ConformingSystem:
-    problem = Problem(reaction=reaction)
-    equation = problem.on(skeleton.mesh)
-    return ConformingSystem(skeleton, equation, Conditions(skeleton.mesh, problem, equation, 1), 1)
+def _pressures(discretization: Discretization) -> Array:
+    """The unknowns of p, which follow those of u in each cell."""
+    count, found = dimension(discretization.space.scalar_degree), []
+    for unknowns in discretization.numbering.batches:
+        assert unknowns.change is not None
+        found.append(unknowns.shared[:, unknowns.change.shape[1] :][:, :count].ravel())
+    return np.concatenate(found)

@@ -69,7 +69,7 @@ class SerendipityBasis:
         self.coefficients, scales = edge_coefficients(
             batch.vertices, self.lines, self.pairs, coordinates, order, self.power
         )
-        self._arrays = (
+        self._arrays = BasisArrays(
             self.lines,
             self.pairs,
             coordinates,
@@ -78,7 +78,7 @@ class SerendipityBasis:
             batch.frames,
         )
         self._bubbles = polynomials.exponents(order - batch.sides)
-        self._layout = (
+        self._layout = Layout(
             polynomials.traces(order),
             edge_functions(batch.sides, order),
             polynomials.exponents(order - 1),
@@ -95,7 +95,7 @@ class SerendipityBasis:
         level = coefficients[:, :1] * (self.order < sides)
         varying = np.hstack([coefficients[:, :sides] - level, coefficients[:, sides:]])
         jets = evaluate(
-            self._arrays, self._bubbles, self._layout[1], varying, np.ascontiguousarray(points)
+            self._arrays, self._bubbles, self._layout.owners, varying, np.ascontiguousarray(points)
         )
         return jets[:, 0] + level, jets[:, 1:]
 
@@ -109,8 +109,10 @@ class SerendipityBasis:
             )
         return values, gradients
 
-    def stiffness(self, points: Array, weights: Array, diffusion: Array, sources: Array) -> Array:
-        """[(D∇φ, ∇φ) | (f, φ)] for a scalar D (cells, points) and several f (cells, k, points).
+    def stiffness(
+        self, points: Array, weights: Array, diffusion: Array, sources: Array
+    ) -> tuple[Array, Array]:
+        """(D∇φ, ∇φ) and (f, φ), for a scalar D (cells, points) and several f (cells, k, points).
 
         One cell at a time, so that its tables stay in the cache and Python's lock stays free.
         """
@@ -138,24 +140,24 @@ def _stiffness(
     weights: Array,
     conductances: Array,
     sources: Array,
-) -> Array:
+) -> tuple[Array, Array]:
     cells, sides = vertices.shape[:2]
-    size, loads = sides * (len(layout[0]) - 1) + len(bubbles), sources.shape[1]
-    out = np.empty((cells, size, size + loads))
+    size, loads = sides * (len(layout.traces) - 1) + len(bubbles), sources.shape[1]
+    matrices, out = np.empty((cells, size, size)), np.empty((cells, loads, size))
     for cell in range(cells):
         one = slice(cell, cell + 1)
-        own = (
-            basis[0][one],
-            basis[1][one],
-            basis[2][one],
-            basis[3][one],
-            basis[4][one],
-            basis[5][one],
+        own = BasisArrays(
+            basis.lines[one],
+            basis.pairs[one],
+            basis.coordinates[one],
+            basis.coefficients[one],
+            basis.scales[one],
+            basis.frames[one],
         )
         values, gradients = tabulate(own, bubbles, points[one])
         if sides > 3:
             correct_gradients(
-                tag, layout, vertices[one], own[5], points[one], weights[one], values, gradients
+                tag, layout, vertices[one], own.frames, points[one], weights[one], values, gradients
             )
         matrix = weighted_products(
             gradients, gradients.reshape(1, size, -1), conductances[one], True
@@ -165,7 +167,7 @@ def _stiffness(
         )
         for i in range(size):
             for j in range(size):
-                out[cell, i, j] = matrix[0, i, j]
+                matrices[cell, i, j] = matrix[0, i, j]
             for k in range(loads):
-                out[cell, i, size + k] = load[0, k, i]
-    return out
+                out[cell, k, i] = load[0, k, i]
+    return matrices, out

@@ -8,6 +8,8 @@ the bilinear forms, each ∇φ therefore becomes ∇φ + c, with the c ∈ P_{r�
 See Chi, Talischi, Lopez-Pamies and Paulino, Comput. Methods Appl. Mech. Engrg. 306 (2016).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from polyds.common.arrays import Array
@@ -15,8 +17,13 @@ from polyds.common.jit import kernel, simd_kernel
 from polyds.elements.polynomials import edge_moments, monomials
 from polyds.linalg.dense import add_combinations, eliminate, weighted_products
 
-# `polynomials.traces`, which function has each trace on each edge, and the exponents of P_{r−1}.
-Layout = tuple[Array, Array, Array]
+
+class Layout(NamedTuple):
+    """`polynomials.traces`, which function has each on each edge, and the exponents of P_{r−1}."""
+
+    traces: Array
+    owners: Array
+    powers: Array
 
 
 @kernel

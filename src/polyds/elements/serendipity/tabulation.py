@@ -4,13 +4,23 @@ Every innermost loop runs over points, so that it vectorises. A jet is an array 
 holds a function's value, ∂/∂x and ∂/∂y.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.jit import simd_kernel
 
-# Per cell: λ_k, λ_kl, t_k, the coefficients, the scales of the vertex products, and the frame.
-BasisArrays = tuple[Array, Array, Array, Array, Array, Array]
+
+class BasisArrays(NamedTuple):
+    """For each cell: λ_k, λ_kl, t_k, β and α, the scales of the vertex products, and the frame."""
+
+    lines: Array
+    pairs: Array
+    coordinates: Array
+    coefficients: Array
+    scales: Array
+    frames: Array
 
 
 @simd_kernel

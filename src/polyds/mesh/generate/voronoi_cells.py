@@ -6,18 +6,26 @@ case. Near seeds come from a box tree: a binary tree stored as a heap (node i ha
 when neighbours in that order are neighbours in the plane.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.jit import kernel
 
 LEAF_SIZE = 8
-Tree = tuple[Array, Array]
+
+
+class Tree(NamedTuple):
+    """For each node, its box (nodes, 4) and its range of items (nodes, 2)."""
+
+    boxes: Array
+    spans: Array
 
 
 @kernel
 def box_tree(low: Array, high: Array) -> Tree:
-    """Over items with corners low, high (n, 2): boxes (nodes, 4) and item ranges (nodes, 2)."""
+    """Over items with corners low, high (n, 2)."""
     leaves = 1
     while leaves * LEAF_SIZE < len(low):
         leaves *= 2
@@ -38,7 +46,7 @@ def box_tree(low: Array, high: Array) -> Tree:
                 least = min(boxes[2 * node, axis], boxes[2 * node + 1, axis])
                 most = max(boxes[2 * node, axis + 2], boxes[2 * node + 1, axis + 2])
             boxes[node, axis], boxes[node, axis + 2] = least, most
-    return boxes, spans
+    return Tree(boxes, spans)
 
 
 @kernel
@@ -51,11 +59,11 @@ def lloyd_moments(seeds: Array, tree: Tree, outline: Tree, rings: Array, starts:
     moments = np.zeros((len(seeds), 3))
     cell, work = np.empty((2, len(seeds) + 16, 2)), np.empty((2, 8 * len(rings) + 256, 2))
     stack = np.empty(128, dtype=np.int64)
-    for leaf in range(len(tree[1]) // 2, len(tree[1])):
-        for i in range(tree[1][leaf, 0], tree[1][leaf, 1]):
-            count = _voronoi_cell(seeds, i, leaf, tree, outline[0], stack, cell)
+    for leaf in range(len(tree.spans) // 2, len(tree.spans)):
+        for i in range(tree.spans[leaf, 0], tree.spans[leaf, 1]):
+            count = _voronoi_cell(seeds, i, leaf, tree, outline.boxes, stack, cell)
             x, y = seeds[i, 0], seeds[i, 1]
-            if not _meets(outline[0], cell, count, x, y, stack):
+            if not _meets(outline.boxes, cell, count, x, y, stack):
                 _add_moments(cell, count, moments, i)
                 continue
             for ring in range(len(starts) - 1):
@@ -77,10 +85,10 @@ def voronoi_polygons(seeds: Array, tree: Tree, outline: Tree) -> tuple[Array, Ar
     offsets = np.zeros(len(seeds) + 1, dtype=np.int64)
     crossing = np.empty(len(seeds), dtype=np.bool_)
     cell, stack = np.empty((2, len(seeds) + 16, 2)), np.empty(128, dtype=np.int64)
-    for leaf in range(len(tree[1]) // 2, len(tree[1])):
-        for i in range(tree[1][leaf, 0], tree[1][leaf, 1]):
-            count = _voronoi_cell(seeds, i, leaf, tree, outline[0], stack, cell)
-            crossing[i] = _meets(outline[0], cell, count, seeds[i, 0], seeds[i, 1], stack)
+    for leaf in range(len(tree.spans) // 2, len(tree.spans)):
+        for i in range(tree.spans[leaf, 0], tree.spans[leaf, 1]):
+            count = _voronoi_cell(seeds, i, leaf, tree, outline.boxes, stack, cell)
+            crossing[i] = _meets(outline.boxes, cell, count, seeds[i, 0], seeds[i, 1], stack)
             offsets[i + 1] = offsets[i] + count
             while offsets[i + 1] > len(corners):
                 corners = np.concatenate((corners, corners))

@@ -65,7 +65,7 @@ class Cleaner:
         arrays, free = _arrays(polygons), kinds[vertices] != _FIXED
         for _ in range(_RELAXATION_SWEEPS):
             moves.relax(arrays, vertices[free], rails[free], MIN_TURN, 1.25 * least_quality)
-        return replace(draft, polygons=polygons.moved(arrays[0]))
+        return replace(draft, polygons=polygons.moved(arrays.points))
 
     def _collapse(
         self, draft: Draft, choose_sides: Callable[[Draft], Array], must_mend: bool
@@ -87,7 +87,7 @@ class Cleaner:
             collapsed = int(np.count_nonzero(alias != np.arange(len(alias))))
             if collapsed == 0:
                 break
-            draft, total = draft.merge_vertices(alias, arrays[0]), total + collapsed
+            draft, total = draft.merge_vertices(alias, arrays.points), total + collapsed
         return draft, total
 
     def _constraints(self, draft: Draft) -> Array:
@@ -128,9 +128,9 @@ def _named_edges(draft: Draft) -> list[Array]:
     return [np.unique(edges[edges >= 0]) for edges in found]
 
 
-def _arrays(polygons: Polygons) -> moves.Arrays:
+def _arrays(polygons: Polygons) -> moves.MeshArrays:
     around = moves.cells_around(polygons.offsets, polygons.indices, len(polygons.points))
-    return polygons.points.copy(), polygons.offsets, polygons.indices, *around
+    return moves.MeshArrays(polygons.points.copy(), polygons.offsets, polygons.indices, *around)
 
 
 def _short_sides(polygons: Polygons, ratio: float) -> Array:

@@ -5,15 +5,25 @@ the triangle of that corner and its two neighbours; a corner is bad if it turns 
 `min_turn`. A change that leaves every cell a simple counter-clockwise polygon keeps the tiling.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.jit import kernel
 
-# points, offsets, indices, then the same two arrays for the cells around each vertex
-Arrays = tuple[Array, Array, Array, Array, Array]
 _ACCEPTABLE_QUALITY = 0.1
 _COST_OF_A_BAD_CORNER = 3.0
+
+
+class MeshArrays(NamedTuple):
+    """Polygons, and the cells `cells[starts[v]:starts[v + 1]]` around each vertex v."""
+
+    points: Array
+    offsets: Array
+    indices: Array
+    starts: Array
+    cells: Array
 
 
 @kernel
@@ -33,16 +43,21 @@ def cells_around(offsets: Array, indices: Array, point_count: int) -> tuple[Arra
 
 @kernel
 def collapse(
-    mesh: Arrays, edges: Array, movable: Array, expendable: Array, min_turn: float, must_mend: bool
+    mesh: MeshArrays,
+    edges: Array,
+    movable: Array,
+    expendable: Array,
+    min_turn: float,
+    must_mend: bool,
 ) -> Array:
     """Try each edge (a, b) in turn, moving `points` in place; returns each vertex's new name.
 
     `movable` (edges, 2) says whether a and b may move along the edge. Only `expendable` cells may
     vanish. With `must_mend`, a collapse has to remove a bad corner.
     """
-    points = mesh[0]
+    points = mesh.points
     alias, touched = np.arange(len(points)), np.zeros(len(points), dtype=np.bool_)
-    work = _scratch(mesh[1])
+    work = _scratch(mesh.offsets)
     for edge in range(len(edges)):
         a, b = edges[edge, 0], edges[edge, 1]
         if touched[a] or touched[b]:
@@ -69,13 +84,13 @@ def collapse(
 
 
 @kernel
-def relax(mesh: Arrays, vertices: Array, rails: Array, min_turn: float, target: float) -> None:
+def relax(mesh: MeshArrays, vertices: Array, rails: Array, min_turn: float, target: float) -> None:
     """Move each vertex, by pattern search, to raise the corners around it toward `target` quality.
 
     `rails` (vertices, 2, 2) holds two first steps for each; on a line, the second is zero.
     """
-    points, work = mesh[0], _scratch(mesh[1])
-    alias, nothing = np.arange(len(points)), np.zeros(len(mesh[1]), dtype=np.bool_)
+    points, work = mesh.points, _scratch(mesh.offsets)
+    alias, nothing = np.arange(len(points)), np.zeros(len(mesh.offsets), dtype=np.bool_)
     for row in range(len(vertices)):
         v = vertices[row]
         best = _judge(mesh, alias, v, v, nothing, min_turn, target, work)[2]
@@ -94,7 +109,7 @@ def relax(mesh: Arrays, vertices: Array, rails: Array, min_turn: float, target: 
 
 
 @kernel
-def _overtakes(mesh: Arrays, v: int, x: float, y: float) -> bool:
+def _overtakes(mesh: MeshArrays, v: int, x: float, y: float) -> bool:
     """Whether v, coming from (x, y), has passed a neighbour; on a line, that would fold it."""
     points, offsets, indices, starts, cells = mesh
     for cell in cells[starts[v] : starts[v + 1]]:
@@ -122,7 +137,7 @@ def _scratch(offsets: Array) -> Array:
 
 @kernel
 def _judge(
-    mesh: Arrays,
+    mesh: MeshArrays,
     alias: Array,
     a: int,
     b: int,

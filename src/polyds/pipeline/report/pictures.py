@@ -21,7 +21,7 @@ from polyds.pipeline.report.figures import new_figure, plain
 
 if TYPE_CHECKING:
     from polyds.elements.single import SerendipityElement
-    from polyds.solution.solution import Solution
+    from polyds.solution.result import Result
 
 _PIXELS = 300
 _MOST_CELLS_WITH_EDGES = 5000
@@ -94,7 +94,7 @@ def mesh_figure(meshes: Iterable[tuple[str, Mesh]], count: int) -> Figure:
     return figure
 
 
-def field_figure(solutions: Sequence[tuple["Solution", Mapping[str, Array]]]) -> Figure:
+def field_figure(solutions: Sequence[tuple["Result", Mapping[str, Array]]]) -> Figure:
     """A row for each solution and its figures per cell; a wide domain gets a column instead."""
     canvas = Canvas(solutions[0][0].mesh)
     rows = [list(_panels(canvas, *solution)) for solution in solutions]
@@ -107,7 +107,10 @@ def field_figure(solutions: Sequence[tuple["Solution", Mapping[str, Array]]]) ->
     for row_axes, (solution, _), panels in zip(axes, solutions, rows, strict=True):
         for panel, (name, values, colors) in zip(row_axes, panels, strict=False):
             image = canvas.draw(
-                panel, f"{solution.method}, r = {solution.order}: {name}", values, **colors
+                panel,
+                f"{solution.space.method}, r = {solution.space.order}: {name}",
+                values,
+                **colors,
             )
             bar = figure.colorbar(
                 image, cax=panel.inset_axes((1.04, 0, 0.05 * min(canvas.aspect, 1), 1))
@@ -121,7 +124,7 @@ def field_figure(solutions: Sequence[tuple["Solution", Mapping[str, Array]]]) ->
     return figure
 
 
-def _panels(canvas: Canvas, solution: "Solution", figures: Mapping[str, Array]) -> Iterator[Panel]:
+def _panels(canvas: Canvas, solution: "Result", figures: Mapping[str, Array]) -> Iterator[Panel]:
     from polyds.problem.fields import Places
 
     p, u = (solution.in_cells(canvas.cells, canvas.points, field) for field in ("p", "u"))

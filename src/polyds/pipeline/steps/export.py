@@ -1,8 +1,6 @@
 """Stored solutions as VTK files."""
 
-from dataclasses import replace
-
-from polyds.io.stored import load_archive, solution_from
+from polyds.io.stored import load_archive, result_from
 from polyds.io.writers import write_collection, write_solution_vtu
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job
@@ -13,10 +11,10 @@ def export_level(job: Job, threads: int) -> None:
     for run in job["runs"]:
         source = paths.solution(*where, run, "npz")
         content = load_archive(source)
-        solution = replace(solution_from(content, source, None), threads=threads)
+        result = result_from(content, source, threads=threads)
         record = {"config": content["config"] | {"subdivisions": job["subdivisions"]}}
         target = paths.solution(*where, run, "vtu")
-        write_solution_vtu(target, solution, content["cell_figures"], job["subdivisions"], record)
+        write_solution_vtu(target, result, content["cell_figures"], job["subdivisions"], record)
 
 
 def collect_levels(job: Job, threads: int) -> None:

@@ -1,6 +1,6 @@
 """Pictures of meshes, solutions and basis functions."""
 
-from polyds.io.stored import load_archive, load_mesh, solution_from
+from polyds.io.stored import load_archive, load_mesh, result_from
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job
 from polyds.pipeline.report import pictures
@@ -18,7 +18,7 @@ def draw_fields(job: Job, threads: int) -> None:
     for run in job["runs"]:
         source = paths.solution(*where, run, "npz")
         content = load_archive(source)
-        solutions.append((solution_from(content, source, None), content["cell_figures"]))
+        solutions.append((result_from(content, source), content["cell_figures"]))
     save_figure(paths.field_picture(*where), pictures.field_figure(solutions))
 
 

@@ -3,24 +3,23 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from polyds.common.arrays import SIDES, format_point
+from polyds.common.arrays import format_point
 from polyds.common.progress import log, stage
 from polyds.discrete.conditions import outline_of
-from polyds.errors import PolydsError, PolydsWarning, ProblemError
-from polyds.io.stored import load_mesh, save_archive, solution_content
+from polyds.errors import PolydsError, PolydsWarning
+from polyds.io.stored import load_mesh, result_content, save_archive
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job, write_json
-from polyds.problem.boundary import assign_rules
 from polyds.problem.fields import Places
 from polyds.problem.problem import Problem
-from polyds.solution import measures
+from polyds.solution import fluxes, measures
 from polyds.solution.bound import error_bound
-from polyds.solution.solution import Solution
+from polyds.solution.result import Result
+from polyds.solution.solution import Solution, result_of
 from polyds.solvers.steady import solve
 
 Row = dict[str, Any]
@@ -51,8 +50,8 @@ def solve_level(job: Job, threads: int) -> None:
                 log.warning("warning: %s", message)
         for table, own in rows.items():
             tables[table] += [{"method": method, "order": order, **row} for row in own]
-        mixed += [solution] if solution.space.is_mixed else []
-        content = {"config": job, "cell_figures": figures, **solution_content(solution)}
+        mixed += [solution] if method != "ds" else []
+        content = {"config": job, "cell_figures": figures, **result_content(result_of(solution))}
         save_archive(paths.solution(*where, (method, order), "npz"), content)
     size = {"cells": mesh.cell_count, "h": mesh.cell_size}
     write_json(
@@ -63,15 +62,16 @@ def solve_level(job: Job, threads: int) -> None:
 def _measure(
     solution: Solution, mixed: list[Solution], options: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, list[Row]]]:
-    figures = solution.cell_figures()
+    result = result_of(solution)
+    figures = result.cell_figures()
     balance = float(np.abs(figures["mass_balance"]).max())
     rows = {
         "summary": [
-            {"dofs": solution.dofs, **measures.overview(solution), "mass_balance_max": balance}
+            {"dofs": solution.dofs, **measures.overview(result), "mass_balance_max": balance}
         ],
-        "convergence": list(_errors(solution)) if solution.equation.has_exact else [],
+        "convergence": list(_errors(result)) if result.equation.has_exact else [],
         "fluxes": [
-            {"boundary": name, "flux": flux} for name, flux in boundary_fluxes(solution).items()
+            {"boundary": name, "flux": flux} for name, flux in boundary_fluxes(result).items()
         ],
         "probes": [
             {"probe": name, **row}
@@ -82,7 +82,7 @@ def _measure(
             row for item in options["profiles"].items() for row in _profile(solution, *item)
         ],
     }
-    if mixed and not solution.space.is_mixed:
+    if mixed and not result.space.is_mixed:
         # The full method of the same order gives a sharp bound; failing that, the most accurate.
         same = ("mixed_full", solution.order)
         partner = max(
@@ -104,19 +104,19 @@ def _measure(
     return figures, rows
 
 
-def _errors(solution: Solution) -> Iterator[Row]:
-    absolute, relative, norms = solution.errors(), solution.errors(relative=True), solution.norms()
+def _errors(result: Result) -> Iterator[Row]:
+    absolute, relative, norms = result.errors(False), result.errors(True), result.norms()
     # A derivative may be zero but for rounding; then its noise is that of what it derives from.
-    mesh = solution.mesh
+    mesh = result.mesh
     diffusion = float(
-        solution.equation.diffusion(Places.centroids_of(mesh)).smallest_eigenvalue().min()
+        result.equation.diffusion(Places.centroids_of(mesh)).smallest_eigenvalue().min()
     )
     slope = norms["p_l2"] / mesh.extent
     flux = max(norms.get("u_l2", 0), diffusion * slope)
     origins = {"p_l2": 0, "p_h1": slope, "u_l2": flux, "div_l2": flux / mesh.extent}
     for quantity, error in absolute.items():
         yield {
-            "dofs": solution.dofs,
+            "dofs": result.space.dimension,
             "quantity": quantity,
             "error": error,
             "relative_error": relative[quantity],
@@ -124,19 +124,8 @@ def _errors(solution: Solution) -> Iterator[Row]:
         }
 
 
-def boundary_fluxes(solution: Solution) -> dict[str, float]:
-    """Through the edges of each rule, each named boundary and each side, and through all."""
-    rules, outline = solution.problem.rules, outline_of(solution.mesh)
-    owners, fluxes = assign_rules(rules, outline), dict[str, float]()
-    for where in [*outline.named, *SIDES]:
-        with suppress(ProblemError):
-            fluxes[where] = solution.boundary_flux(where)
-    assert solution.edge_fluxes is not None
-    for name in dict.fromkeys(rule.name for rule in rules if rule.name not in fluxes):
-        own = np.isin(owners, [number for number, rule in enumerate(rules) if rule.name == name])
-        label = "the rest" if name == "all" and not own.all() else name
-        fluxes[label] = solution.edge_fluxes[own].sum()
-    return fluxes | {"all": solution.boundary_flux("all")}
+def boundary_fluxes(result: Result) -> dict[str, float]:
+    return fluxes.by_name(result.problem, outline_of(result.mesh), result.edge_fluxes)
 
 
 def _values(solution: Solution, points: Any) -> list[Row]:

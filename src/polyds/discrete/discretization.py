@@ -1,0 +1,66 @@
+"""This method, on this mesh, for this problem: what every way to solve starts from."""
+
+from functools import cached_property
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.common.names import suggest
+from polyds.discrete import floating
+from polyds.discrete.conditions import Conditions
+from polyds.discrete.forms import is_plain_diffusion
+from polyds.discrete.function import DiscreteFunction
+from polyds.discrete.numbering import ConformingNumbering, Numbering
+from polyds.discrete.options import FORMULATIONS, check_solver
+from polyds.discrete.skeleton import Skeleton
+from polyds.discrete.space import Space
+from polyds.errors import ElementError
+from polyds.problem.problem import Problem
+
+
+class Discretization:
+    """It numbers the unknowns and binds the problem to the mesh, but forms no matrix."""
+
+    def __init__(
+        self, space: Space, problem: Problem, formulation: str = "hybrid", solver: str = "auto"
+    ) -> None:
+        if formulation not in FORMULATIONS:
+            hint = suggest(formulation, FORMULATIONS)
+            raise ElementError(f"unknown formulation '{formulation}'. {hint}")
+        self.space, self.mesh, self.problem, self.solver = space, space.mesh, problem, solver
+        self.is_conforming = space.is_mixed and formulation == "conforming"
+        self.equation = problem.on(self.mesh)
+        check_solver(solver, self.equation.is_symmetric and not self.is_conforming)
+        self.conditions = Conditions(self.mesh, problem, self.equation, space.potential_order + 3)
+        self.skeleton = Skeleton(space)
+
+    @cached_property
+    def numbering(self) -> Numbering:
+        space = self.space
+        if self.is_conforming:
+            return ConformingNumbering(self.skeleton, space.partition(space.form_degree))
+        scale = 2 if space.is_mixed or not is_plain_diffusion(self.equation) else 4
+        return Numbering(self.skeleton, space.partition(space.form_degree, scale))
+
+    @cached_property
+    def reactions(self) -> Array:
+        """The least and the greatest reaction in each cell: (2, cells)."""
+        return floating.reaction_range(self.space, self.equation)
+
+    @cached_property
+    def balance(self) -> floating.Balance | None:
+        """What the data must satisfy if nothing fixes the level of p; otherwise None."""
+        parts = self.mesh, self.equation, self.conditions, self.reactions
+        if floating.is_floating(*parts):
+            return floating.Balance(self.space, self.problem, self.equation)
+        floating.check_anchor(*parts)
+        return None
+
+    def boundary_values(self) -> Array:
+        """The shared unknowns that Dirichlet rules give, and zero for the others."""
+        values = np.zeros(self.numbering.shared_size)
+        values[: self.skeleton.size] = self.conditions.dirichlet_values(self.skeleton)
+        return values
+
+    def function(self, vector: Array) -> DiscreteFunction:
+        return DiscreteFunction(self.space, self.equation, self.numbering.coefficients(vector))

@@ -1,0 +1,99 @@
+"""A member of a discrete space, and its values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polyds.common.arrays import Array, offsets_of
+from polyds.discrete.batches import CellBatch
+from polyds.discrete.space import Space
+from polyds.linalg.dense import combine
+from polyds.mesh.mesh import Mesh
+from polyds.problem.equation import Equation
+from polyds.problem.fields import Places
+
+_MOST_POINTS_PER_ROW = 32
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A function at places: scalars are (cells, points) and vectors (cells, 2, points).
+
+    A mixed function's `gradient` is D⁻¹(b p − u); a DS function has no `divergence`.
+    """
+
+    at: Places
+    p: Array
+    u: Array
+    gradient: Array
+    divergence: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class DiscreteFunction:
+    """The `equation` relates u to ∇p; `coefficients` are laid out as `space.offsets` says."""
+
+    space: Space
+    equation: Equation
+    coefficients: Array
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.space.mesh
+
+    def sample(self, batch: CellBatch, points: Array, weights: Array | None = None) -> Sample:
+        """The fields at local points. With a rule's weights, a mixed u is as the forms see it."""
+        at, equation = batch.places(points), self.equation
+        local = self.coefficients[self.space.positions(batch.cells)]
+        if not self.space.is_mixed:
+            p, gradient = self.space.serendipity(batch).evaluate(local, points)
+            return Sample(at, p, equation.flux(at, p, gradient), gradient, None)
+        basis = self.space.mixed(batch)
+        vectors, scalars = basis.tabulate(points, weights)
+        u, p = combine(local[:, : basis.size], vectors), combine(local[:, basis.size :], scalars)
+        carried = equation.velocity(at) * p[:, None] if equation.has_velocity else 0.0
+        gradient = equation.diffusion(at).inverse() @ (carried - u)
+        divergence = combine(basis.divergence(local[:, : basis.size]), scalars)
+        return Sample(at, p, u, gradient, divergence)
+
+    def evaluate(self, cells: Array, points: Array, field: str) -> Array:
+        """A field of `Sample` at global points (rows, 2, points), each row within its cell."""
+        out = np.empty(points.shape if field == "u" else points[:, 0].shape)
+        for rows in self.space.groups(cells, points.shape[2] // 4 + 4):
+            batch = self.space.batch(cells[rows])
+            local = points[rows] - batch.polygons.centers[:, :, None]
+            out[rows] = getattr(self.sample(batch, local), field)
+        return out
+
+    def in_cells(self, cells: Array, points: Array, field: str) -> Array:
+        """A field of `Sample` at points (n, 2) in the given cells; NaN where the cell is −1."""
+        out = np.full(points.shape if field == "u" else len(points), np.nan)
+        inside = np.flatnonzero(cells >= 0)
+        if len(inside):
+            inside = inside[np.argsort(cells[inside], kind="stable")]
+            rows, slots, table = _rows_by_cell(cells[inside])
+            values = self.evaluate(
+                cells[inside[table[:, 0]]], points[inside[table]].transpose(0, 2, 1), field
+            )
+            out[inside] = values[rows, ..., slots]
+        return out
+
+    def integral(self) -> float:
+        """∫ p over the domain."""
+
+        def integrate(batch: CellBatch) -> Array:
+            points, weights = batch.polygons.quadrature(self.space.accurate_degree)
+            return (self.sample(batch, points).p * weights).sum(axis=1)[None]
+
+        return float(self.space.per_cell(integrate, "integral").sum())
+
+
+def _rows_by_cell(sorted_cells: Array) -> tuple[Array, Array, Array]:
+    """Deal points into rows of one cell each: each point's row and slot, and the padded table."""
+    counts = np.unique(sorted_cells, return_counts=True)[1]
+    width = int(min(np.ceil(counts.mean()), _MOST_POINTS_PER_ROW))
+    slots = (np.arange(len(sorted_cells)) - np.repeat(offsets_of(counts)[:-1], counts)) % width
+    rows = np.cumsum(slots == 0) - 1
+    table = np.repeat(np.flatnonzero(slots == 0)[:, None], width, axis=1)
+    table[rows, slots] = np.arange(len(sorted_cells))
+    return rows, slots, table

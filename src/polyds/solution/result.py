@@ -1,0 +1,82 @@
+"""All that is known of a solution, for polyds itself. Users see it through `Solution`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.common.progress import stage
+from polyds.discrete.discretization import Discretization
+from polyds.discrete.factorization import State
+from polyds.discrete.floating import exact_mean
+from polyds.discrete.function import DiscreteFunction
+from polyds.errors import ProblemError
+from polyds.problem.problem import Problem
+from polyds.solution import fluxes, measures
+
+
+@dataclass(frozen=True, eq=False)
+class Result(DiscreteFunction):
+    """A discrete function, and what a solve knows besides.
+
+    Attributes:
+        solved_fluxes: ∫ u·ν on each edge of `mesh.boundary_corners`, if a solve has given them.
+        has_zero_mean: whether the problem fixes p only up to a constant.
+    """
+
+    problem: Problem
+    solved_fluxes: Array | None = None
+    has_zero_mean: bool = False
+
+    @staticmethod
+    def of(discretization: Discretization, state: State) -> "Result":
+        with stage("recovery"):
+            function, balance = discretization.function(state.values), discretization.balance
+            return Result(
+                function.space,
+                function.equation,
+                function.coefficients,
+                discretization.problem,
+                fluxes.from_residual(discretization, function, state),
+                balance is not None and balance.has_zero_mean,
+            )
+
+    @cached_property
+    def edge_fluxes(self) -> Array:
+        if self.solved_fluxes is not None:
+            return self.solved_fluxes
+        return fluxes.through_sides(self, self.mesh.boundary_corners).sum(axis=1)
+
+    @cached_property
+    def exact_shift(self) -> float:
+        """The mean of the exact p, where the computed one is made to have none."""
+        return exact_mean(self.space, self.equation) if self.has_zero_mean else 0.0
+
+    @cached_property
+    def _squared_errors(self) -> dict[str, Array]:
+        if not self.equation.has_exact:
+            raise ProblemError("errors need the problem's `exact`; without it, see error_bound")
+        return measures.squared_errors(self, self.exact_shift)
+
+    def cell_errors(self) -> dict[str, Array]:
+        return {quantity: np.sqrt(error) for quantity, (error, _) in self._squared_errors.items()}
+
+    def norms(self) -> dict[str, float]:
+        """The divisors of the relative errors."""
+        squares = self._squared_errors
+        return {quantity: float(np.sqrt(norm.sum())) for quantity, (_, norm) in squares.items()}
+
+    def errors(self, relative: bool) -> dict[str, float]:
+        errors, norms = {}, self.norms()
+        for quantity, (error, _) in self._squared_errors.items():
+            size = norms[quantity] if relative else 1.0
+            with np.errstate(all="ignore"):
+                errors[quantity] = float(np.sqrt(error.sum()) / size) if error.any() else 0.0
+        return errors
+
+    def cell_figures(self) -> dict[str, Array]:
+        """The mass balance, and the errors where they are known, under their names in a VTU."""
+        errors = self.cell_errors() if self.equation.has_exact else {}
+        figures = {f"cell_error_{quantity}": values for quantity, values in errors.items()}
+        return figures | {"mass_balance": measures.mass_balance(self)}

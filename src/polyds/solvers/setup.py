@@ -1,0 +1,48 @@
+"""What comes before and around every way to solve: the user's arguments, and warnings."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from polyds.common.progress import stage, warn
+from polyds.common.threads import serial_blas
+from polyds.discrete.diagnostics import find_troubles
+from polyds.discrete.discretization import Discretization
+from polyds.discrete.space import Space
+from polyds.elements.serendipity.basis import Choices
+from polyds.errors import SolverError
+from polyds.mesh.mesh import Mesh
+from polyds.problem.problem import Problem
+
+
+def discretize(
+    mesh: Mesh,
+    problem: Problem,
+    method: str,
+    order: int,
+    formulation: str,
+    lines: str,
+    s: str,
+    solver: str,
+    threads: int,
+) -> Discretization:
+    """From the arguments of `solve`."""
+    if not (isinstance(mesh, Mesh) and isinstance(problem, Problem)):
+        given = f"{type(mesh).__name__} and {type(problem).__name__}"
+        raise TypeError(f"expected a polyds.Mesh and then a polyds.Problem, not {given}")
+    with stage("checks"):
+        space = Space(mesh, method, order, Choices(lines, s), threads)
+        return Discretization(space, problem, formulation, solver)
+
+
+@contextmanager
+def watched(discretization: Discretization) -> Iterator[None]:
+    """Warn of what may cost accuracy, and name it as the likely cause if the solver fails."""
+    with stage("checks"):
+        troubles = find_troubles(discretization.space, discretization.equation)
+    for trouble in troubles:
+        warn(trouble)
+    with serial_blas():
+        try:
+            yield
+        except SolverError as error:
+            raise SolverError(". A likely cause: ".join([str(error), *troubles[:1]])) from None
