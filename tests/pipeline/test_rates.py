@@ -2,8 +2,8 @@
 
 import pytest
 
-from polyds.pipeline.report.formats import Table, as_csv, as_latex
 from polyds.pipeline.report.rates import LOW, ROUNDING, judge
+from polyds.pipeline.report.table_formats import Table, as_csv, as_latex
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import pytest
 
-from polyds.common.tables import read_table
+from polyds.common.number_tables import read_table
 from polyds.geometry.points import seed_points
 
 

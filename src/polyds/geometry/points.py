@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.tables import read_table
+from polyds.common.number_tables import read_table
 from polyds.errors import MeshError
 
 

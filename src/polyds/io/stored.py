@@ -10,7 +10,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from polyds.common.files import PathLike, atomic, read_bytes
-from polyds.common.tables import read_table
+from polyds.common.number_tables import read_table
 from polyds.errors import MeshError, PolydsError, ProblemError
 from polyds.mesh.draft import Draft
 from polyds.mesh.mesh import Mesh

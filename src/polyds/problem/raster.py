@@ -8,7 +8,7 @@ import numpy as np
 
 from polyds.common.arrays import Array, format_point
 from polyds.common.names import shorten, suggest
-from polyds.common.tables import read_table
+from polyds.common.number_tables import read_table
 from polyds.errors import ProblemError
 from polyds.problem.fields import MeshLike
 

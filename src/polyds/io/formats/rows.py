@@ -7,7 +7,7 @@ import numpy as np
 
 from polyds.common.arrays import Array, offsets_of
 from polyds.common.names import shorten
-from polyds.common.tables import parse_number
+from polyds.common.number_tables import parse_number
 from polyds.errors import MeshError
 from polyds.mesh.draft import Draft
 from polyds.mesh.polygons import Polygons

@@ -13,7 +13,7 @@ from polyds.errors import ConfigError
 from polyds.pipeline.config.checks import Checker
 from polyds.pipeline.config.families import KINDS, BaseFamily, FileFamily
 from polyds.pipeline.config.models import Config
-from polyds.pipeline.config.text import ConfigText, from_command_line
+from polyds.pipeline.config.yaml_text import ConfigText, from_command_line
 
 _MOST_FAULTS = 20
 

@@ -9,9 +9,9 @@ import yaml
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job
 from polyds.pipeline.report import tables
-from polyds.pipeline.report.formats import as_text
 from polyds.pipeline.report.rates import judge
 from polyds.pipeline.report.results import Row, StudyResults
+from polyds.pipeline.report.table_formats import as_text
 from polyds.version import __version__
 
 
@@ -40,7 +40,7 @@ def _yaml(value: object) -> str:
 
 
 def summary(studies: list[StudyResults]) -> str:
-    parts = [as_text(tables.short(results)) for results in studies]
+    parts = [as_text(tables.last_levels(results)) for results in studies]
     warnings = sum(len(results.warnings) for results in studies)
     parts += [f"The solves gave {warnings} warning(s); the report lists them."] if warnings else []
     files = {

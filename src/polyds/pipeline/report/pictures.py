@@ -17,7 +17,7 @@ from matplotlib.tri import Triangulation, UniformTriRefiner
 
 from polyds.common.arrays import Array, length
 from polyds.mesh.mesh import Mesh
-from polyds.pipeline.report.figures import new_figure, plain
+from polyds.pipeline.report.drawing import new_figure, without_mathematics
 
 if TYPE_CHECKING:
     from polyds.elements.single import SerendipityElement
@@ -81,7 +81,7 @@ def mesh_figure(meshes: Iterable[tuple[str, Mesh]], count: int) -> Figure:
         band, column = divmod(number, columns)
         picture, histogram = axes[2 * band : 2 * band + 2, column]
         canvas = Canvas(mesh)
-        title = plain(textwrap.fill(f"{level}: {mesh.cell_count:,} cells", 26))
+        title = without_mathematics(textwrap.fill(f"{level}: {mesh.cell_count:,} cells", 26))
         image = canvas.draw(
             picture, title, canvas.per_cell(mesh.sigma), cmap=_SIGMA_COLORS, vmin=0, vmax=0.6
         )

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from polyds.pipeline.report.figures import new_figure, plain
+from polyds.pipeline.report.drawing import new_figure, without_mathematics
 from polyds.pipeline.report.rates import theoretical_rate
 from polyds.pipeline.report.results import Row, StudyResults, grouped
 
@@ -45,7 +45,10 @@ def convergence_figure(results: StudyResults, against: str) -> Figure:
     ]
     orders = sorted(order for (order,) in grouped(rows, "order"))
     handles += [Line2D([], [], color=f"C{order}") for order in orders if by_order]
-    labels = [*map(plain, families), *(f"r = {order}" for order in orders if by_order)]
+    labels = [
+        *map(without_mathematics, families),
+        *(f"r = {order}" for order in orders if by_order),
+    ]
     if results.series:
         handles.append(Line2D([], [], color="0.3", linestyle=":"))
         labels.append("theoretical slope")

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from polyds.mesh.regularity import sides_in
-from polyds.pipeline.report.formats import Table
 from polyds.pipeline.report.rates import LOW, ROUNDING, Verdict, judge
 from polyds.pipeline.report.results import Row, StudyResults, grouped
+from polyds.pipeline.report.table_formats import Table
 
 _RUN = ("family", "method", "order", "level")
 
@@ -76,7 +76,7 @@ def _against_theory(verdict: Verdict) -> str:
     return f"{_show(verdict.rate, '.2f') or '-'} ({verdict.theory})"
 
 
-def _plain(title: str, rows: list[Row], columns: dict[str, str]) -> Table:
+def _by_run(title: str, rows: list[Row], columns: dict[str, str]) -> Table:
     styles = dict.fromkeys(_RUN, "") | columns
     return Table(
         title, list(styles), [[_show(row[key], styles[key]) for key in styles] for row in rows]
@@ -91,7 +91,7 @@ def bounds(results: StudyResults) -> Table:
     columns = {"from": "", "bound": ".3e", "kind": ""}
     if any(row["energy_error"] is not None for row in rows):
         columns |= {"energy_error": ".3e", "effectivity": ".3f"}
-    return _plain("Bounds on the energy error", rows, columns)
+    return _by_run("Bounds on the energy error", rows, columns)
 
 
 def totals(results: StudyResults) -> Table:
@@ -102,7 +102,7 @@ def totals(results: StudyResults) -> Table:
         "p_max": ".6g",
         "mass_balance_max": ".1e",
     }
-    return _plain(
+    return _by_run(
         "Integrals, extremes and mass balance (only mixed methods conserve mass per cell)",
         results.rows["summary"],
         columns,
@@ -120,15 +120,15 @@ def fluxes(results: StudyResults) -> Table:
 
 def probes(results: StudyResults) -> Table:
     columns = {"probe": "", "x": ".6g", "y": ".6g", "p": ".8g", "u_x": ".6g", "u_y": ".6g"}
-    return _plain("Values at the probes", results.rows["probes"], columns)
+    return _by_run("Values at the probes", results.rows["probes"], columns)
 
 
-def short(results: StudyResults) -> Table:
+def last_levels(results: StudyResults) -> Table:
     """One row for each family, method and order, at its last level."""
     if not results.series:
         last = [rows[-1] for rows in grouped(results.rows["summary"], *_RUN[:3]).values()]
         columns = {"p_mean": ".7g", "p_min": ".5g", "p_max": ".5g", "mass_balance_max": ".1e"}
-        return _plain(f"Study {results.name}, at each family's last level", last, columns)
+        return _by_run(f"Study {results.name}, at each family's last level", last, columns)
     title = f"Study {results.name}: relative error at the last level, fitted rate (theory)"
     table = Table(title, [*_RUN, "", "", "", ""])
     for run, rows in grouped(results.rows["convergence"], *_RUN[:3]).items():

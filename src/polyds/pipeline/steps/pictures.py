@@ -4,7 +4,7 @@ from polyds.io.stored import load_archive, load_mesh, result_from
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job
 from polyds.pipeline.report import pictures
-from polyds.pipeline.report.figures import save_figure
+from polyds.pipeline.report.drawing import save_figure
 
 
 def draw_meshes(job: Job, threads: int) -> None:

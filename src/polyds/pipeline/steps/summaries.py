@@ -3,7 +3,7 @@
 from polyds.common.files import write_text
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job, write_json
-from polyds.pipeline.report import formats, page, tables
+from polyds.pipeline.report import page, table_formats, tables
 from polyds.pipeline.report.results import COLUMNS, StudyResults, regularity_rows
 
 
@@ -14,20 +14,22 @@ def tabulate_regularity(job: Job, threads: int) -> None:
     )
     columns = [key for key in rows[0] if key not in (*by_sides, "notes", "published")] + by_sides
     filled = [dict.fromkeys(by_sides, 0) | row for row in rows]
-    write_text(paths.REGULARITY_CSV, formats.as_csv(columns, filled))
-    write_text(paths.REGULARITY_TEX, formats.as_latex([tables.regularity(rows)]))
+    write_text(paths.REGULARITY_CSV, table_formats.as_csv(columns, filled))
+    write_text(paths.REGULARITY_TEX, table_formats.as_latex([tables.regularity(rows)]))
 
 
 def tabulate_study(job: Job, threads: int) -> None:
-    from polyds.pipeline.report.figures import save_figure
+    from polyds.pipeline.report.drawing import save_figure
     from polyds.pipeline.report.plots import convergence_figure
 
     name, results = job["study"], StudyResults(job["study"], job["families"])
     for table, columns in COLUMNS.items():
         write_text(
-            paths.of_study(name, f"{table}.csv"), formats.as_csv(columns, results.rows[table])
+            paths.of_study(name, f"{table}.csv"), table_formats.as_csv(columns, results.rows[table])
         )
-    write_text(paths.of_study(name, "convergence.tex"), formats.as_latex(tables.of_study(results)))
+    write_text(
+        paths.of_study(name, "convergence.tex"), table_formats.as_latex(tables.of_study(results))
+    )
     save_figure(paths.of_study(name, "convergence.png"), convergence_figure(results, "h"))
     save_figure(paths.of_study(name, "unknowns.png"), convergence_figure(results, "dofs"))
 

@@ -20,7 +20,7 @@ def new_figure(
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def plain(text: str) -> str:
+def without_mathematics(text: str) -> str:
     """A name from the config, in which Matplotlib must not find mathematics."""
     return text.replace("$", r"\$")
 

@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from polyds.common.files import PathLike, decode, read_bytes
-from polyds.common.tables import parse_number
+from polyds.common.number_tables import parse_number
 from polyds.errors import ConfigError
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
