@@ -239,17 +239,19 @@ def test_a_solution_whose_free_unknowns_are_all_zero(method):
 
 
 def test_jumps_do_not_hide_an_imbalance():
-    def inflow_and(outflow):
+    def inflow_and(outflow, inflow="where(y < 0.3, -1, 0)"):
         rules = [
-            {"where": "left", "flux": "where(y < 0.3, -1, 0)"},
+            {"where": "left", "flux": inflow},
             {"where": "right", "flux": outflow},
         ]
         return solve(lloyd(36), Problem(boundary=rules))
 
     with pytest.raises(polyds.ProblemError, match="not compatible"):
         inflow_and(0.2)
+    assert inflow_and(0.3).boundary_flux("left") == pytest.approx(-0.3, rel=1e-10)
+    # A function with a branch cannot be searched for its jump.
     with pytest.warns(polyds.PolydsWarning, match="which a uniform source makes up"):
-        inflow_and(0.3)
+        inflow_and(0.3, lambda x, y: -1 if y < 0.3 else 0)
     with pytest.raises(polyds.ProblemError, match="not compatible"):
         solve(lloyd(36), Problem(source="hypot(x - 0.2, y - 0.2) < 0.02", boundary=[]))
 

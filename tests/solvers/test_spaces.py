@@ -5,7 +5,6 @@ import pytest
 from support import (
     METHODS,
     SINE,
-    as_it_is,
     convex_polygon,
     expect_warnings,
     lloyd,
@@ -17,7 +16,6 @@ from support import (
 
 import polyds
 from polyds.common.limits import ORDERS
-from polyds.discrete import diagnostics
 from polyds.solution.solution import result_of
 
 EVERY_SPACE = [(method, order) for method, orders in ORDERS.items() for order in orders]
@@ -157,22 +155,6 @@ def test_the_inf_sup_constant_tends_to_that_of_the_square(method, order):
         abs(polyds.inf_sup_constant(lloyd(cells), method, order) - limit) for cells in (4, 36, 196)
     ]
     assert gaps[2] < gaps[1] < gaps[0] < 0.02
-
-
-def test_a_cell_that_loses_digits_is_named_with_the_remedy():
-    mesh = as_it_is("unsmoothed_256.off")
-    worst = polyds.polynomial_defect(mesh, 6).argmax()
-    with pytest.warns(polyds.PolydsWarning) as caught:
-        polyds.solve(mesh, polyds.Problem(exact=SINE), "ds", 6)
-    assert f"cell {worst} " in str(caught[0].message)
-    assert "short_edge_ratio" in str(caught[0].message)
-
-
-@pytest.mark.parametrize("order", [3, 8, 10])
-def test_cells_that_are_not_checked_for_their_defect_have_none(order):
-    mesh = polyds.voronoi_mesh(cells=500, iterations=3, short_edge_ratio=0.05)
-    unchecked = ~diagnostics.may_lose_digits(mesh, order)
-    assert polyds.polynomial_defect(mesh, order)[unchecked].max() < diagnostics.LEAST_THRESHOLD
 
 
 @pytest.mark.parametrize(

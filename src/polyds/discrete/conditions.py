@@ -3,16 +3,21 @@
 DS and the multipliers of the mixed methods both stand for p on the edges, so one code serves both.
 """
 
+from functools import partial
+
 import numpy as np
+from numpy.polynomial.legendre import legvander
 
 from polyds.common.arrays import Array
+from polyds.discrete.rough.patches import survey_sides
+from polyds.discrete.rough.source import NEGLIGIBLE
 from polyds.discrete.skeleton import Skeleton
 from polyds.elements.polynomials import legendre
 from polyds.elements.quadrature import gauss
 from polyds.mesh.mesh import Mesh
-from polyds.problem.boundary import Outline, assign_rules
+from polyds.problem.boundary import Outline, Rule, assign_rules
 from polyds.problem.equation import Equation
-from polyds.problem.fields import Places
+from polyds.problem.fields import Places, enclose_size
 from polyds.problem.problem import Problem
 
 
@@ -24,7 +29,11 @@ def outline_of(mesh: Mesh) -> Outline:
     named = {
         name: np.isin(edges, mesh.find_edges(pairs)) for name, pairs in mesh.boundaries.items()
     }
-    return Outline(ends, named)
+    inside = {
+        name: len(np.setdiff1d(mesh.find_edges(pairs), edges))
+        for name, pairs in mesh.boundaries.items()
+    }
+    return Outline(ends, named, inside)
 
 
 class Conditions:
@@ -54,12 +63,40 @@ class Conditions:
             if rule.kind != "dirichlet" and len(rows):
                 outflow = rule.outflow(mesh, equation, at[rows], self.normals[rows])
                 self.alpha[rows], self.beta[rows] = outflow
+            if rule.kind == "flux" and len(rows):
+                self._fit_rough_flux(rule, rows)
+
+    def _fit_rough_flux(self, rule: Rule, rows: Array) -> None:
+        """Where it jumps or peaks on an edge, a polynomial with its moments takes its place."""
+        mesh, equation, degree = self._mesh, self._equation, len(self.z) - 1
+        fields = [field for field in rule.fields(mesh, equation) if not field.is_always_smooth]
+        survey = fields and survey_sides(
+            mesh, self.corners[rows], partial(enclose_size, fields), NEGLIGIBLE
+        )
+        if not survey:
+            return
+        patches = survey.patches
+        order = np.argsort(self.corners)
+        owners = order[np.searchsorted(self.corners, patches.corners, sorter=order)]
+        at, weights = patches.rule(degree + 1)
+        z = patches.parameters((self.z + 1) / 2)[:, 1]
+        # The Lagrange polynomials of the edge's Gauss points, at the points of each patch.
+        lagrange = legvander(z, degree) @ np.linalg.inv(legvander(self.z, degree))
+        moments = np.einsum(
+            "ep,epq->eq",
+            rule.outflow(mesh, equation, at, self.normals[owners])[1] * weights,
+            lagrange,
+        )
+        self.beta[owners] = 0
+        np.add.at(self.beta, owners, moments / self.weights[owners])
+
+    def edges_of(self, number: int) -> Array:
+        """The corners of one rule's edges."""
+        return self.corners[self._owners == number]
 
     def places(self, z: Array) -> Places:
-        start, end = self.outline.ends[:, 0, :, None], self.outline.ends[:, 1, :, None]
-        # Exact at both ends, and on edges parallel to an axis: a branch cut may lie there.
-        points = np.where(z == 1, end, start + (end - start) * (z + 1) / 2)
-        return Places(points[:, 0], points[:, 1], self.cells)
+        points = self._mesh.side_points(self.corners, z)[0]
+        return Places(points[..., 0], points[..., 1], self.cells)
 
     def pressures(self, z: Array) -> Array:
         """The Dirichlet data at these points; zero on other edges."""

@@ -7,11 +7,13 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.names import suggest
 from polyds.discrete import floating
+from polyds.discrete.checks.bad_cells import treat_bad_cells
 from polyds.discrete.conditions import Conditions
 from polyds.discrete.forms import is_plain_diffusion
 from polyds.discrete.function import DiscreteFunction
 from polyds.discrete.numbering import ConformingNumbering, Numbering
 from polyds.discrete.options import FORMULATIONS, check_solver
+from polyds.discrete.rough.source import Source
 from polyds.discrete.skeleton import Skeleton
 from polyds.discrete.space import Space
 from polyds.errors import ElementError
@@ -22,11 +24,17 @@ class Discretization:
     """It numbers the unknowns and binds the problem to the mesh, but forms no matrix."""
 
     def __init__(
-        self, space: Space, problem: Problem, formulation: str = "hybrid", solver: str = "auto"
+        self,
+        space: Space,
+        problem: Problem,
+        formulation: str = "hybrid",
+        solver: str = "auto",
+        split_bad_cells: bool = True,
     ) -> None:
         if formulation not in FORMULATIONS:
             hint = suggest(formulation, FORMULATIONS)
             raise ElementError(f"unknown formulation '{formulation}'. {hint}")
+        space, self.defects = treat_bad_cells(space, split_bad_cells)
         self.space, self.mesh, self.problem, self.solver = space, space.mesh, problem, solver
         self.is_conforming = space.is_mixed and formulation == "conforming"
         self.equation = problem.on(self.mesh)
@@ -43,6 +51,10 @@ class Discretization:
         return Numbering(self.skeleton, space.partition(space.form_degree, scale))
 
     @cached_property
+    def source(self) -> Source:
+        return Source(self.space, self.equation)
+
+    @cached_property
     def reactions(self) -> Array:
         """The least and the greatest reaction in each cell: (2, cells)."""
         return floating.reaction_range(self.space, self.equation)
@@ -52,7 +64,7 @@ class Discretization:
         """What the data must satisfy if nothing fixes the level of p; otherwise None."""
         parts = self.mesh, self.equation, self.conditions, self.reactions
         if floating.is_floating(*parts):
-            return floating.Balance(self.space, self.problem, self.equation)
+            return floating.Balance(self.space, self.problem, self.equation, self.source)
         floating.check_anchor(*parts)
         return None
 

@@ -6,6 +6,7 @@ from polyds.common.arrays import Array, format_point
 from polyds.common.progress import warn
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.conditions import Conditions
+from polyds.discrete.rough.source import Source
 from polyds.discrete.space import Space
 from polyds.errors import ProblemError, SolverError
 from polyds.mesh.mesh import Mesh
@@ -75,7 +76,7 @@ class Balance:
         integral: the ∫ p that picks one of its solutions.
     """
 
-    def __init__(self, space: Space, problem: Problem, equation: Equation) -> None:
+    def __init__(self, space: Space, problem: Problem, equation: Equation, source: Source) -> None:
         self._space, self._equation, mesh = space, equation, space.mesh
         # With a velocity, solutions differ by more than a constant, so the exact one picks ours.
         self.has_zero_mean = not (equation.has_velocity and equation.has_exact)
@@ -84,7 +85,7 @@ class Balance:
         for extra in (0, 3, 6):
             degree = space.form_degree + extra
             conditions = Conditions(mesh, problem, equation, 10 * degree)
-            self._source, self._scale = self._integrals(degree)
+            self._source, self._scale = self._integrals(source, degree)
             self._outflow = float((conditions.beta * conditions.weights).sum())
             self._scale += float((np.abs(conditions.beta) * conditions.weights).sum())
             gaps.append(self._source - self._outflow)
@@ -97,10 +98,10 @@ class Balance:
                 f"but the outflow is {self._outflow:.9g}"
             )
 
-    def _integrals(self, degree: int) -> tuple[float, float]:
+    def _integrals(self, source: Source, degree: int) -> tuple[float, float]:
         def integrate(batch: CellBatch) -> Array:
             points, weights = batch.polygons.quadrature(degree)
-            values = self._equation.source(batch.places(points)) * weights
+            values = source(batch, points) * weights
             return np.array([values.sum(axis=1), np.abs(values).sum(axis=1)])
 
         total, size = self._space.per_cell(integrate, "compatibility").sum(axis=1)

@@ -6,11 +6,11 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.discrete.batches import CellBatch
+from polyds.discrete.rough.source import Source
 from polyds.discrete.space import Space
 from polyds.elements.mixed.basis import MixedBasis
 from polyds.linalg.dense import inner, solve_definite
 from polyds.problem.equation import Equation
-from polyds.problem.fields import Places
 from polyds.problem.tensor import Tensor
 
 
@@ -28,12 +28,14 @@ class LocalSystem(NamedTuple):
     first_loaded: int = 0
 
 
-def serendipity_form(space: Space, equation: Equation, batch: CellBatch) -> LocalSystem:
+def serendipity_form(
+    space: Space, equation: Equation, source: Source, batch: CellBatch
+) -> LocalSystem:
     """(D∇p − b p, ∇w) + (c·∇p + a p, w) = (f, w)."""
     basis = space.serendipity(batch)
     points, weights = batch.polygons.quadrature(space.form_degree)
     at = batch.places(points)
-    sources = _sources(equation, at)
+    sources = _sources(source, batch, points)
     if is_plain_diffusion(equation):
         matrix, loads = basis.stiffness(points, weights, equation.diffusion(at).xx, sources)
     else:
@@ -59,7 +61,7 @@ def is_plain_diffusion(equation: Equation) -> bool:
     return equation.is_isotropic and equation.is_symmetric and not equation.has_reaction
 
 
-def mixed_form(space: Space, equation: Equation, batch: CellBatch) -> LocalSystem:
+def mixed_form(space: Space, equation: Equation, source: Source, batch: CellBatch) -> LocalSystem:
     """The hybrid form in (u, p, λ).
 
     (D⁻¹(u − b p), v) − (p, div v) + ⟨λ, v·ν⟩ = 0
@@ -86,7 +88,7 @@ def mixed_form(space: Space, equation: Equation, batch: CellBatch) -> LocalSyste
     system[:, p, radial] = mass * basis.divergence_factors
     system[:, radial, p] = -system[:, p, radial].transpose(0, 2, 1)
     system[:, u, lam], system[:, lam, u] = moments.transpose(0, 2, 1), -moments
-    loads[:, :, p] = inner(_sources(equation, at), scalars, weights)
+    loads[:, :, p] = inner(_sources(source, batch, points), scalars, weights)
     if equation.has_reaction:
         system[:, p, p] = inner(scalars, scalars, weights * equation.reaction(at))
     if not equation.is_symmetric:
@@ -133,7 +135,7 @@ def _along(direction: Array, vectors: Array) -> Array:
     return direction[:, None, 0] * vectors[:, :, 0] + direction[:, None, 1] * vectors[:, :, 1]
 
 
-def _sources(equation: Equation, at: Places) -> Array:
-    sources = np.ones((len(at.x), 2, at.x.shape[1]))
-    sources[:, 0] = equation.source(at)
+def _sources(source: Source, batch: CellBatch, points: Array) -> Array:
+    sources = np.ones((len(points), 2, points.shape[2]))
+    sources[:, 0] = source(batch, points)
     return sources

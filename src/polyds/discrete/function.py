@@ -1,6 +1,6 @@
 """A member of a discrete space, and its values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,13 +56,18 @@ class DiscreteFunction:
         divergence = combine(basis.divergence(local[:, : basis.size]), scalars)
         return Sample(at, p, u, gradient, divergence)
 
+    def sample_at(self, at: Places) -> Sample:
+        """The same at global places, whose cells must suit one batch."""
+        batch = self.space.batch(at.cells)
+        local = np.stack([at.x, at.y], axis=1) - batch.polygons.centers[:, :, None]
+        return replace(self.sample(batch, local), at=at)
+
     def evaluate(self, cells: Array, points: Array, field: str) -> Array:
         """A field of `Sample` at global points (rows, 2, points), each row within its cell."""
         out = np.empty(points.shape if field == "u" else points[:, 0].shape)
         for rows in self.space.groups(cells, points.shape[2] // 4 + 4):
-            batch = self.space.batch(cells[rows])
-            local = points[rows] - batch.polygons.centers[:, :, None]
-            out[rows] = getattr(self.sample(batch, local), field)
+            at = Places(points[rows, 0], points[rows, 1], cells[rows])
+            out[rows] = getattr(self.sample_at(at), field)
         return out
 
     def in_cells(self, cells: Array, points: Array, field: str) -> Array:

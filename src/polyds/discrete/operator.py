@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -104,7 +105,9 @@ def form_operator(discretization: Discretization) -> Operator:
     form = mixed_form if space.is_mixed else serendipity_form
     keeps_level = not (equation.has_reaction or equation.has_velocity)
     with stage("assembly"):
-        operator = Operator(discretization, lambda batch: form(space, equation, batch), keeps_level)
+        operator = Operator(
+            discretization, partial(form, space, equation, discretization.source), keeps_level
+        )
         skeleton = discretization.skeleton
         operator.loads[0, : skeleton.size] += discretization.conditions.load(skeleton)
     return operator

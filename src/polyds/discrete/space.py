@@ -13,10 +13,11 @@ from polyds.common.progress import Progress
 from polyds.common.threads import map_in_threads
 from polyds.discrete.batches import CellBatch
 from polyds.elements import polynomials
-from polyds.elements.mixed.basis import MixedBasis, mixed_dimension, scalar_degree
+from polyds.elements.mixed.basis import MixedBasis, scalar_degree
 from polyds.elements.quadrature import triangle_rule
-from polyds.elements.serendipity.basis import Choices, SerendipityBasis
-from polyds.elements.shape import serendipity_dimension
+from polyds.elements.serendipity.basis import Choices, Potentials, SerendipityBasis
+from polyds.elements.serendipity.fan import FanBasis
+from polyds.elements.shape import fan_dimension, serendipity_dimension
 from polyds.errors import SolverError
 from polyds.mesh.mesh import Mesh
 
@@ -27,13 +28,17 @@ _TABLE_ENTRIES = 200_000
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """A cell's coefficients are those of its DS basis, or its vector and then its scalar basis."""
+    """A cell's coefficients are those of its DS basis, or its vector and then its scalar basis.
+
+    On the cells listed in `fans`, polynomials on triangles take the place of DS.
+    """
 
     mesh: Mesh
     method: str
     order: int
     choices: Choices = field(default_factory=Choices)
     threads: int = 1
+    fans: Array = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
     def __post_init__(self) -> None:
         check_order(self.method, self.order)
@@ -68,7 +73,9 @@ class Space:
         """The degree of the rule in errors and bounds, where gradients are not corrected."""
         return 2 * self.potential_order + 6
 
-    def serendipity(self, batch: CellBatch) -> SerendipityBasis:
+    def serendipity(self, batch: CellBatch) -> Potentials:
+        if self.is_fan[batch.cells[0]]:
+            return FanBasis(batch.polygons, self.potential_order)
         return SerendipityBasis(batch.polygons, self.potential_order, self.choices)
 
     def mixed(self, batch: CellBatch) -> MixedBasis:
@@ -76,17 +83,25 @@ class Space:
 
     # Sizes
 
-    def _local_size(self, sides: int) -> int:
-        if not self.is_mixed:
-            return serendipity_dimension(sides, self.order)
-        degree = self.scalar_degree
-        return mixed_dimension(sides, self.order, degree) + polynomials.dimension(degree)
+    @cached_property
+    def is_fan(self) -> Array:
+        return np.bincount(self.fans, minlength=self.mesh.cell_count) > 0
+
+    @cached_property
+    def _potential_sizes(self) -> Array:
+        """The dimension of each cell's DS space, or of its fan."""
+        sizes = [
+            [dimension(sides, self.potential_order) for sides in range(MAX_SIDES + 1)]
+            for dimension in (serendipity_dimension, fan_dimension)
+        ]
+        return np.array(sizes)[self.is_fan.astype(int), self.mesh.sides]
 
     @cached_property
     def offsets(self) -> Array:
         """Where each cell's coefficients start in a flat array: (cells + 1,)."""
-        sizes = np.array([self._local_size(sides) for sides in range(MAX_SIDES + 1)])
-        return offsets_of(sizes[self.mesh.sides])
+        # Mixed methods have the curls but that of a constant, x P_s and P_s.
+        more = 2 * polynomials.dimension(self.scalar_degree) - 1 if self.is_mixed else 0
+        return offsets_of(self._potential_sizes + more)
 
     def positions(self, cells: Array) -> Array:
         """Those of the coefficients of one batch's cells in the flat array: (cells, functions)."""
@@ -110,11 +125,12 @@ class Space:
         return CellBatch.of(self.mesh, cells)
 
     def groups(self, cells: Array, points_per_side: float) -> Iterator[Array]:
-        """Positions in `cells`, in groups that have one number of sides and fit in a batch."""
+        """Positions in `cells`, in groups that have one kind of basis and fit in a batch."""
         sides = self.mesh.sides[cells]
-        for count in np.flatnonzero(np.bincount(sides)).tolist():
-            group = np.flatnonzero(sides == count)
-            entries = serendipity_dimension(count, self.potential_order) * count * points_per_side
+        kinds = 2 * sides + self.is_fan[cells]
+        for kind in np.flatnonzero(np.bincount(kinds)).tolist():
+            group = np.flatnonzero(kinds == kind)
+            entries = self._potential_sizes[cells[group[0]]] * sides[group[0]] * points_per_side
             size = max(int(_TABLE_ENTRIES / entries), 1)
             yield from np.array_split(group, -(-len(group) // size))
 
@@ -134,9 +150,16 @@ class Space:
             progress.update(f"{done:,} of {total:,} cells")
             yield cells, result
 
-    def per_cell(self, work: Callable[[CellBatch], Array], task: str) -> Array:
-        """For work that returns (k, cells in the batch): (k, cells in the mesh)."""
+    def per_cell(
+        self, work: Callable[[CellBatch], Array], task: str, beside: "Space | None" = None
+    ) -> Array:
+        """For work that returns (k, cells in the batch): (k, cells in the mesh).
+
+        The batches suit the space `beside` as well.
+        """
         groups = self.partition(self.accurate_degree)
+        if beside is not None:
+            groups = [cells[rows] for cells in groups for rows in beside.groups(cells, 1)]
         results = [result for _, result in self.map(work, groups, task)]
         out = np.empty((len(results[0]), self.mesh.cell_count))
         out[:, np.concatenate(groups)] = np.concatenate(results, axis=1)

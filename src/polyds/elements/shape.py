@@ -15,6 +15,11 @@ def serendipity_dimension(sides: int, order: int) -> int:
     return int(sides * order) + comb(max(order - sides + 2, 0), 2)
 
 
+def fan_dimension(sides: int, order: int) -> int:
+    """That of continuous P_order on the triangles between each side and the centre."""
+    return 1 + sides * comb(order + 1, 2)
+
+
 def convex_polygon(vertices: Any) -> Array:
     corners = as_points(vertices, "vertices")
     if not 3 <= len(corners) <= MAX_SIDES or not np.isfinite(corners).all():

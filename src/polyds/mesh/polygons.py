@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from polyds.common.arrays import Array, cross, dot, length, offsets_of, ranges
+from polyds.common.arrays import Array, cross, dot, format_point, length, offsets_of, ranges
 from polyds.common.graphs import components
 
 _CHUNK = 8192
@@ -62,6 +62,9 @@ class Polygons:
     def coordinates(self, corners: Array | np.integer) -> Array:
         """The points at these corners: (..., 2)."""
         return np.take(self.points, self.indices[corners], axis=0)
+
+    def name_cell(self, cell: int | np.integer) -> str:
+        return f"cell {cell} at {format_point(self.centroids[cell])}"
 
     def to_shapely(self) -> Array:
         rings = shapely.linearrings(self.points[self.indices], indices=self.corner_cells)
@@ -156,6 +159,17 @@ class Polygons:
     @cached_property
     def side_lengths(self) -> Array:
         return length(self.side_vectors)
+
+    def side_points(self, corners: Array, z: Array) -> tuple[Array, Array]:
+        """γ(z) and γ′(z) on the side of each corner, for z in [−1, 1]: two of (corners, points, 2).
+
+        `z` is (points,) or (corners, points).
+        """
+        start, step = self.coordinates(corners)[:, None], self.side_vectors[corners, None]
+        # Exact at both ends, and on sides parallel to an axis: a branch cut may lie there.
+        end, z = self.points[self.side_ends[corners], None], z[..., None]
+        points = np.where(z == 1, end, start + step * (z + 1) / 2)
+        return points, np.broadcast_to(step / 2, points.shape)
 
     @cached_property
     def turns(self) -> Array:

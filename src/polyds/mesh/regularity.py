@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from polyds.common.arrays import Array
+from polyds.common.arrays import Array, cross
 from polyds.mesh.polygons import Polygons
 
 POOR_SIGMA = 0.05
@@ -57,3 +57,22 @@ def sides_in(summary: Mapping[str, Any]) -> str:
         (key.split("_")[1], count) for key, count in summary.items() if key.endswith("_sides")
     ]
     return ", ".join(f"{sides}: {count}" for sides, count in counts)
+
+
+def basis_growth(polygons: Polygons) -> Array:
+    """For each corner, how much larger its cell's basis is in the middle than at that corner.
+
+    A vertex function is built on the product of the distances to the edges that miss the vertex.
+    Where several of them pass close by, that product is tiny there, and rounding costs about
+    ε × growth².
+    """
+    growth = np.ones(len(polygons.indices))
+    for _, corners in polygons.by_sides():
+        vertices, own = polygons.coordinates(corners), np.arange(corners.shape[1])
+        # (cells, edge, vertex)
+        arms = vertices[:, None] - vertices[:, :, None]
+        distances = np.abs(cross(polygons.side_vectors[corners][:, :, None], arms))
+        shares = distances / distances.mean(axis=2, keepdims=True)
+        shares[:, own, own] = shares[:, own - 1, own] = 1
+        growth[corners] = 1 / np.maximum(shares.prod(axis=1), 1e-300)
+    return growth

@@ -45,7 +45,7 @@ def mesh(args: Namespace) -> None:
 
 def check(args: Namespace) -> None:
     from polyds.common.limits import check_order
-    from polyds.discrete.diagnostics import polynomial_defect
+    from polyds.discrete.checks.bad_cells import polynomial_defect
     from polyds.io.readers import read_mesh
 
     check_order("ds", args.order)

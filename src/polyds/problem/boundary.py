@@ -11,7 +11,7 @@ from polyds.common.names import shorten, suggest
 from polyds.errors import ProblemError
 from polyds.problem.coefficients import Coefficient, check_keys, parse_coefficient
 from polyds.problem.equation import Equation
-from polyds.problem.fields import FunctionField, MeshLike, Places
+from polyds.problem.fields import Field, FunctionField, MeshLike, Places
 from polyds.problem.formula import Formula
 
 KINDS = ("dirichlet", "flux", "robin")
@@ -20,10 +20,14 @@ _SHARE_OF_EXTENT = 1e-6
 
 @dataclass(frozen=True)
 class Outline:
-    """The boundary edges of a mesh: their ends (edges, 2, 2), and a mask for each name."""
+    """The boundary edges of a mesh: their ends (edges, 2, 2), and a mask for each name.
+
+    `inside` counts the edges of each name that lie within the domain.
+    """
 
     ends: Array
     named: Mapping[str, Array]
+    inside: Mapping[str, int]
 
     def select(self, where: Any, key: str) -> Array:
         """A mask of the edges that a side, a name, a condition or a list of them selects."""
@@ -99,6 +103,14 @@ class Rule:
             raise ProblemError(f"{value_key}: is the word `exact`, but the problem has no `exact`")
         self._value = None if from_exact else parse_coefficient(value, value_key, 0)
 
+    def fields(self, mesh: MeshLike, equation: Equation) -> list[Field]:
+        """Those that its data are made of."""
+        given = [bind(mesh)[0] for bind in (self._coefficient, self._value) if bind is not None]
+        if self._value is not None:
+            return given
+        keys = ["exact"] if self.kind == "dirichlet" else ["exact", "exact_gradient"]
+        return given + [field for key in keys for field in equation.fields(key)]
+
     def pressure(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
         """The g of a Dirichlet or Robin rule; for the word `exact`, the exact p."""
         return equation.exact(at) if self._value is None else _sample(self._value, mesh, at)
@@ -128,6 +140,12 @@ def assign_rules(rules: Sequence[Rule], outline: Outline) -> Array:
     """For each boundary edge, the first rule that matches it, or −1."""
     owners = np.full(len(outline.ends), -1)
     for number, rule in enumerate(rules):
+        for name in rule.mesh_names:
+            if outline.inside.get(name):
+                raise ProblemError(
+                    f"{rule.key}.where: {outline.inside[name]} edge(s) of '{name}' lie inside the "
+                    "domain, where a rule cannot act"
+                )
         matched = outline.select(rule.where, f"{rule.key}.where")
         if not matched.any():
             raise ProblemError(f"{rule.key}.where: {rule.name!r} matches no edge of the boundary")

@@ -7,8 +7,11 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.errors import ProblemError
-from polyds.problem.fields import Field, Places
+from polyds.problem.enclosure import Enclosure
+from polyds.problem.fields import Field, Places, constant_field
 from polyds.problem.tensor import Tensor
+
+_ONE = constant_field("1", 1)
 
 
 class Equation:
@@ -47,9 +50,28 @@ class Equation:
         return terms + (self.advection(at) * gradient).sum(axis=1) if self.has_advection else terms
 
     def source(self, at: Places) -> Array:
-        if "source" in self._fields or not self.has_exact:
-            return self._scalar("source", at)
-        return self._divergence_from_derivatives(at) + self._exact_lower_order_terms(at)
+        total = np.zeros(at.x.shape)
+        # Equal fields, such as the two halves of a Laplacian often are, are evaluated once.
+        known = {field: field(at) for field in self.source_fields}
+        for sign, a, b in self._source_terms:
+            total += sign * known[a] * known[b]
+        return total
+
+    def enclose_source(self, at: Places) -> Enclosure:
+        total = Enclosure(0.0, 0.0)
+        known = {field: field.enclose(at) for field in self.source_fields}
+        for sign, a, b in self._source_terms:
+            total += known[a] * known[b] if sign > 0 else -(known[a] * known[b])
+        return total
+
+    @cached_property
+    def source_fields(self) -> list[Field]:
+        """Those that the source is made of."""
+        return list(dict.fromkeys(field for _, *pair in self._source_terms for field in pair))
+
+    def fields(self, key: str) -> list[Field]:
+        """The components of one coefficient, or of `exact` or `exact_gradient`."""
+        return self._gradient if key == "exact_gradient" else self._fields.get(key, [])
 
     def exact(self, at: Places) -> Array:
         return self._scalar("exact", at)
@@ -89,8 +111,10 @@ class Equation:
         return [self._fields["exact"][0].derivative(axis) for axis in range(2)]
 
     @cached_property
-    def _divergence_terms(self) -> list[tuple[float, Field, Field]]:
-        """∇·(−D∇p + b p) by the product rule, as a sum of sign × field × field."""
+    def _source_terms(self) -> list[tuple[float, Field, Field]]:
+        """f as a sum of sign × field × field; if it is not given, by the product rule from p."""
+        if "source" in self._fields or not self.has_exact:
+            return [(1.0, _ONE, field) for field in self.fields("source")]
         diffusion, gradient, terms = self._fields["diffusion"], self._gradient, []
         pairs = [(0, 0), (1, 1)] if len(diffusion) == 1 else list(np.ndindex(2, 2))
         for i, j in pairs:
@@ -104,18 +128,9 @@ class Equation:
                 (1.0, entry, gradient[i]),
                 (1.0, entry.derivative(i), self._fields["exact"][0]),
             ]
+        terms += [(1.0, entry, gradient[i]) for i, entry in enumerate(self.fields("advection"))]
+        terms += [(1.0, entry, self._fields["exact"][0]) for entry in self.fields("reaction")]
         return [(sign, a, b) for sign, a, b in terms if a.constant != 0 and b.constant != 0]
-
-    def _divergence_from_derivatives(self, at: Places) -> Array:
-        total = np.zeros(at.x.shape)
-        # Equal fields, such as the two halves of a Laplacian often are, are evaluated once.
-        known: dict[Field, Array] = {}
-        for sign, a, b in self._divergence_terms:
-            for field in (a, b):
-                if field not in known:
-                    known[field] = field(at)
-            total += sign * known[a] * known[b]
-        return total
 
 
 def _vector(fields: list[Field] | None, at: Places) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from polyds.common.arrays import Array, format_point
 from polyds.common.callables import evaluate_function
 from polyds.errors import ProblemError
+from polyds.problem.enclosure import Enclosure, enclose, is_always_smooth
 from polyds.problem.formula import Formula
 from polyds.problem.tracing import trace
 
@@ -65,6 +67,16 @@ class Field:
     def derivative(self, axis: int) -> "Field":
         raise NotImplementedError
 
+    @property
+    def is_always_smooth(self) -> bool:
+        """Whether there is no need to look for jumps and peaks within cells, or no way to."""
+        return True
+
+    def enclose(self, at: Places) -> Enclosure:
+        """What it may do in the convex hull of each row of the places."""
+        values = np.broadcast_to(self.values(at), at.x.shape)
+        return Enclosure(values.min(axis=1), values.max(axis=1))
+
     def __call__(self, at: Places) -> Array:
         """`values`, checked to be finite."""
         values = self.values(at)
@@ -89,6 +101,13 @@ class FormulaField(Field):
         key = self.key if self.key.endswith(")") else f"{self.key} (a derivative of it)"
         return FormulaField(key, self._formula.derivative(axis))
 
+    @cached_property
+    def is_always_smooth(self) -> bool:
+        return is_always_smooth(self._formula.expression)
+
+    def enclose(self, at: Places) -> Enclosure:
+        return enclose(self._formula.expression, at.x, at.y)
+
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, FormulaField)
@@ -97,6 +116,11 @@ class FormulaField(Field):
 
     def __hash__(self) -> int:
         return hash(self._formula.expression)
+
+
+def enclose_size(fields: Sequence[Field], at: Places) -> Enclosure:
+    """The sum of their squares."""
+    return sum((field.enclose(at).squared() for field in fields), Enclosure(0.0, 0.0))
 
 
 def constant_field(key: str, value: float) -> Field:
@@ -117,15 +141,26 @@ class FunctionField(Field):
             raise ProblemError(f"{self.key}: the function must return {form} per point")
         return values.reshape(at.x.shape)
 
-    def derivative(self, axis: int) -> Field:
+    @cached_property
+    def _as_formula(self) -> Field | None:
         expression = trace(self._function, self._component)
-        if expression is None:
+        return None if expression is None else FormulaField(self.key, Formula(expression))
+
+    @property
+    def is_always_smooth(self) -> bool:
+        return self._as_formula is None or self._as_formula.is_always_smooth
+
+    def enclose(self, at: Places) -> Enclosure:
+        return (self._as_formula or super()).enclose(at)
+
+    def derivative(self, axis: int) -> Field:
+        if self._as_formula is None:
             raise ProblemError(
                 f"{self.key}: polyds needs a derivative of this function, and can take it only if "
                 "the function uses just arithmetic and NumPy's elementwise functions on x and y. "
                 "Rewrite it so, or give `source` and `exact_gradient`"
             )
-        return FormulaField(self.key, Formula(expression)).derivative(axis)
+        return self._as_formula.derivative(axis)
 
 
 class CellField(Field):
@@ -157,3 +192,15 @@ class RegionField(Field):
         return RegionField(
             self.key, self._choice, [field.derivative(axis) for field in self._fields]
         )
+
+    @property
+    def is_always_smooth(self) -> bool:
+        return all(field.is_always_smooth for field in self._fields)
+
+    def enclose(self, at: Places) -> Enclosure:
+        out, choice = np.empty((3, len(at.x))), self._choice[at.cells]
+        for number in np.unique(choice):
+            found = self._fields[number].enclose(at[choice == number])
+            for row, part in zip(out, (found.low, found.high, found.rough), strict=True):
+                row[choice == number] = part
+        return Enclosure(*out)

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polyds.common.arrays import Array
+from polyds.common.arrays import Array, format_point
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.conditions import Conditions
+from polyds.discrete.function import Sample
+from polyds.discrete.rough import coefficients
 from polyds.elements.polynomials import legendre
 from polyds.errors import ProblemError
-from polyds.problem.tensor import Tensor
-from polyds.solution.measures import squared_norm
+from polyds.solution.measures import energy_error, energy_norm, on_patches, squared_norm
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution, result_of
 
@@ -48,38 +49,45 @@ def error_bound(ds_solution: Solution, mixed_solution: Solution) -> ErrorBound:
 def bound_of(ds: Result, mixed: Result) -> ErrorBound:
     _check_pair(ds, mixed)
     mesh, equation = ds.mesh, ds.equation
-    finer = max(ds.space, mixed.space, key=lambda space: space.potential_order)
+    other, finer = sorted([ds.space, mixed.space], key=lambda space: space.potential_order)
+
+    def integrals(primal: Sample, dual: Sample, weights: Array) -> Array:
+        diffusion = equation.diffusion(primal.at)
+        mismatch = energy_norm(dual.u - primal.u, diffusion.inverse(), weights)
+        sink = equation.lower_order_terms(primal.at, primal.p, primal.gradient)
+        residual = equation.source(primal.at) - sink - dual.divergence
+        rows = [mismatch, squared_norm(residual, weights), (residual * weights).sum(axis=1)]
+        return np.array([*rows, energy_norm(primal.gradient, diffusion, weights)])
 
     def integrate(batch: CellBatch) -> Array:
         points, weights = batch.polygons.quadrature(finer.accurate_degree)
-        primal, dual = ds.sample(batch, points), mixed.sample(batch, points)
-        diffusion = equation.diffusion(primal.at)
-        mismatch = _energy(dual.u - primal.u, diffusion.inverse(), weights)
-        sink = equation.lower_order_terms(primal.at, primal.p, primal.gradient)
-        residual = equation.source(primal.at) - sink - dual.divergence
-        least = np.broadcast_to(diffusion.smallest_eigenvalue(), weights.shape).min(axis=1)
-        imbalance = (residual * weights).sum(axis=1) ** 2 / weights.sum(axis=1)
-        rows = [mismatch, squared_norm(residual, weights) / least, imbalance / least]
-        rows.append(_energy(primal.gradient, diffusion, weights))
-        if equation.has_exact:
-            gap = primal.gradient - equation.exact_gradient(primal.at)
-            rows.append(_energy(gap, diffusion, weights))
-        return np.array(rows)
+        primal = ds.sample(batch, points)
+        least = np.broadcast_to(equation.diffusion(primal.at).smallest_eigenvalue(), weights.shape)
+        rows = integrals(primal, mixed.sample(batch, points), weights)
+        return np.vstack([rows, least.min(axis=1)])
 
-    mismatch, residual, imbalance, energy, *error = finer.per_cell(integrate, "error bound")
-    per_cell = np.sqrt(mismatch) + mesh.diameters / np.pi * np.sqrt(residual)
+    table = finer.per_cell(integrate, "error bound", other)
+    mismatch, residual, imbalance, energy, least = table
+    sampled = residual.copy()
+    if survey := mixed.source.survey:
+        cells, finely = on_patches([ds, mixed], survey.patches, integrals)
+        table[:-1, cells] = finely
+    poincare = mesh.diameters / np.pi / np.sqrt(least)
+    per_cell = np.sqrt(mismatch) + poincare * np.sqrt(residual)
     total = float(np.linalg.norm(per_cell))
     reason = _why_no_guarantee(ds, mixed)
     # Poincaré's inequality needs f − ∇·u_h to have no mean; a mean acts across the whole domain.
     allowed = _NEGLIGIBLE_SHARE * total + _ROUNDING * np.sqrt(energy.sum())
-    if not reason and mesh.extent * np.sqrt(imbalance.sum()) > allowed:
-        reason = "the source is too rough for the quadrature on this mesh"
-    true_error = float(np.sqrt(np.sum(error))) if error else None
-    return ErrorBound(total, per_cell, not reason, reason, true_error)
-
-
-def _energy(vectors: Array, tensor: Tensor, weights: Array) -> Array:
-    return ((vectors * (tensor @ vectors)).sum(axis=1) * weights).sum(axis=1)
+    doubts = mesh.extent * np.abs(imbalance) / np.sqrt(mesh.areas * least)
+    doubts += poincare * np.abs(np.sqrt(residual) - np.sqrt(sampled))
+    if survey:
+        unseen = np.bincount(survey.patches.cells, survey.doubts, mesh.cell_count)
+        doubts += poincare * unseen / np.sqrt(mesh.areas)
+    if not reason and not np.linalg.norm(doubts) <= allowed:
+        place = format_point(mesh.centroids[doubts.argmax()])
+        reason = f"the source is too rough for the quadrature on this mesh, most near {place}"
+    error = energy_error(ds) if equation.has_exact else None
+    return ErrorBound(total, per_cell, not reason, reason, error)
 
 
 def _check_pair(primal: Result, dual: Result) -> None:
@@ -99,11 +107,19 @@ def _why_no_guarantee(primal: Result, dual: Result) -> str:
     equation = primal.equation
     if equation.has_reaction or not equation.is_symmetric:
         return "the problem is not pure diffusion"
+    for misfit in coefficients.in_cells(primal.space, equation.fields("diffusion"), True):
+        if misfit.share > _NEGLIGIBLE_SHARE:
+            return f"the diffusion is too rough for the quadrature, most near {misfit.place}"
     conditions = Conditions(
         primal.mesh, primal.problem, equation, max(primal.space.order, dual.space.order) + 6
     )
     if conditions.alpha.any():
         return "the problem has a Robin condition"
+    for number, rule in enumerate(primal.problem.rules):
+        for field in rule.fields(primal.mesh, equation):
+            for misfit in coefficients.on_sides(primal.space, field, conditions.edges_of(number)):
+                if misfit.share > _NEGLIGIBLE_SHARE:
+                    return f"the boundary data are too rough, most near {misfit.place}"
     if not _holds_pressures(primal, conditions):
         return (
             f"the Dirichlet data are not continuous and of degree {primal.space.order} on each edge"

@@ -1,11 +1,21 @@
 """Integrals of a discrete function: errors, totals and the mass balance."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from polyds.common.arrays import Array
+from polyds.common.progress import warn
 from polyds.discrete.batches import CellBatch
-from polyds.discrete.function import DiscreteFunction
+from polyds.discrete.function import DiscreteFunction, Sample
+from polyds.discrete.rough.patches import Patches, Survey, survey_cells
+from polyds.discrete.rough.source import Source
 from polyds.elements.quadrature import gauss
+from polyds.problem.enclosure import Enclosure
+from polyds.problem.fields import Places, enclose_size
+from polyds.problem.tensor import Tensor
+
+_NEGLIGIBLE, _DOUBT_TO_MENTION = 1e-10, 0.5
 
 
 def squared_norm(values: Array, weights: Array) -> Array:
@@ -14,16 +24,19 @@ def squared_norm(values: Array, weights: Array) -> Array:
     return np.einsum("cap,cap,cp->c", components, components, weights)
 
 
+def energy_norm(vectors: Array, tensor: Tensor, weights: Array) -> Array:
+    """∫ v·Tv on each cell."""
+    return ((vectors * (tensor @ vectors)).sum(axis=1) * weights).sum(axis=1)
+
+
 def squared_errors(function: DiscreteFunction, shift: float) -> dict[str, Array]:
     """For each quantity, the squared error and the squared norm of the function: (2, cells).
 
     `shift` is taken off the exact p.
     """
-    equation = function.equation
+    space, equation = function.space, function.equation
 
-    def integrate(batch: CellBatch) -> Array:
-        points, weights = batch.polygons.quadrature(function.space.accurate_degree)
-        s = function.sample(batch, points)
+    def squares(s: Sample, weights: Array) -> Array:
         pairs = [(s.p, equation.exact(s.at) - shift)]
         if s.divergence is None:
             pairs += [(s.gradient, equation.exact_gradient(s.at))]
@@ -34,9 +47,75 @@ def squared_errors(function: DiscreteFunction, shift: float) -> dict[str, Array]
             ]
         return np.array([squared_norm(v, weights) for a, b in pairs for v in (a - b, a)])
 
-    names = ("p_l2", "u_l2", "div_l2") if function.space.is_mixed else ("p_l2", "p_h1")
-    table = function.space.per_cell(integrate, "errors").reshape(len(names), 2, -1)
-    return dict(zip(names, table, strict=True))
+    table = _against_exact(function, squares)
+    names = ("p_l2", "u_l2", "div_l2") if space.is_mixed else ("p_l2", "p_h1")
+    return dict(zip(names, table.reshape(len(names), 2, -1), strict=True))
+
+
+def energy_error(function: DiscreteFunction) -> float:
+    """‖D^½ ∇(p − p_h)‖."""
+    equation = function.equation
+
+    def squares(s: Sample, weights: Array) -> Array:
+        gap = s.gradient - equation.exact_gradient(s.at)
+        return energy_norm(gap, equation.diffusion(s.at), weights)[None]
+
+    return float(np.sqrt(_against_exact(function, squares).sum()))
+
+
+def _against_exact(
+    function: DiscreteFunction, integrals: Callable[[Sample, Array], Array]
+) -> Array:
+    """Integrals (k, cells) that involve the exact solution, on a finer rule where it is rough."""
+
+    def integrate(batch: CellBatch) -> Array:
+        points, weights = batch.polygons.quadrature(function.space.accurate_degree)
+        return integrals(function.sample(batch, points), weights)
+
+    table = function.space.per_cell(integrate, "errors")
+    if survey := _survey_exact(function):
+        cells, finely = on_patches([function], survey.patches, integrals)
+        table[:, cells] = finely
+    return table
+
+
+def _survey_exact(function: DiscreteFunction) -> Survey | None:
+    """The cells in which the exact solution has a layer, a peak or a singularity."""
+    equation, mesh = function.equation, function.mesh
+    fields = [*equation.fields("exact"), *equation.fields("exact_gradient")]
+    if all(field.is_always_smooth for field in fields):
+        return None
+
+    def enclose(at: Places) -> Enclosure:
+        per_area = Enclosure(mesh.extent**-2, mesh.extent**-2)
+        return enclose_size(fields[:1], at) * per_area + enclose_size(fields[1:], at)
+
+    survey = survey_cells(mesh, enclose, _NEGLIGIBLE)
+    if survey and survey.doubts.sum() > _DOUBT_TO_MENTION * survey.scale:
+        warn(
+            "exact: it varies too sharply for its errors to be integrated, most near "
+            f"{survey.name_place(survey.doubts)}, so they may be wrong"
+        )
+    return survey
+
+
+def on_patches(
+    functions: list[DiscreteFunction], patches: Patches, integrals: Callable[..., Array]
+) -> tuple[Array, Array]:
+    """The cells that the patches tile, and the sums (k, cells) of the patches' `integrals`.
+
+    That function takes a sample of each of the `functions`, and the weights.
+    """
+    cells, owners = np.unique(patches.cells, return_inverse=True)
+    points = max(function.space.accurate_degree for function in functions) // 2 + 1
+    groups, results = [np.arange(len(patches))], []
+    for space in (function.space for function in functions):
+        groups = [g[rows] for g in groups for rows in space.groups(cells[owners[g]], points**2 / 8)]
+    for rows in groups:
+        at, weights = patches[rows].rule(points)
+        results.append(integrals(*(function.sample_at(at) for function in functions), weights))
+    owners = owners[np.concatenate(groups)]
+    return cells, np.array([np.bincount(owners, row) for row in np.concatenate(results, axis=1)])
 
 
 def overview(function: DiscreteFunction) -> dict[str, float]:
@@ -60,7 +139,7 @@ def overview(function: DiscreteFunction) -> dict[str, float]:
     }
 
 
-def mass_balance(function: DiscreteFunction) -> Array:
+def mass_balance(function: DiscreteFunction, source: Source) -> Array:
     """With the rule of the forms, so that it shows what the method conserves."""
     space, equation = function.space, function.equation
     z, edge_weights = gauss(space.order + 2)
@@ -71,7 +150,7 @@ def mass_balance(function: DiscreteFunction) -> Array:
         means = u.reshape(polygons.count, 2, polygons.sides, -1) @ edge_weights
         outflow = np.einsum("cak,cka->c", means, polygons.scaled_normals)
         points, weights = polygons.quadrature(space.form_degree)
-        sink = -equation.source(batch.places(points))
+        sink = -source(batch, points)
         if equation.has_reaction or equation.has_advection:
             s = function.sample(batch, points, weights)
             sink = sink + equation.lower_order_terms(s.at, s.p, s.gradient)

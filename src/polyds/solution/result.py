@@ -11,6 +11,7 @@ from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import State
 from polyds.discrete.floating import exact_mean
 from polyds.discrete.function import DiscreteFunction
+from polyds.discrete.rough.source import Source
 from polyds.errors import ProblemError
 from polyds.problem.problem import Problem
 from polyds.solution import fluxes, measures
@@ -59,6 +60,13 @@ class Result(DiscreteFunction):
             raise ProblemError("errors need the problem's `exact`; without it, see error_bound")
         return measures.squared_errors(self, self.exact_shift)
 
+    @cached_property
+    def source(self) -> Source:
+        return Source(self.space, self.equation)
+
+    def mass_balance(self) -> Array:
+        return measures.mass_balance(self, self.source)
+
     def cell_errors(self) -> dict[str, Array]:
         return {quantity: np.sqrt(error) for quantity, (error, _) in self._squared_errors.items()}
 
@@ -79,4 +87,4 @@ class Result(DiscreteFunction):
         """The mass balance, and the errors where they are known, under their names in a VTU."""
         errors = self.cell_errors() if self.equation.has_exact else {}
         figures = {f"cell_error_{quantity}": values for quantity, values in errors.items()}
-        return figures | {"mass_balance": measures.mass_balance(self)}
+        return figures | {"mass_balance": self.mass_balance()}

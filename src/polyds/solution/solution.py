@@ -9,7 +9,6 @@ from polyds.discrete.conditions import outline_of
 from polyds.errors import ProblemError
 from polyds.mesh.mesh import Mesh
 from polyds.problem.problem import Problem
-from polyds.solution import measures
 from polyds.solution.dataset import solution_grid
 from polyds.solution.fluxes import select_edges
 from polyds.solution.result import Result
@@ -88,7 +87,7 @@ class Solution:
 
     def mass_balance(self) -> Array:
         """∫_∂E u·ν + ∫_E (c·∇p + a p − f) on each cell: rounding for mixed methods, not for ds."""
-        return measures.mass_balance(self._result)
+        return self._result.mass_balance()
 
     def to_pyvista(self, subdivisions: int | None = None) -> "pyvista.UnstructuredGrid":
         """The fields on subdivided cells, as `write_vtu` writes them."""

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from polyds.common.progress import stage, warn
+from polyds.common.progress import log, stage, warn
 from polyds.common.threads import serial_blas
-from polyds.discrete.diagnostics import find_troubles
+from polyds.discrete.checks.bad_cells import describe_fans
+from polyds.discrete.checks.troubles import find_troubles
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.space import Space
 from polyds.elements.serendipity.basis import Choices
@@ -24,6 +25,7 @@ def discretize(
     s: str,
     solver: str,
     threads: int,
+    split_bad_cells: bool,
 ) -> Discretization:
     """From the arguments of `solve`."""
     if not (isinstance(mesh, Mesh) and isinstance(problem, Problem)):
@@ -31,14 +33,18 @@ def discretize(
         raise TypeError(f"expected a polyds.Mesh and then a polyds.Problem, not {given}")
     with stage("checks"):
         space = Space(mesh, method, order, Choices(lines, s), threads)
-        return Discretization(space, problem, formulation, solver)
+        return Discretization(space, problem, formulation, solver, split_bad_cells)
 
 
 @contextmanager
 def watched(discretization: Discretization) -> Iterator[None]:
     """Warn of what may cost accuracy, and name it as the likely cause if the solver fails."""
     with stage("checks"):
-        troubles = find_troubles(discretization.space, discretization.equation)
+        # A problem that has no solution is refused before anything else is said of it.
+        _ = discretization.balance
+        troubles = find_troubles(discretization)
+    if note := describe_fans(discretization.space):
+        log.warning("%s", note)
     for trouble in troubles:
         warn(trouble)
     with serial_blas():

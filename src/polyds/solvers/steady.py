@@ -21,6 +21,7 @@ def solve(
     s: str = "N-2",
     solver: str = "auto",
     threads: int = 1,
+    split_bad_cells: bool = True,
 ) -> Solution:
     """Solve a problem on a mesh.
 
@@ -31,9 +32,11 @@ def solve(
         s: the index of DS_r^(s) on cells with N > r + 2 sides, "N-2" or "N-1".
         solver: "auto", "direct", "superlu" or "cg".
         threads: for assembly and errors; the result does not depend on it.
+        split_bad_cells: treat a cell on which rounding would spoil the paper's basis as a fan of
+            triangles. The mesh and all results per cell keep their cells.
     """
     discretization = discretize(
-        mesh, problem, method, order, formulation, lines, s, solver, threads
+        mesh, problem, method, order, formulation, lines, s, solver, threads, split_bad_cells
     )
     with watched(discretization):
         return Solution(steady(discretization))

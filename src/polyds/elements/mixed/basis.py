@@ -7,18 +7,12 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.jit import simd_kernel
 from polyds.elements import polynomials
-from polyds.elements.serendipity.basis import SerendipityBasis, edge_functions
-from polyds.elements.shape import serendipity_dimension
+from polyds.elements.serendipity.basis import Potentials, edge_functions
 
 
 def scalar_degree(method: str, order: int) -> int:
     """s, the degree of the scalar space W_s = div V_r^s."""
     return order if method == "mixed_full" else order - 1
-
-
-def mixed_dimension(sides: int, order: int, degree: int) -> int:
-    """dim V_order^degree on a polygon."""
-    return serendipity_dimension(sides, order + 1) - 1 + polynomials.dimension(degree)
 
 
 class MixedBasis:
@@ -27,11 +21,11 @@ class MixedBasis:
     The curl of the first vertex function is left out, since the curl of a constant vanishes.
     """
 
-    def __init__(self, potentials: SerendipityBasis, degree: int) -> None:
+    def __init__(self, potentials: Potentials, degree: int) -> None:
         self.potentials, self.degree = potentials, degree
         self.batch, self.order = potentials.batch, potentials.order - 1
         self.curl_count = potentials.size - 1
-        self.size = mixed_dimension(self.batch.sides, self.order, degree)
+        self.size = self.curl_count + polynomials.dimension(degree)
         # Euler's identity: div(x m) = (2 + deg m) m.
         self.divergence_factors = 2.0 + polynomials.exponents(degree).sum(axis=1)
 
@@ -56,7 +50,8 @@ class MixedBasis:
         """∫_e v·ν P_j for j ≤ r, edge by edge: (cells, N (r + 1), functions)."""
         batch = self.batch
         moments = np.zeros((batch.count, batch.sides, self.order + 1, self.size))
-        moments[..., : self.curl_count] = _curl_moments(batch.sides, self.order)
+        curls = _curl_moments(batch.sides, self.order)
+        moments[..., : curls.shape[2]] = curls
         # x·ν is constant on an edge, and its integral is twice the area of the fan triangle.
         radial = batch.edge_moments(self.degree) * (2 * batch.fan_areas)[:, None, :, None]
         moments[:, :, : self.degree + 1, self.curl_count :] = radial.transpose(0, 2, 3, 1)
@@ -66,7 +61,7 @@ class MixedBasis:
 @cache
 def _curl_moments(sides: int, order: int) -> Array:
     """curl φ·ν is the derivative of φ's trace, so its moments are the same on every polygon."""
-    moments = np.zeros((sides, order + 1, serendipity_dimension(sides, order + 1)))
+    moments = np.zeros((sides, order + 1, sides * (order + 1)))
     for edge, (start, end, *modes) in enumerate(edge_functions(sides, order + 1)):
         moments[edge, 0, start], moments[edge, 0, end] = -1, 1
         for j, mode in enumerate(modes, start=1):

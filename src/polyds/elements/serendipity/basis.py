@@ -18,7 +18,7 @@ from polyds.elements.serendipity.tabulation import BasisArrays, evaluate, tabula
 from polyds.elements.shape import serendipity_dimension
 from polyds.errors import ElementError
 from polyds.linalg import dense
-from polyds.linalg.dense import weighted_products
+from polyds.linalg.dense import inner, weighted_products
 
 INDEX_CHOICES = ("N-2", "N-1")
 _TAG = source_tag(Path(__file__).parents[1], Path(dense.__file__))
@@ -52,12 +52,39 @@ def edge_functions(sides: int, order: int) -> Array:
     return np.hstack([edges, (edges + 1) % sides, modes])
 
 
-class SerendipityBasis:
-    """One function per vertex, order − 1 per edge, and the bubbles, in that order.
+class Potentials:
+    """A scalar basis: one function per vertex, order − 1 per edge, and the bubbles, in that order.
 
     Vertex functions are linear on each edge. Edge functions have integrated Legendre polynomials
     as traces, so those of odd degree change sign with the direction of their edge.
     """
+
+    batch: PolygonBatch
+    order: int
+    size: int
+
+    def tabulate(self, points: Array) -> tuple[Array, Array]:
+        """Values (cells, functions, points) and true gradients (cells, functions, 2, points)."""
+        raise NotImplementedError
+
+    def evaluate(self, coefficients: Array, points: Array) -> tuple[Array, Array]:
+        """One function per cell: values (cells, points) and gradients (cells, 2, points)."""
+        raise NotImplementedError
+
+    def tabulate_corrected(self, points: Array, weights: Array) -> tuple[Array, Array]:
+        """`tabulate` at the points of a rule, with the gradients that bilinear forms should use."""
+        return self.tabulate(points)
+
+    def stiffness(
+        self, points: Array, weights: Array, diffusion: Array, sources: Array
+    ) -> tuple[Array, Array]:
+        """(D∇φ, ∇φ) and (f, φ), for a scalar D (cells, points) and several f (cells, k, points)."""
+        values, gradients = self.tabulate_corrected(points, weights)
+        return inner(gradients, gradients, weights * diffusion), inner(sources, values, weights)
+
+
+class SerendipityBasis(Potentials):
+    """The paper's space."""
 
     def __init__(self, batch: PolygonBatch, order: int, choices: Choices) -> None:
         self.batch, self.order = batch, order
@@ -85,11 +112,9 @@ class SerendipityBasis:
         )
 
     def tabulate(self, points: Array) -> tuple[Array, Array]:
-        """Values (cells, functions, points) and true gradients (cells, functions, 2, points)."""
         return tabulate(self._arrays, self._bubbles, np.ascontiguousarray(points))
 
     def evaluate(self, coefficients: Array, points: Array) -> tuple[Array, Array]:
-        """One function per cell: values (cells, points) and gradients (cells, 2, points)."""
         sides = self.batch.sides
         # With no bubbles the vertex functions sum to 1, so the level need not cost digits.
         level = coefficients[:, :1] * (self.order < sides)
@@ -100,7 +125,6 @@ class SerendipityBasis:
         return jets[:, 0] + level, jets[:, 1:]
 
     def tabulate_corrected(self, points: Array, weights: Array) -> tuple[Array, Array]:
-        """The same at the points of a rule, with the gradients that bilinear forms should use."""
         values, gradients = self.tabulate(points)
         batch = self.batch
         if batch.sides > 3:
@@ -112,10 +136,7 @@ class SerendipityBasis:
     def stiffness(
         self, points: Array, weights: Array, diffusion: Array, sources: Array
     ) -> tuple[Array, Array]:
-        """(D∇φ, ∇φ) and (f, φ), for a scalar D (cells, points) and several f (cells, k, points).
-
-        One cell at a time, so that its tables stay in the cache and Python's lock stays free.
-        """
+        # One cell at a time, so that its tables stay in the cache and Python's lock stays free.
         return _stiffness(
             _TAG,
             self._layout,

@@ -7,14 +7,14 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.elements import polynomials
-from polyds.elements.serendipity.basis import SerendipityBasis
+from polyds.elements.serendipity.basis import Potentials
 from polyds.linalg.dense import combine, inner, solve_definite
 
 _EPSILON = float(np.finfo(float).eps)
 _DIRECTIONS = np.array([[0.8, 0.6], [-0.6, 0.8]])
 
 
-def reproduction_defect(basis: SerendipityBasis) -> Array:
+def reproduction_defect(basis: Potentials) -> Array:
     """The relative H¹ error in a few polynomials of degree 1 and r, for each cell.
 
     It also counts what a solve will lose. If a polynomial is a sum of terms κ times its own size,
@@ -43,7 +43,7 @@ def reproduction_defect(basis: SerendipityBasis) -> Array:
     return worst
 
 
-def _coefficients_of_power(basis: SerendipityBasis, slope: Array, degree: int) -> Array:
+def _coefficients_of_power(basis: Potentials, slope: Array, degree: int) -> Array:
     """The vertex and edge coefficients of (1 + slope·x)^degree, each to full relative accuracy."""
     batch = basis.batch
     at_vertices = 1 + (batch.vertices * slope[:, None]).sum(axis=2)

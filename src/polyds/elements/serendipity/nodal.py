@@ -8,7 +8,7 @@ import numpy as np
 from polyds.common.arrays import Array, cross
 from polyds.elements import polynomials
 from polyds.elements.batch import PolygonBatch
-from polyds.elements.serendipity.basis import SerendipityBasis, edge_functions
+from polyds.elements.serendipity.basis import Potentials, edge_functions
 
 
 def nodes(batch: PolygonBatch, order: int) -> Array:
@@ -29,7 +29,7 @@ def _cell_nodes(batch: PolygonBatch, degree: int) -> Array:
     return triangles.transpose(0, 2, 1) @ barycentric.T
 
 
-def from_nodal_values(basis: SerendipityBasis, values: Array) -> Array:
+def from_nodal_values(basis: Potentials, values: Array) -> Array:
     """Coefficients of the functions with these values at the nodes: (cells, k, nodes) for both."""
     sides, order = basis.batch.sides, basis.order
     on_rim = sides * order

@@ -22,7 +22,7 @@ from polyds.mesh.generate.seeding import Sampler, share_out
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.polygons import Polygons
 from polyds.mesh.repair.cleaning import Cleaner
-from polyds.mesh.repair.splitting import MIN_TURN, split_cells
+from polyds.mesh.repair.splitting import MIN_TURN, split_cells, split_clusters
 
 _SAMPLES_PER_CELL_ON_CURVES = 24
 # Without cleaning, only corners that are flat up to rounding are split.
@@ -172,12 +172,20 @@ def _tessellate(
             draft = cleaner.remove_short_edges(draft, ratio)[0]
         if ratio > 0 and split:
             draft = split_cells(cleaner.relax(draft, 4 / 3 * ratio))[0]
+        if ratio > 0:
+            # Inner edges are long by now, so clusters are where the outlines have them.
+            draft = split_clusters(draft, _has_short_edge(draft.polygons, ratio / 2))
     regions = {
         name: np.flatnonzero(np.array([other == name for other in names])[face_numbers])
         for name in dict.fromkeys(names)
         if name is not None
     }
     return replace(draft.drop_unused_points(), regions=regions)
+
+
+def _has_short_edge(polygons: Polygons, ratio: float) -> Array:
+    shortest = polygons.per_cell(np.minimum, polygons.side_lengths)
+    return (shortest < ratio * polygons.diameters) | (polygons.sides > 8)
 
 
 def _check_tiling(polygons: Polygons, domain: shapely.Geometry) -> None:

@@ -12,12 +12,13 @@ from polyds.common.limits import MAX_SIDES
 from polyds.errors import MeshError
 from polyds.mesh.draft import Draft
 from polyds.mesh.polygons import Polygons
-from polyds.mesh.regularity import sigma_of
+from polyds.mesh.regularity import basis_growth, sigma_of
 
 # A corner within δ of flat costs the basis a factor 1/δ² in conditioning.
 MIN_TURN = float(np.radians(2))
 _WIDEST_SECTOR = np.radians(120)
 _FAN_FROM_PIECES = 5
+_LARGEST_GROWTH = 1e3
 
 
 def split_cells(draft: Draft, min_turn: float = MIN_TURN) -> tuple[Draft, int]:
@@ -46,6 +47,30 @@ def split_cells(draft: Draft, min_turn: float = MIN_TURN) -> tuple[Draft, int]:
                 centers.append(center)
         loops[cell] = [loop[piece] for piece in pieces]
     return draft.replace_cells(loops, np.vstack([polygons.points, *centers])), len(faulty)
+
+
+def split_clusters(draft: Draft, candidates: Array) -> Draft:
+    """Split those of the marked cells whose short edges or flat corners would spoil their basis.
+
+    Spokes from the centroid go to the corners at fault. If a piece is no better, to all corners.
+    """
+    polygons, loops, centers = draft.polygons, {}, list[Array]()
+    suspects = np.flatnonzero(candidates & (polygons.sides > 3))
+    if len(suspects) == 0:
+        return draft
+    chosen = polygons.take(suspects)
+    bad = basis_growth(chosen) > _LARGEST_GROWTH
+    for row in np.flatnonzero(chosen.per_cell(np.logical_or, bad)).tolist():
+        loop, own = chosen.loop(row), bad[chosen.offsets[row] : chosen.offsets[row + 1]]
+        with_center = np.vstack([chosen.points[loop] - chosen.centroids[row], [0, 0]])
+        fan = _fan(with_center, own)
+        growth = basis_growth(Polygons.from_loops(with_center, fan)).max()
+        if growth > _LARGEST_GROWTH or _quality(with_center, fan, MIN_TURN) == 0:
+            fan = _fan(with_center, np.ones_like(own))
+        loop = np.append(loop, len(polygons.points) + len(centers))
+        loops[int(suspects[row])] = [loop[piece] for piece in fan]
+        centers.append(chosen.centroids[row])
+    return draft.replace_cells(loops, np.vstack([polygons.points, *centers]))
 
 
 def _by_diagonals(vertices: Array, min_turn: float) -> list[Array] | None:

@@ -16,7 +16,7 @@ from polyds.mesh.mesh import Mesh, parse_polygons
 from polyds.mesh.polygons import Polygons
 from polyds.mesh.repair import welding
 from polyds.mesh.repair.cleaning import Cleaner
-from polyds.mesh.repair.splitting import split_cells
+from polyds.mesh.repair.splitting import split_cells, split_clusters
 from polyds.mesh.seams import NEAR, cell_tolerances, cell_widths, find_seams
 
 _MOST_MATERIALS = 64
@@ -152,6 +152,8 @@ def _make_convex(draft: Draft, given_cells: int, ratio: float, split: bool) -> D
     if count:
         draft, more = cleaner.remove_short_edges(draft, ratio)
         collapsed += more
+        # The user's own cells stay, if they are valid; a solve can treat them as fans.
+        draft = split_clusters(draft, np.bincount(draft.parents)[draft.parents] > 1)
     pieces = draft.polygons.cell_count - before + count
     draft = draft.note(
         collapsed, f"collapsed {{}} edge(s) under {100 * ratio:g}% of a cell's diameter"

@@ -1,0 +1,1 @@
+"""What may cost a solve its accuracy: bad cells, and coefficients that the mesh cannot take."""

@@ -1,0 +1,79 @@
+"""Warnings before a solve: bad cells, and data that the mesh cannot follow."""
+
+from itertools import chain
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.discrete.checks.extremes import extreme_coefficients
+from polyds.discrete.discretization import Discretization
+from polyds.discrete.rough import coefficients
+from polyds.discrete.space import Space
+from polyds.mesh.mesh import Mesh
+from polyds.mesh.regularity import POOR_SIGMA
+from polyds.problem.equation import Equation
+
+LEAST_THRESHOLD, _GREATEST_THRESHOLD = 1e-8, 1e-4
+_REMEDY = "Remove short edges (`short_edge_ratio`), split nearly flat corners, or lower the order"
+
+
+def find_troubles(discretization: Discretization) -> list[str]:
+    """A message for each kind of trouble, the most serious first."""
+    space, equation = discretization.space, discretization.equation
+    messages = [
+        _lost_digits(space, discretization.defects),
+        discretization.source.trouble,
+        _rough_coefficients(space, equation),
+        _rough_rules(discretization),
+        *extreme_coefficients(space, equation),
+        _poor_shape(space.mesh),
+    ]
+    return [message for message in messages if message]
+
+
+def _poor_shape(mesh: Mesh) -> str | None:
+    poor, worst = np.count_nonzero(mesh.sigma < POOR_SIGMA), mesh.sigma.argmin()
+    if poor == 0:
+        return None
+    return (
+        f"poor mesh: {poor} cell(s) have shape regularity σ (sigma) under {POOR_SIGMA}; the "
+        f"worst is {mesh.name_cell(worst)} with σ = {mesh.sigma[worst]:.2g}. Errors may be larger "
+        "there"
+    )
+
+
+def _lost_digits(space: Space, defects: Array) -> str | None:
+    mesh = space.mesh
+    # A defect matters when it nears the error that this order reaches on a smooth solution.
+    expected = 1e-2 * (1 / np.sqrt(mesh.cell_count) / 2) ** space.potential_order
+    threshold = np.clip(expected, LEAST_THRESHOLD, _GREATEST_THRESHOLD)
+    if defects.max() <= threshold:
+        return None
+    return (
+        f"rounding may limit {space.method} at order {space.order}: {np.sum(defects > threshold)} "
+        f"cell(s) reproduce polynomials badly; the worst is "
+        f"{mesh.name_cell(defects.argmax())} with a defect of {defects.max():.0e}. {_REMEDY}"
+    )
+
+
+def _rough_coefficients(space: Space, equation: Equation) -> str | None:
+    diffusion = equation.fields("diffusion")
+    others = [f for key in ("reaction", "velocity", "advection") for f in equation.fields(key)]
+    misfits = chain(
+        coefficients.in_cells(space, diffusion[::3], with_inverse=True),
+        coefficients.in_cells(space, diffusion[1:2] + others),
+    )
+    return coefficients.describe(misfits, "cell(s)", "give that part a region, or refine there")
+
+
+def _rough_rules(discretization: Discretization) -> str | None:
+    """Fluxes need none, as they are integrated on a finer rule."""
+    space, conditions = discretization.space, discretization.conditions
+    misfits = (
+        misfit
+        for number, rule in enumerate(discretization.problem.rules)
+        if rule.kind != "flux"
+        for field in rule.fields(space.mesh, discretization.equation)
+        for misfit in coefficients.on_sides(space, field, conditions.edges_of(number))
+    )
+    return coefficients.describe(misfits, "edge(s)", "put a vertex at a jump, or refine there")

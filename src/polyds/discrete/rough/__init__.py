@@ -1,0 +1,1 @@
+"""Formulas that jump or peak between the points of the usual quadrature."""

@@ -1,0 +1,201 @@
+"""Quadrature that follows a formula's jumps and peaks, by halving patches where it may be rough."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from polyds.common.arrays import Array, cross, format_point, length
+from polyds.elements.quadrature import gauss
+from polyds.mesh.mesh import Mesh
+from polyds.problem.enclosure import Enclosure
+from polyds.problem.fields import Places
+
+# From the corners of convex patches to what a function may do on each.
+Enclose = Callable[[Places], Enclosure]
+_HALVINGS, _MOST_ROUNDS = 6000, 250
+# Patches are shrunk by this much, so that a jump along their edge is outside them.
+_MARGIN = 1e-9
+
+
+@dataclass(frozen=True)
+class Patches:
+    """Parts of the triangles between a cell's centroid and its sides, or parts of the sides.
+
+    A point is c + s (γ(z) − c), with s from 0 to 1 and z from −1 to 1 along the side γ.
+
+    Attributes:
+        corners: the side of each patch.
+        limits: (patches, 2, 2): the least and the greatest s, and then z. On a side, both s are 1.
+    """
+
+    mesh: Mesh
+    corners: Array
+    limits: Array
+
+    @staticmethod
+    def whole(mesh: Mesh, corners: Array, on_sides: bool = False) -> "Patches":
+        limits = np.array([[1.0 * on_sides, 1.0], [-1.0, 1.0]])
+        return Patches(mesh, corners, np.tile(limits, (len(corners), 1, 1)))
+
+    def __len__(self) -> int:
+        return len(self.corners)
+
+    def __getitem__(self, rows: Array | slice) -> "Patches":
+        return Patches(self.mesh, self.corners[rows], self.limits[rows])
+
+    @property
+    def cells(self) -> Array:
+        return self.mesh.corner_cells[self.corners]
+
+    @property
+    def are_on_sides(self) -> bool:
+        return bool((self.limits[:, 0, 0] == 1).all())
+
+    def parameters(self, shares: Array) -> Array:
+        """s and z at these shares of their ranges: (patches, 2, shares)."""
+        return self.limits[..., :1] + (self.limits[..., 1:] - self.limits[..., :1]) * shares
+
+    def _map(self, s: Array, z: Array) -> tuple[Places, Array]:
+        """The places (patches, s × z), and the area or length per unit of a square over each."""
+        centres = self.mesh.centroids[self.cells, None]
+        rim, tangents = self.mesh.side_points(self.corners, z)
+        points = rim[:, None] - (1 - s[:, :, None, None]) * (rim - centres)[:, None]
+        ds, dz = (self.limits[..., 1] - self.limits[..., 0]).T[..., None, None]
+        areas = ds * s[:, :, None] * cross(rim - centres, tangents)[:, None]
+        density = dz * np.where(ds > 0, areas, length(tangents)[:, None])
+        x, y = points.reshape(len(self), -1, 2).transpose(2, 0, 1)
+        return Places(x, y, self.cells), density.reshape(x.shape)
+
+    def rule(self, points: int) -> tuple[Places, Array]:
+        """Places and weights (patches, n), with this many Gauss points in each direction."""
+        z, weights = gauss(points)
+        s, z = self.parameters((z + 1) / 2).transpose(1, 0, 2)
+        if self.are_on_sides:
+            at, density = self._map(s[:, :1], z)
+            return at, density * weights
+        at, density = self._map(s, z)
+        return at, density * np.outer(weights, weights).ravel()
+
+    def hulls(self) -> tuple[Places, Array]:
+        """Points whose convex hull is each patch, and its area or length."""
+        s, z = self.parameters(np.array([0.0, 1.0])).transpose(1, 0, 2)
+        at, density = self._map(s, z)
+        sizes = np.abs(density.mean(axis=1))
+        return _shrunk(at, self.mesh.rounding), sizes
+
+    def halves(self, axes: Array | int) -> "Patches":
+        """Each patch cut across s (0) or z (1): all first halves, and then all second ones."""
+        rows, limits = np.arange(len(self)), np.array([self.limits, self.limits])
+        limits[0, rows, axes, 1] = limits[1, rows, axes, 0] = self.limits[rows, axes].mean(axis=1)
+        return Patches(self.mesh, np.tile(self.corners, 2), limits.reshape(-1, 2, 2))
+
+    def spans(self) -> Array:
+        """The length of each patch along s and along z: (patches, 2)."""
+        mesh, steps = self.mesh, self.limits[..., 1] - self.limits[..., 0]
+        arms = length(mesh.coordinates(self.corners) - mesh.centroids[self.cells])
+        rims = mesh.side_lengths[self.corners] * self.limits[:, 0, 1] / 2
+        return steps * np.column_stack([arms, rims])
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Patches that tile the cells or sides on which a function is rough.
+
+    Attributes:
+        doubts: for each patch, a bound on what a rule may miss of the function's integral there.
+        scale: the integral of the size of its smooth part, over all that was surveyed. Terms that
+            cancel count in full, so it is also the scale of rounding.
+    """
+
+    patches: Patches
+    doubts: Array
+    scale: float
+
+    def name_place(self, weights: Array) -> str:
+        """Where the patch with the greatest weight is, for a message."""
+        at = self.patches[weights.argmax(keepdims=True)].rule(1)[0]
+        return f"{format_point((at.x[0, 0], at.y[0, 0]))} in cell {at.cells[0]}"
+
+
+def survey_cells(mesh: Mesh, enclose: Enclose, negligible: float) -> Survey | None:
+    """None if no cell has roughness of more than this share of the function's integral."""
+    doubts, bulks = np.empty((2, mesh.cell_count))
+    for cells, corners in mesh.by_sides():
+        x, y = mesh.coordinates(corners).transpose(2, 0, 1)
+        at = _shrunk(Places(x, y, cells), mesh.rounding)
+        doubts[cells], bulks[cells] = _weigh(enclose, at, mesh.areas[cells])
+    rough = doubts > negligible * bulks.sum()
+    if not rough.any():
+        return None
+    patches = Patches.whole(mesh, mesh.corners_of(np.flatnonzero(rough)))
+    return _refine(patches, enclose, bulks[~rough].sum(), negligible)
+
+
+def survey_sides(mesh: Mesh, corners: Array, enclose: Enclose, negligible: float) -> Survey | None:
+    """The same for the sides of these corners."""
+    patches = Patches.whole(mesh, corners, on_sides=True)
+    doubts, bulks = _weigh(enclose, *patches.hulls())
+    rough = doubts > negligible * bulks.sum()
+    return (
+        _refine(patches[rough], enclose, bulks[~rough].sum(), negligible) if rough.any() else None
+    )
+
+
+def _shrunk(at: Places, rounding: float) -> Places:
+    x, y = (values - values.mean(axis=1, keepdims=True) for values in (at.x, at.y))
+    reach = np.maximum(np.abs(x), np.abs(y)).max(axis=1, keepdims=True)
+    share = np.clip(8 * rounding / np.maximum(reach, 1e-300), _MARGIN, 1e-3)
+    return Places(at.x - share * x, at.y - share * y, at.cells)
+
+
+def _weigh(enclose: Enclose, at: Places, sizes: Array) -> tuple[Array, Array]:
+    """The integrals of the sizes of the rough part and of the rest."""
+    with np.errstate(all="ignore"):
+        found = enclose(at)
+        doubts = np.nan_to_num(found.rough * sizes, nan=np.inf, posinf=np.inf)
+        bulk = np.where(found.rough > found.width / 2, found.least, found.largest)
+        return doubts, np.nan_to_num(bulk * sizes, nan=0.0, posinf=0.0)
+
+
+def _refine(patches: Patches, enclose: Enclose, elsewhere: float, negligible: float) -> Survey:
+    """Halve the patches of greatest doubt, until none is left or the allowance is spent."""
+    mesh, allowance = patches.mesh, _HALVINGS + 4 * len(patches)
+    doubts, bulks = _weigh(enclose, *patches.hulls())
+    for _ in range(_MOST_ROUNDS):
+        worst = doubts[np.isfinite(doubts)].max(initial=0.0)
+        least = max(negligible * (elsewhere + bulks.sum()), worst / 100)
+        chosen = np.flatnonzero(doubts > least)
+        chosen = chosen[np.argsort(-doubts[chosen], kind="stable")[:allowance]]
+        if len(chosen) == 0:
+            break
+        halves, new_doubts, new_bulks, is_small = _halve(patches[chosen], enclose)
+        allowance, kept = allowance - len(chosen), np.delete(np.arange(len(patches)), chosen)
+        patches = Patches(
+            mesh,
+            np.append(patches.corners[kept], halves.corners),
+            np.concatenate([patches.limits[kept], halves.limits]),
+        )
+        # What stays rough in so small a patch is a singularity, where no rule would do better.
+        doubts = np.append(doubts[kept], np.where(is_small, 0.0, new_doubts))
+        bulks = np.append(bulks[kept], np.where(is_small, 0.0, new_bulks))
+    return Survey(patches, doubts, elsewhere + bulks.sum())
+
+
+def _halve(patches: Patches, enclose: Enclose) -> tuple[Patches, Array, Array, Array]:
+    """Across the longer way, unless the other leaves clearly less doubt, as along a layer."""
+    count, spans, mesh = len(patches), patches.spans(), patches.mesh
+    # Much below this size, rounding could put a point of the rule on a singularity.
+    smallest = 1e4 * np.spacing(np.abs(mesh.centroids[patches.cells]).max(axis=1))
+    smallest = np.maximum(smallest, 1e-12 * mesh.diameters[patches.cells])
+    twice = patches[np.tile(np.arange(count), 2)]
+    # Doubt or bulk, first or second half, direction of the cut, patch.
+    weighed = np.reshape(
+        _weigh(enclose, *twice.halves(np.repeat([0, 1], count)).hulls()), (2, 2, 2, -1)
+    )
+    left = weighed[0].sum(axis=0)
+    rows, longer = np.arange(count), spans.argmax(axis=1)
+    across = (left[1 - longer, rows] < 0.9 * left[longer, rows]) & (spans.min(axis=1) > 0)
+    axes = np.where(across, 1 - longer, longer)
+    doubts, bulks = weighed[:, :, axes, rows].reshape(2, -1)
+    return patches.halves(axes), doubts, bulks, np.tile(spans[rows, axes] < smallest, 2)

@@ -1,0 +1,102 @@
+"""The source as the forms take it.
+
+Where f jumps or peaks within a cell, a polynomial with the same moments takes its place, and the
+usual rule integrates that. So what a small well pumps is right on any mesh.
+"""
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.discrete.batches import CellBatch
+from polyds.discrete.rough.patches import survey_cells
+from polyds.discrete.space import Space
+from polyds.elements import polynomials
+from polyds.linalg.dense import combine, inner, solve_definite
+from polyds.problem.equation import Equation
+
+# The share of ∫ |f| that the usual rule must miss, or that may stay in doubt, for a warning.
+_SHARE_TO_MENTION = 0.1
+_PATCHES_AT_ONCE = 2000
+NEGLIGIBLE = 1e-13
+
+
+class Source:
+    """Call it with a batch and local points (cells, 2, points).
+
+    Attributes:
+        survey: of the cells in which f is rough, or None.
+        trouble: a warning if the mesh is far too coarse for f, or None.
+    """
+
+    def __init__(self, space: Space, equation: Equation) -> None:
+        self._space, self._equation = space, equation
+        self.survey = None
+        self.trouble: str | None = None
+        if not all(field.is_always_smooth for field in equation.source_fields):
+            self.survey = survey_cells(space.mesh, equation.enclose_source, NEGLIGIBLE)
+        if self.survey is not None:
+            self._project()
+
+    def __call__(self, batch: CellBatch, points: Array) -> Array:
+        values = self._equation.source(batch.places(points))
+        if self.survey is None or not (self._rows[batch.cells] >= 0).any():
+            return values
+        rows, degree = self._rows[batch.cells], self._space.potential_order
+        fitted = combine(self._coefficients[rows], batch.polygons.monomials(points, degree))
+        return np.where(rows[:, None] >= 0, fitted, values)
+
+    def _project(self) -> None:
+        assert self.survey is not None
+        space, degree = self._space, self._space.potential_order
+        cells = np.unique(self.survey.patches.cells)
+        self._rows = np.full(space.mesh.cell_count, -1)
+        self._rows[cells] = np.arange(len(cells))
+        self._coefficients = np.empty((len(cells), polynomials.dimension(degree)))
+        centers, frames = np.empty((len(cells), 2)), np.empty((len(cells), 2, 2))
+        batches = [(rows, space.batch(cells[rows])) for rows in space.groups(cells, degree**2 + 8)]
+        for rows, batch in batches:
+            centers[rows], frames[rows] = batch.polygons.centers, batch.polygons.frames
+        moments, sizes = self._moments(centers, frames)
+        missed = np.empty(len(cells))
+        for rows, batch in batches:
+            points, weights = batch.polygons.quadrature(space.form_degree)
+            tests = batch.polygons.monomials(points, degree)
+            mass = inner(tests, tests, weights)
+            self._coefficients[rows] = solve_definite(mass, moments[rows, :, None])[..., 0]
+            sampled = (self._equation.source(batch.places(points)) * weights).sum(axis=1)
+            missed[rows] = np.abs(sampled - moments[rows, 0])
+        self.trouble = self._judge(missed, sizes)
+
+    def _moments(self, centers: Array, frames: Array) -> tuple[Array, Array]:
+        """∫ f m on each rough cell for its monomials m, and ∫ |f| on each patch."""
+        assert self.survey is not None
+        patches, degree = self.survey.patches, self._space.potential_order
+        moments, sizes = np.zeros_like(self._coefficients), np.empty(len(patches))
+        for start in range(0, len(patches), _PATCHES_AT_ONCE):
+            part = slice(start, start + _PATCHES_AT_ONCE)
+            at, weights = patches[part].rule(max(degree + 3, 7))
+            rows, weighted = self._rows[at.cells], self._equation.source(at) * weights
+            local = np.stack([at.x, at.y], axis=1) - centers[rows, :, None]
+            tests = polynomials.monomials(frames[rows], local, degree)
+            np.add.at(moments, rows, np.einsum("cmp,cp->cm", tests, weighted))
+            sizes[part] = np.abs(weighted).sum(axis=1)
+        return moments, sizes
+
+    def _judge(self, missed: Array, sizes: Array) -> str | None:
+        survey = self.survey
+        assert survey is not None
+        allowed = _SHARE_TO_MENTION * max(survey.scale, sizes.sum())
+        if missed.sum() > allowed:
+            worst = self._rows[survey.patches.cells] == missed.argmax()
+            return (
+                f"source: it jumps or peaks within cells, most near "
+                f"{survey.name_place(sizes * worst)}. It is integrated there on a finer rule, but "
+                "p and u nearby are only as fine as the mesh: refine there, or give it a region"
+            )
+        if survey.doubts.sum() > allowed:
+            return (
+                f"source: it varies too sharply to be integrated, most near "
+                f"{survey.name_place(survey.doubts)}, so the result may be wrong. Refine there, or "
+                "give it a region"
+            )
+        return None
