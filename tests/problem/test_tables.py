@@ -1,6 +1,7 @@
 """Seed and raster tables as spreadsheets save them."""
 
 import pytest
+from support import DATA
 
 from polyds.common.number_tables import read_table
 from polyds.geometry.points import seed_points
@@ -42,3 +43,26 @@ def test_doubtful_tables_are_refused_with_the_line(tmp_path, text, message):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(ValueError, match=f"t.csv: {message}"):
         read_table(tmp_path / "t.csv", ValueError)
+
+
+def test_seeds_by_easting_and_northing():
+    assert seed_points(DATA / "tables" / "seeds_easting.csv").tolist() == [
+        [500125.5, 5600250.25],
+        [500750.5, 5600375.75],
+        [500500.25, 5600875.5],
+        [500250.75, 5600625.5],
+    ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Northing (m),Easting (m)\n0.2,0.7\n0.4,0.9",
+        "POINT_X;POINT_Y;remark\n0,7;0,2;dry\n0,9;0,4;",
+        '"x" "y"\n"1" 0.7 0.2\n"2" 0.9 0.4',
+        "# y x\n0.2 0.7\n0.4 0.9",
+    ],
+)
+def test_other_names_of_seed_columns(tmp_path, text):
+    (tmp_path / "t.csv").write_text(text)
+    assert seed_points(tmp_path / "t.csv").tolist() == [[0.7, 0.2], [0.9, 0.4]]

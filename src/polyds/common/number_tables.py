@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,11 @@ _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf|infinity)"
 _COMMA_OR_GROUP = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 # A spreadsheet writes its errors as #N/A or #DIV/0!, which must not hide the rest of the row.
 _COMMENT = re.compile(r"#(?!N/A\b|NAME\?|[A-ZÄÖÜ/0]+!).*")
+_MISSING = re.compile(r"#.*|n/?a|null|none|nodata|[-?*.]+", re.IGNORECASE)
+_AXIS_WORDS = (
+    {"x", "xcoord", "easting", "east", "rechtswert", "lon", "long", "longitude"},
+    {"y", "ycoord", "northing", "north", "hochwert", "lat", "latitude"},
+)
 Row = tuple[int, list[str]]
 
 
@@ -24,62 +30,151 @@ def parse_number(text: str) -> float | None:
     return float(text.lower().replace("d", "e")) if _NUMBER.fullmatch(text) else None
 
 
-def read_table(path: PathLike, error: type[Exception], names: Sequence[str] = ()) -> Array:
+def field_value(field: str) -> float | None:
+    """The number in a field of a table, where a comma is a decimal mark, or None."""
+    return parse_number(field.replace(",", "."))
+
+
+def decimal_places(values: Array) -> int:
+    """How many decimals these numbers were written with, up to 15."""
+    slack = 2 * np.spacing(np.abs(values))
+    return next((k for k in range(15) if (abs(values.round(k) - values) <= slack).all()), 15)
+
+
+def is_count(values: Array) -> bool:
+    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return any(np.array_equal(values, start + np.arange(len(values))) for start in (0, 1))
+
+
+@dataclass(frozen=True)
+class Table:
+    """The fields of a text table. Its methods raise ValueError.
+
+    Attributes:
+        header: a lower-case name for each column, or nothing.
+        rows: the line number and the fields of each row.
+        empty_places: rows amid the table, and a last column, that have separators but no values.
+    """
+
+    header: list[str]
+    rows: list[Row]
+    empty_places: list[str]
+
+    @property
+    def width(self) -> int:
+        return len(self.header or self.rows[0][1])
+
+    def axes(self) -> list[int]:
+        """The columns of x and y, if the header names both."""
+        return _axes(self.header)
+
+    def numbers(self, columns: Sequence[int] | None = None) -> Array:
+        """(rows, columns). Other columns than those chosen may hold text, or nothing."""
+        first_line, first = self.rows[0]
+        chosen = range(len(first)) if columns is None else columns
+        rows = []
+        for line, fields in self.rows:
+            # Named columns are found in a row whose last fields are blank.
+            is_named = columns is not None and self.axes()
+            if len(fields) != len(first) and not is_named:
+                raise ValueError(
+                    f"line {line} has {len(fields)} values, but line {first_line} has {len(first)}"
+                )
+            rows.append((line, [fields[k] if k < len(fields) else "" for k in chosen]))
+        _check_commas(rows)
+        table = np.empty((len(rows), len(chosen)))
+        for index, (line, fields) in enumerate(rows):
+            numbers = [field_value(field) for field in fields]
+            if None in numbers:
+                k = numbers.index(None)
+                raise ValueError(
+                    f"line {line}, column {chosen[k] + 1}: {shorten(fields[k])} is not a number"
+                )
+            table[index] = numbers
+        return table
+
+
+def read_table(path: PathLike, error: type[Exception], *, points: bool = False) -> Array:
     """The numbers (rows, columns) of a `.npy` or text file.
 
-    The separator is a semicolon or a tab if the last row has one, else a comma or blanks. Where the
-    comma is not the separator, it is a decimal mark. Rows without numbers may precede the table.
-    If a header row has all of the lower-case `names`, only those columns are read.
+    For `points`, only the columns of x and y are read if the header names them.
     """
     data = read_bytes(path, error)
-    if Path(path).suffix.lower() == ".npy":
-        try:
-            return np.load(io.BytesIO(data), allow_pickle=False).astype(float)
-        except (ValueError, EOFError, TypeError) as cause:
-            raise error(f"{path}: is not a NumPy file of numbers: {cause}") from None
     try:
-        return _parse(decode(data), names)
+        if Path(path).suffix.lower() == ".npy":
+            return read_npy(data)
+        table = split_table(decode(data))
+        return table.numbers((table.axes() or None) if points else None)
     except ValueError as cause:
         raise error(f"{path}: {cause}") from None
 
 
-def _parse(text: str, names: Sequence[str]) -> Array:
-    rows = _split(text)
+def read_npy(data: bytes) -> Array:
+    try:
+        return np.load(io.BytesIO(data), allow_pickle=False).astype(float)
+    except (AttributeError, ValueError, EOFError, TypeError) as cause:
+        raise ValueError(f"is not a NumPy file of numbers: {cause}") from None
+
+
+def split_table(text: str) -> Table:
+    """Rows without numbers may precede the table.
+
+    The separator is a semicolon or a tab if the last row has one, else a comma or blanks. Where the
+    comma is not the separator, it is a decimal mark.
+    """
+    rows, lines = _split(text), text.split("\n")
     header: list[str] = []
     while rows and _is_heading(rows[0][1], len(rows[-1][1])):
         header = [name.lower() for name in rows.pop(0)[1]]
     if not rows:
         raise ValueError("holds no numbers")
-    if names and set(names) <= set(header):
-        chosen = [header.index(name) for name in names]
-        rows = [(line, [(fields + [""] * len(header))[k] for k in chosen]) for line, fields in rows]
-    _check_commas(rows)
-    table = np.empty((len(rows), len(rows[0][1])))
-    for index, (line, fields) in enumerate(rows):
-        if len(fields) != table.shape[1]:
-            raise ValueError(
-                f"line {line} has {len(fields)} values, but line {rows[0][0]} has {table.shape[1]}"
-            )
-        for column, field in enumerate(fields):
-            number = _value(field)
-            if number is None:
-                raise ValueError(
-                    f"line {line}, column {column + 1}: {shorten(field)} is not a number"
-                )
-            table[index, column] = number
-    return table
+    above = lines[rows[0][0] - 2].strip().lower() if rows[0][0] > 1 else ""
+    if not header and above.startswith("#"):
+        # NumPy writes the header as a comment; but most comments are no header.
+        names = re.split(r"[\s,;|]+", above.strip("# "))
+        header = names if len(names) == len(rows[0][1]) and _axes(names) else []
+    empty = [
+        f"line {number + 1}"
+        for number in range(rows[0][0], rows[-1][0])
+        if re.fullmatch(r'[ "]*[,;|][ ,;|"]*', lines[number])
+    ]
+    if all(re.search(r'[,;][ "]*$', lines[number - 1]) for number, _ in rows):
+        empty.append("the last column")
+    return Table(_aligned(header, rows), rows, empty)
 
 
-def _value(field: str) -> float | None:
-    return parse_number(field.replace(",", "."))
+def _aligned(header: list[str], rows: list[Row]) -> list[str]:
+    """One name for each column; nothing for a title."""
+    width = max(len(fields) for _, fields in rows)
+    # R writes no name above its row numbers.
+    is_numbered = is_count(np.array([field_value(fields[0]) for _, fields in rows]))
+    if header and len(header) == width - 1 and is_numbered:
+        return ["", *header]
+    if len(header) != width and not _axes(header[:width]):
+        return []
+    return (header + [""] * width)[:width]
+
+
+def _axes(header: list[str]) -> list[int]:
+    columns = []
+    for axis, words in zip("xy", _AXIS_WORDS, strict=True):
+        found = [k for k, name in enumerate(header) if name == axis] or [
+            k for k, name in enumerate(header) if words & set(re.findall(r"[^\W\d_]+", name))
+        ]
+        columns += found if len(found) == 1 else []
+    return columns if len(set(columns)) == 2 else []
 
 
 def _is_heading(fields: list[str], width: int) -> bool:
     """A row of words, or a title; a row of numbers with a typo in it is neither."""
-    words = [field for field in fields if _value(field) is None and re.search(r"[^\W\d]", field)]
+    words = [
+        field for field in fields if field_value(field) is None and re.search(r"[^\W\d]", field)
+    ]
     if len(fields) != width:
         return bool(words) and not fields[0][:1].isdigit()
-    return all(_value(field) is None for field in fields) and not fields[0][:1].isdigit()
+    if all(_MISSING.fullmatch(field) for field in fields):
+        return False
+    return all(field_value(field) is None for field in fields) and not fields[0][:1].isdigit()
 
 
 def _split(text: str) -> list[Row]:
@@ -113,7 +208,17 @@ def _check_commas(rows: list[Row]) -> None:
     commas = [(line, field) for line, fields in rows for field in fields if "," in field]
     has_points = any("." in field for _, fields in rows for field in fields)
     if commas and (has_points or all(_COMMA_OR_GROUP.fullmatch(field) for _, field in commas)):
-        line, field = commas[0]
+        line, field = next((item for item in commas if "." in item[1]), commas[0])
+        points = [(n, text) for n, fields in rows for text in fields if "." in text]
+        if points and "." not in field:
+            raise ValueError(
+                f"line {line}: {shorten(field)} has a comma, but {shorten(points[0][1])} in line "
+                f"{points[0][0]} has a point; use a decimal point and no grouping throughout"
+            )
+        if points:
+            raise ValueError(
+                f"line {line}: {shorten(field)} groups thousands; write it without grouping"
+            )
         raise ValueError(
             f"line {line}: in {shorten(field)} the comma could be a decimal mark or group "
             "thousands; write the numbers with a decimal point and no grouping"

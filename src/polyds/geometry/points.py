@@ -15,7 +15,7 @@ def seed_points(seeds: Any) -> Array:
     source = "seeds"
     if isinstance(seeds, str | os.PathLike):
         source = f"seeds: {seeds}"
-        seeds = read_table(seeds, MeshError, names=("x", "y"))
+        seeds = read_table(seeds, MeshError, points=True)
     try:
         points = np.array(seeds, dtype=float)
     except (TypeError, ValueError):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from functools import reduce
 from pathlib import Path
@@ -14,9 +15,15 @@ from polyds.common.arrays import Array, length
 from polyds.common.files import decode, read_bytes
 from polyds.common.names import shorten, suggest
 from polyds.errors import MeshError
+from polyds.geometry.degrees import are_degrees
+from polyds.geometry.features import parts_of
+from polyds.geometry.geojson import read_geojson
+from polyds.geometry.mending import mend, outline_of
+from polyds.geometry.wkt import read_wkt
 
 UNIT_SQUARE = "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))"
-_FILE_SUFFIXES = (".wkt", ".geojson", ".json", ".txt")
+_FILE_SUFFIXES = (".wkt", ".geojson", ".geojsonl", ".geojsons", ".json", ".txt")
+_JSON_START = re.compile(r"(?:[\s\x1e]|#.*+)*+[{\[]")
 _OPERATIONS = {
     "union": shapely.union,
     "difference": shapely.difference,
@@ -32,25 +39,40 @@ class ShapeReader:
     Attributes:
         curves: the samples (n, 2) of each curve read so far.
         files: the files read so far.
+        notes: what was mended in them, or left out; each note once.
     """
 
     def __init__(self, spacing: float = np.inf) -> None:
         self._spacing = spacing
         self.curves: list[Array] = []
         self.files: list[str] = []
+        self.notes: list[str] = []
+        self._points: list[Array] = []
+        # The coordinate system, if named, of each source that may be a map.
+        self._maps: dict[str, str | None] = {}
+
+    @property
+    def warnings(self) -> list[str]:
+        """What casts doubt on the shapes read so far, taken together."""
+        return [
+            f"{source}: the coordinates seem to be longitudes and latitudes in degrees, but are "
+            "taken as lengths, which distorts the domain; project them first, to UTM for example"
+            for source, crs in self._maps.items()
+            if are_degrees(np.concatenate(self._points), crs)
+        ][:1]
 
     def read(self, shape: Any, key: str) -> shapely.Geometry:
         """A valid, non-empty polygon or multipolygon; errors start with `key`."""
         geometry = shapely.force_2d(self._geometry(shape, key))
         if not np.isfinite(shapely.get_coordinates(geometry)).all():
             raise MeshError(f"{key}: has a NaN or infinite coordinate")
-        parts = shapely.get_parts(shapely.get_parts(geometry))
-        parts = parts[(shapely.get_type_id(parts) == 3) & ~shapely.is_empty(parts)]
+        parts = parts_of([geometry], 2)
         if len(parts) == 0:
             raise MeshError(f"{key}: has no area; it is {shorten(geometry.wkt)}")
         for part in parts:
             if not part.is_valid:
                 raise MeshError(f"{key}: is not a valid polygon: {shapely.is_valid_reason(part)}")
+        self._points.append(shapely.get_coordinates(parts))
         return parts[0] if len(parts) == 1 else shapely.union_all(parts)
 
     def _geometry(self, shape: Any, key: str) -> shapely.Geometry:
@@ -61,14 +83,14 @@ class ShapeReader:
         ):
             return self._file(shape, key)
         if isinstance(shape, str):
-            return _from_text(shape, key)
+            return self._outline(shape.encode(errors="replace"), key, key)
         if not isinstance(shape, Mapping):
             vertices = _numbers(shape, (-1, 2), key, "WKT, a shape or a list of [x, y] vertices")
             if len(np.unique(vertices, axis=0)) < 3:
                 raise MeshError(f"{key}: a polygon needs 3 or more distinct vertices")
             return shapely.Polygon(vertices)
         if "type" in shape:
-            return _from_text(json.dumps(shape), key)
+            return self._outline(json.dumps(shape, default=_plain).encode(), key, key)
         if len(shape) != 1:
             raise MeshError(f"{key}: give exactly one of {', '.join(_SHAPES)}")
         ((kind, value),) = shape.items()
@@ -114,11 +136,26 @@ class ShapeReader:
     def _file(self, path: str | os.PathLike[str], key: str) -> shapely.Geometry:
         self.files.append(os.fspath(path))
         try:
-            text = decode(read_bytes(Path(path), MeshError))
+            data = read_bytes(Path(path), MeshError)
         except MeshError as error:
             raise MeshError(f"{key}: {error}") from None
-        lines = [line for line in text.splitlines() if not line.lstrip().startswith("#")]
-        return _from_text("\n".join(lines), f"{key}: {path}")
+        return self._outline(data, f"{key}: {path}", os.fspath(path))
+
+    def _outline(self, data: bytes, key: str, source: str) -> shapely.Geometry:
+        """The mended union of what a file or a text holds; notes start with `source`."""
+        text = decode(data)
+        is_json = _JSON_START.match(text) is not None
+        try:
+            layer = read_geojson(data) if is_json else read_wkt(text)
+            features, mended = mend(layer.features)
+            outline, remarks = outline_of(features)
+        except MeshError as error:
+            raise MeshError(f"{key}: {error}") from None
+        notes = [f"{source}: {note}" for note in (*layer.notes, *mended, *remarks)]
+        self.notes += [note for note in notes if note not in self.notes]
+        if is_json or layer.crs or source in self.files:
+            self._maps[source] = layer.crs
+        return outline
 
     def curve_samples(self) -> tuple[Array, Array]:
         """All samples (n, 2), and for each the distance to its farther neighbour."""
@@ -136,13 +173,11 @@ def rectangle(value: Any, key: str) -> Array:
     return bounds
 
 
-def _from_text(text: str, key: str) -> shapely.Geometry:
-    is_json = text.lstrip().startswith("{")
-    try:
-        return shapely.from_geojson(text) if is_json else shapely.from_wkt(text.strip())
-    except (shapely.errors.ShapelyError, NotImplementedError) as error:
-        kind = "GeoJSON" if is_json else "WKT"
-        raise MeshError(f"{key}: {shorten(text)} is not valid {kind}: {error}") from None
+def _plain(value: Any) -> Any:
+    """For JSON: arrays as lists, and a property such as a date as text."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return dict(value) if isinstance(value, Mapping) else str(value)
 
 
 def _numbers(value: Any, shape: tuple[int, ...], key: str, form: str) -> Array:

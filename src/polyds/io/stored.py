@@ -1,7 +1,6 @@
 """Meshes and solutions as `.npz` archives: plain arrays and a JSON header, never pickles."""
 
 import json
-import os
 from collections.abc import Mapping
 from io import BytesIO
 from typing import TYPE_CHECKING, Any
@@ -10,7 +9,6 @@ from zipfile import BadZipFile
 import numpy as np
 
 from polyds.common.files import PathLike, atomic, read_bytes
-from polyds.common.number_tables import read_table
 from polyds.errors import MeshError, PolydsError, ProblemError
 from polyds.mesh.draft import Draft
 from polyds.mesh.mesh import Mesh
@@ -117,7 +115,7 @@ def result_content(result: "Result") -> dict[str, Any]:
     space, choices = result.space, result.space.choices
     return {
         "mesh": _mesh_content(result.mesh),
-        "problem": _with_pixels(result.problem.arguments),
+        "problem": result.problem._with_pixels,
         "solution": {
             "method": space.method,
             "order": space.order,
@@ -165,14 +163,3 @@ def result_from(
         stored["edge_fluxes"],
         stored["has_zero_mean"],
     )
-
-
-def _with_pixels(value: Any) -> Any:
-    """A problem's arguments with each raster file replaced by its numbers."""
-    if isinstance(value, list | tuple):
-        return [_with_pixels(item) for item in value]
-    if not isinstance(value, Mapping):
-        return value
-    if isinstance(value.get("raster"), str | os.PathLike):
-        return {**value, "raster": read_table(value["raster"], ProblemError)}
-    return {key: _with_pixels(item) for key, item in value.items()}

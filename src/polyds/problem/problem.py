@@ -11,6 +11,7 @@ from polyds.problem.boundary import Rule
 from polyds.problem.coefficients import FORMS, is_block, parse_coefficient
 from polyds.problem.equation import Equation
 from polyds.problem.fields import MeshLike
+from polyds.problem.raster import check_pixels, with_pixels
 
 _RANKS = {
     "exact": 0,
@@ -28,7 +29,8 @@ class Problem:
 
     Each value is a number, a formula in x and y, or a function of arrays x and y. Coefficients may
     also be an array with one entry per cell, `{region: value}`, `{"cell_data": name}` or
-    `{"raster": file, "extent": [xmin, xmax, ymin, ymax]}`.
+    `{"raster": file, "extent": [xmin, xmax, ymin, ymax]}`. A file that gives its own position
+    needs no extent.
 
     Args:
         exact: p, if known. The source and the boundary data follow from it unless given.
@@ -60,11 +62,14 @@ class Problem:
         values = (exact, exact_gradient, source, reaction, diffusion, velocity, advection, boundary)
         given = zip([*_RANKS, "boundary"], values, strict=True)
         self.arguments = {key: value for key, value in given if value is not None}
+        # Files are read once, so that a stored solution holds the pixels that were solved with.
+        self._with_pixels = {key: with_pixels(value, key) for key, value in self.arguments.items()}
         self._coefficients = {
             key: parse_coefficient(value, key, _RANKS[key])
-            for key, value in {"diffusion": 1, **self.arguments}.items()
+            for key, value in {"diffusion": 1, **self._with_pixels}.items()
             if key in _RANKS
         }
+        boundary = self._with_pixels.get("boundary")
         if boundary is None:
             boundary = {"where": "all", "dirichlet": 0 if exact is None else "exact"}
         if isinstance(boundary, Mapping):
@@ -91,7 +96,10 @@ class Problem:
                 raise ProblemError(f"diffusion: {given} is not symmetric positive definite")
 
     def on(self, mesh: MeshLike) -> Equation:
-        return Equation({key: bind(mesh) for key, bind in self._coefficients.items()})
+        fields = {key: bind(mesh) for key, bind in self._coefficients.items()}
+        for key in fields:
+            check_pixels(self._with_pixels.get(key), key, mesh, np.arange(mesh.cell_count))
+        return Equation(fields)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and _same(self.arguments, other.arguments)
@@ -114,4 +122,5 @@ def _same(a: Any, b: Any) -> bool:
         return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
     if isinstance(a, list | tuple) and isinstance(b, list | tuple):
         return len(a) == len(b) and all(map(_same, a, b))
-    return bool(np.array_equal(a, b))
+    are_floats = all(isinstance(x, np.ndarray) and x.dtype.kind == "f" for x in (a, b))
+    return bool(np.array_equal(a, b, equal_nan=are_floats))

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from polyds.common.arrays import Array, format_point
 from polyds.common.callables import evaluate_function
-from polyds.common.progress import log, stage
+from polyds.common.progress import log, stage, warn
 from polyds.errors import MeshError
 from polyds.geometry.layout import Frame, Layout
 from polyds.geometry.shapes import ShapeReader
@@ -57,6 +57,10 @@ def generate(
     reader = ShapeReader(finest * frame.scale / _SAMPLES_PER_CELL_ON_CURVES)
     shape = reader.read(domain, "domain")
     shapes = {name: reader.read(region, f"regions.{name}") for name, region in regions.items()}
+    for note in reader.notes:
+        log.warning("%s", note)
+    for doubt in reader.warnings:
+        warn(doubt)
     layout = Layout(shape, shapes, reader.curve_samples(), frame)
     faces = layout.faces(lambda points: size(points) / 2)
 
@@ -80,7 +84,7 @@ def generate(
         given = shapely.get_coordinates([shape, *shapes.values()])
         polygons = draft.polygons.moved(frame.restore(draft.polygons.points, given))
         _check_tiling(polygons, shapely.transform(shapely.union_all(faces), frame.to_global))
-    draft = replace(draft, polygons=polygons)
+    draft = replace(draft, polygons=polygons, notes=(*reader.warnings, *reader.notes, *draft.notes))
     if polygons.cell_count != cells:
         note = f"made {{}} cells for the {cells} requested, to keep each convex and in one piece"
         draft = draft.note(polygons.cell_count, note)

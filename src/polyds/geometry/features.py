@@ -1,0 +1,48 @@
+"""What an outline file holds, whatever its format."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import shapely
+
+from polyds.common.arrays import Array
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A geometry of any kind, or None, with its attributes."""
+
+    geometry: shapely.Geometry | None
+    properties: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The features of one file.
+
+    Attributes:
+        crs: the name of the coordinate system, if the file gives one.
+        notes: what the reader had to assume.
+    """
+
+    features: list[Feature]
+    crs: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+def members(geometry: shapely.Geometry | None) -> list[shapely.Geometry]:
+    """The non-empty geometries in any nest of collections; a multipolygon stays one."""
+    if geometry is None or geometry.is_empty:
+        return []
+    if isinstance(geometry, shapely.GeometryCollection):
+        return [member for part in geometry.geoms for member in members(part)]
+    return [geometry]
+
+
+def parts_of(geometries: Iterable[shapely.Geometry | None], dimension: int) -> Array:
+    """The single points (0), lines (1) or polygons (2) in these geometries."""
+    flat = [member for geometry in geometries for member in members(geometry)]
+    parts = shapely.get_parts(np.array(flat, dtype=object))
+    return parts[(shapely.get_dimensions(parts) == dimension) & ~shapely.is_empty(parts)]
