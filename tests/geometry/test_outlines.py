@@ -88,6 +88,16 @@ def test_mended_features_keep_their_properties_and_meet_exactly(shift):
     assert (left & right).area == 0 and (left & right).length == pytest.approx(0.8)
 
 
+def test_a_thin_feature_between_two_others_is_no_gap():
+    left = shapely.Polygon([(0, 0), (1, 0), (1, 1), (0, 1)])
+    wedge = shapely.Polygon([(1, 0), (1.000001, 0.5), (1.1, 1), (1, 1)])
+    right = shapely.Polygon([(1, 0), (2, 0), (2, 1), (1.1, 1), (1.000001, 0.5)])
+    features, notes = mend(
+        read_geojson(json.dumps(collection(left, wedge, right)).encode()).features
+    )
+    assert ([feature.geometry for feature in features], notes) == ([left, wedge, right], [])
+
+
 def test_a_thin_notch_that_was_built_stays():
     notch = [0.5, 0.5, 0.5000001, 1]
     built = {"difference": [{"rectangle": [0, 0, 1, 1]}, {"rectangle": notch}]}

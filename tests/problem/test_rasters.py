@@ -136,6 +136,7 @@ def test_plain_tables_are_not_questioned(tmp_path, text):
         ("x,y,k\n0,0,1\n1,1,2\n2.4,0,3", "not evenly spaced"),
         ("x,y,k\n0,0,1\n1,1,2\n1,1,3", r"the point \(1, 1\) twice"),
         ("x,y,k,n\n0,0,1,1\n1,1,2,2", "one column of values"),
+        ("a,b,row\n5,6,1\n7,8,2", "the column 'row' holds labels"),
         ("NA,NA\n1,2", "line 1, column 1: 'NA'"),
     ],
 )

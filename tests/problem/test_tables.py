@@ -60,9 +60,20 @@ def test_seeds_by_easting_and_northing():
         "Northing (m),Easting (m)\n0.2,0.7\n0.4,0.9",
         "POINT_X;POINT_Y;remark\n0,7;0,2;dry\n0,9;0,4;",
         '"x" "y"\n"1" 0.7 0.2\n"2" 0.9 0.4',
+        "Wells\ny,x\nm,m\n0.2,0.7\n0.4,0.9",
         "# y x\n0.2 0.7\n0.4 0.9",
     ],
 )
 def test_other_names_of_seed_columns(tmp_path, text):
     (tmp_path / "t.csv").write_text(text)
     assert seed_points(tmp_path / "t.csv").tolist() == [[0.7, 0.2], [0.9, 0.4]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("id,x\n1,5\n2,7", "named x and y, not id, x"), ("id,x,y\n1,5,\n2,7,", "line 2, column 3")],
+)
+def test_an_id_is_no_coordinate(tmp_path, text, message):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        seed_points(tmp_path / "t.csv")

@@ -17,7 +17,9 @@ _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf|infinity)"
 _COMMA_OR_GROUP = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 # A spreadsheet writes its errors as #N/A or #DIV/0!, which must not hide the rest of the row.
 _COMMENT = re.compile(r"#(?!N/A\b|NAME\?|[A-ZÄÖÜ/0]+!).*")
-_MISSING = re.compile(r"#.*|n/?a|null|none|nodata|[-?*.]+", re.IGNORECASE)
+_MISSING = re.compile(r"#.*|n/?a|null|none|nodata", re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?\d{1,3}((\.\d{3})+,|(,\d{3})+\.)\d*")
+LABEL_NAME = re.compile(r"#|rows?|id|fid|index|idx|no\.?|nr\.?|layer|label|name|unnamed: 0")
 _AXIS_WORDS = (
     {"x", "xcoord", "easting", "east", "rechtswert", "lon", "long", "longitude"},
     {"y", "ycoord", "northing", "north", "hochwert", "lat", "latitude"},
@@ -104,6 +106,8 @@ def read_table(path: PathLike, error: type[Exception], *, points: bool = False) 
         if Path(path).suffix.lower() == ".npy":
             return read_npy(data)
         table = split_table(decode(data))
+        if points and not table.axes() and _has_label(table.header):
+            raise ValueError(f"expected columns named x and y, not {', '.join(table.header)}")
         return table.numbers((table.axes() or None) if points else None)
     except ValueError as cause:
         raise error(f"{path}: {cause}") from None
@@ -123,16 +127,23 @@ def split_table(text: str) -> Table:
     comma is not the separator, it is a decimal mark.
     """
     rows, lines = _split(text), text.split("\n")
-    header: list[str] = []
+    headings = []
     while rows and _is_heading(rows[0][1], len(rows[-1][1])):
-        header = [name.lower() for name in rows.pop(0)[1]]
+        headings.append([name.lower() for name in rows.pop(0)[1]])
     if not rows:
         raise ValueError("holds no numbers")
+    # The names may stand between a title and a row of units.
+    width = len(rows[0][1])
+    header = max(
+        reversed(headings),
+        key=lambda names: (len(names) == width, bool(_axes(names)), _has_label(names)),
+        default=[],
+    )
     above = lines[rows[0][0] - 2].strip().lower() if rows[0][0] > 1 else ""
     if not header and above.startswith("#"):
         # NumPy writes the header as a comment; but most comments are no header.
         names = re.split(r"[\s,;|]+", above.strip("# "))
-        header = names if len(names) == len(rows[0][1]) and _axes(names) else []
+        header = names if len(names) == width and _axes(names) else []
     empty = [
         f"line {number + 1}"
         for number in range(rows[0][0], rows[-1][0])
@@ -140,6 +151,8 @@ def split_table(text: str) -> Table:
     ]
     if all(re.search(r'[,;][ "]*$', lines[number - 1]) for number, _ in rows):
         empty.append("the last column")
+        if len(header) > width:
+            return Table(header if _axes(header) else header[:width], rows, empty)
     return Table(_aligned(header, rows), rows, empty)
 
 
@@ -153,6 +166,10 @@ def _aligned(header: list[str], rows: list[Row]) -> list[str]:
     if len(header) != width and not _axes(header[:width]):
         return []
     return (header + [""] * width)[:width]
+
+
+def _has_label(header: list[str]) -> bool:
+    return any(LABEL_NAME.fullmatch(name) for name in header)
 
 
 def _axes(header: list[str]) -> list[int]:
@@ -205,21 +222,24 @@ def _split(text: str) -> list[Row]:
 
 def _check_commas(rows: list[Row]) -> None:
     """Refuse numbers in which a comma could as well group thousands."""
-    commas = [(line, field) for line, fields in rows for field in fields if "," in field]
-    has_points = any("." in field for _, fields in rows for field in fields)
-    if commas and (has_points or all(_COMMA_OR_GROUP.fullmatch(field) for _, field in commas)):
-        line, field = next((item for item in commas if "." in item[1]), commas[0])
-        points = [(n, text) for n, fields in rows for text in fields if "." in text]
-        if points and "." not in field:
+    fields = [(line, field) for line, row in rows for field in row]
+    advice = "write the numbers with a decimal point and no grouping"
+    commas = [(line, field) for line, field in fields if "," in field]
+    for line, field in commas:
+        if _GROUPED.fullmatch(field):
+            raise ValueError(f"line {line}: {shorten(field)} groups thousands; {advice}")
+    commas = [(line, field) for line, field in commas if field_value(field) is not None]
+    if not commas:
+        return
+    line, field = commas[0]
+    for other_line, other in fields:
+        if "." in other:
             raise ValueError(
-                f"line {line}: {shorten(field)} has a comma, but {shorten(points[0][1])} in line "
-                f"{points[0][0]} has a point; use a decimal point and no grouping throughout"
+                f"line {line}: {shorten(field)} has a comma, but {shorten(other)} in line "
+                f"{other_line} has a point; {advice}"
             )
-        if points:
-            raise ValueError(
-                f"line {line}: {shorten(field)} groups thousands; write it without grouping"
-            )
+    if all(_COMMA_OR_GROUP.fullmatch(field) for _, field in commas):
         raise ValueError(
             f"line {line}: in {shorten(field)} the comma could be a decimal mark or group "
-            "thousands; write the numbers with a decimal point and no grouping"
+            f"thousands; {advice}"
         )

@@ -56,7 +56,8 @@ def _from_code_page(data: bytes) -> Layer:
 def _objects(text: str) -> list[Any]:
     text = re.sub(r"(?m)^[ \t]*#.*", "", text)
     decoder = json.JSONDecoder(object_pairs_hook=_without_repeats, strict=False)
-    objects, position = [], 0
+    objects: list[Any] = []
+    position = 0
     while True:
         if gap := _BETWEEN_TEXTS.match(text, position):
             position = gap.end()

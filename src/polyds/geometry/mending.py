@@ -178,7 +178,13 @@ def _join_neighbours(contents: Contents, tolerance: float, notes: list[str]) -> 
         return contents
     groups = [parts_of([contents[number][index]], 2) for number, index in places]
     owners = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-    polygons, gaps = close_gaps(np.concatenate(groups), owners, tolerance)
+    given = np.concatenate(groups)
+    polygons, gaps = close_gaps(given, owners, tolerance)
+    # Where a feature tapers between two others, those come close with no gap between them.
+    if len(gaps) and shapely.coverage_is_valid(given):
+        after = shapely.union_all([_made_valid(polygon) for polygon in polygons])
+        if after.equals(shapely.union_all(given)):
+            return contents
     result = [list(content) for content in contents]
     joined = shapely.multipolygons(polygons, indices=owners)
     for (number, index), parts in zip(places, joined, strict=True):

@@ -19,7 +19,8 @@ _FIRST_NAME = re.compile(rf'(?im)^[ \t"]*({"|".join(_NAMES[:7])})\b')
 
 
 def is_esri_grid(text: str) -> bool:
-    return all(re.search(rf"(?im)^[^#\n]*\b{name}\b", text[:2000]) for name in _NAMES[:2])
+    names = ("ncols", "nrows", r"(xll|cellsize|nodata)\w*")
+    return all(re.search(rf"(?im)^[^#\n]*\b{name}\b", text[:2000]) for name in names)
 
 
 def read_esri_grid(text: str) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 from polyds.common.arrays import Array, format_point
 from polyds.common.files import PathLike, decode, read_bytes
 from polyds.common.number_tables import (
+    LABEL_NAME,
     Table,
     decimal_places,
     field_value,
@@ -20,7 +21,7 @@ from polyds.common.progress import warn
 from polyds.problem.esri_grid import DEFAULT_NODATA, is_esri_grid, read_esri_grid
 
 Pixels = tuple[Array, Array | None]
-_LABEL = re.compile(r"|#|rows?|id|fid|index|idx|no\.?|nr\.?|layer|label|name|unnamed: 0")
+_LABEL = re.compile(f"|{LABEL_NAME.pattern}")  # or no name at all
 _Y_LABEL = re.compile(r"(y|northing)\b.*|x ?[/\\] ?y")
 _MAX_PIXELS_PER_POINT = 20
 _MANY_ROWS = 9
@@ -62,6 +63,8 @@ def _from_table(table: Table, doubts: list[str]) -> Pixels:
                 f"are {', '.join(table.header)}"
             )
         return _from_points(table.numbers([*axes, *values]))
+    for name in filter(LABEL_NAME.fullmatch, table.header[1:]):
+        raise ValueError(f"the column '{name}' holds labels and no pixels; remove it")
     doubts += [f"{place} is empty, and was left out" for place in table.empty_places]
     if labelled := _without_labels(table):
         return labelled
@@ -118,7 +121,7 @@ def _without_labels(table: Table) -> Pixels | None:
     if table.width < 2:
         return None
     columns, first = range(1, table.width), table.rows[0][1]
-    corner, across = (table.header or [None])[0], None
+    corner, across = table.header[0] if table.header else None, None
     is_named = _LABEL.fullmatch(first[0].lower()) or _Y_LABEL.fullmatch(first[0].lower())
     if is_named and len(table.rows) > 1 and _is_even(np.array(_values(first[1:]))):
         corner, across = first[0].lower(), np.array(_values(first[1:]))

@@ -86,8 +86,8 @@ class Raster:
     def check_data(self, mesh: MeshLike, cells: Array) -> None:
         """Refuse if one of these cells lies on a pixel without data."""
         row, column = (index[cells] for index in self._pixel_of_cells(mesh))
-        is_void = np.isnan(self.pixels).reshape(*self.pixels.shape[:2], -1).any(axis=2)
-        bad = np.flatnonzero(is_void[row, column])
+        values = self.pixels[row, column]
+        bad = np.flatnonzero(np.isnan(values).any(axis=tuple(range(1, values.ndim))))
         if len(bad):
             first = bad[0]
             raise ProblemError(
