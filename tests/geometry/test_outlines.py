@@ -98,6 +98,21 @@ def test_a_thin_feature_between_two_others_is_no_gap():
     assert ([feature.geometry for feature in features], notes) == ([left, wedge, right], [])
 
 
+def test_a_speck_between_crossing_features_is_filled_but_not_one_in_a_feature():
+    above = shapely.Polygon([(-0.5, 0.5 + 1e-7), (0.5, -0.5 + 1e-7), (1, -0.5), (1, 1), (-0.5, 1)])
+    outline, reader = read(collection(shapely.box(-1, -1, 0, 1), shapely.box(-1, -1, 1, 0), above))
+    assert (outline.area, outline.length) == pytest.approx((4, 8)) and not outline.interiors
+    assert "filled 1 hole" in reader.notes[-1]
+    pricked = SQUARE - shapely.box(0.5, 0.5, 0.5 + 1e-7, 0.5 + 1e-7)
+    assert len(read(collection(pricked, shapely.box(1, 0, 2, 1)))[0].interiors) == 1
+
+
+def test_a_hole_that_is_a_line_up_to_floating_point_is_filled():
+    crack = [(0.2, 0.5), (0.8, 0.5), (0.5, 0.5 + 2e-16)]
+    mesh = polyds.voronoi_mesh(collection(shapely.Polygon(SQUARE.exterior, [crack])), 6)
+    assert mesh.boundary_length == pytest.approx(4) and "filled 1 hole" in mesh.notes[0]
+
+
 def test_a_thin_notch_that_was_built_stays():
     notch = [0.5, 0.5, 0.5000001, 1]
     built = {"difference": [{"rectangle": [0, 0, 1, 1]}, {"rectangle": notch}]}
@@ -189,3 +204,5 @@ def test_real_outlines(name):
     outline, reader = read(external(f"gis/{name}"))
     assert outline.is_valid and outline.area == pytest.approx(float(areas[name]), rel=1e-6)
     assert "degrees" in reader.warnings[0]
+    holes = [shapely.Polygon(ring) for ring in outline.interiors]
+    assert all(hole.area > 1e-9 * hole.length for hole in holes)

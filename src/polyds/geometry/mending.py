@@ -52,10 +52,14 @@ def outline_of(features: Sequence[Feature]) -> tuple[shapely.Geometry, list[str]
         )
     outline = polygons[0] if len(polygons) == 1 else shapely.union_all(polygons)
     notes = []
+    tolerance = _rounding(list(polygons))
+    outline, filled = _without_cracks(outline, geometries, tolerance)
+    if filled:
+        notes.append(f"filled {filled} hole(s) of rounding size")
     lines = lines[~shapely.covers(outline.boundary, lines)]
     if len(points) or len(lines):
         notes.append(f"left out {len(points)} point(s) and {len(lines)} line(s), which add no area")
-    if slivers := _slivers(outline, _rounding(list(polygons))):
+    if slivers := _slivers(outline, tolerance):
         notes.append(
             f"kept {len(slivers)} thin gap(s) as boundaries, one at {format_point(slivers[0])}; "
             "close them in the file if they are not meant"
@@ -196,6 +200,27 @@ def _join_neighbours(contents: Contents, tolerance: float, notes: list[str]) -> 
             f"{widest[2]:.2g}, at {format_point(widest)}"
         )
     return result
+
+
+def _without_cracks(
+    outline: shapely.Geometry, geometries: Sequence[shapely.Geometry | None], tolerance: float
+) -> tuple[shapely.Geometry, int]:
+    """Fills and counts the holes of rounding size that are left where sides of features cross.
+
+    A feature's own hole stays, unless floating point cannot tell it from a line.
+    """
+    areas = [m for item in geometries for m in members(item) if shapely.get_dimensions(m) == 2]
+    borders = shapely.STRtree(shapely.boundary(areas))
+    noise = 64 * np.spacing(np.abs(outline.bounds).max())
+
+    def stays(ring: shapely.LinearRing) -> bool:
+        width = 2 * shapely.Polygon(ring).area / ring.length
+        return width > tolerance or (width > noise and len(borders.query(ring, "covered_by")) > 0)
+
+    parts = shapely.get_parts(outline)
+    whole = [shapely.Polygon(part.exterior, list(filter(stays, part.interiors))) for part in parts]
+    filled = (shapely.get_num_interior_rings(parts) - shapely.get_num_interior_rings(whole)).sum()
+    return shapely.union_all(whole) if filled else outline, int(filled)
 
 
 def _slivers(outline: shapely.Geometry, tolerance: float) -> list[Array]:
