@@ -13,7 +13,7 @@ import pyvista
 from support import DATA, ROOT, rows_of, snakemake
 
 import polyds
-from polyds.io.formats.vtk import record_of
+from polyds.io.formats.vtk.names import record_of
 
 ODD = "a b;$(touch x)'<B>&%_"
 CONFIG = f"""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pyvista
+from vtkmodules.vtkCommonCore import vtkStringArray
 
 from polyds.common.arrays import Array
 
@@ -24,10 +25,22 @@ def polygon_grid(
     for name, values in (point_data or {}).items():
         grid.point_data[name] = _padded(values) if values.ndim == 2 else values
     for name, values in cell_data.items():
-        grid.cell_data[name] = np.array(
-            values.reshape(len(values), -1) if values.ndim > 2 else values
-        )
+        if values.dtype.kind in "USO":
+            grid.GetCellData().AddArray(_text_array(str(name), values))
+        else:
+            flat = values.reshape(len(values), -1) if values.ndim > 2 else values
+            grid.cell_data[str(name)] = np.array(flat)
     return grid
+
+
+def _text_array(name: str, values: Array) -> vtkStringArray:
+    """PyVista refuses text that is not ASCII; VTK holds it as UTF-8."""
+    array = vtkStringArray()
+    array.SetName(name)
+    array.SetNumberOfComponents(values[0].size if values.ndim > 1 else 1)
+    for value in values.ravel().tolist():
+        array.InsertNextValue(value if isinstance(value, bytes) else str(value))
+    return array
 
 
 def _padded(vectors: Array) -> Array:

@@ -14,7 +14,7 @@ import pyvista
 from polyds.common.files import atomic, read_bytes
 from polyds.common.names import suggest
 from polyds.errors import MeshError, PolydsError
-from polyds.io.formats.vtk import load_xml
+from polyds.io.formats.vtk.files import load_xml
 from polyds.io.readers import read_mesh
 from polyds.io.stored import load_archive, load_solution
 

@@ -69,7 +69,7 @@ def write_vtu(
 
 
 def write_mesh_vtu(path: PathLike, mesh: Mesh, record: Mapping[str, Any]) -> None:
-    from polyds.io.formats.vtk import names_of
+    from polyds.io.formats.vtk.names import names_of
 
     _save(path, mesh.to_pyvista(), {**record, **names_of(mesh), "notes": mesh.notes})
 
@@ -84,11 +84,12 @@ def write_solution_vtu(
     from polyds.solution.dataset import solution_grid
 
     grid = solution_grid(result, cell_figures, subdivisions)
-    _save(path, grid, {**record, "method": result.space.method, "order": result.space.order})
+    about = {"method": result.space.method, "order": result.space.order}
+    _save(path, grid, {**record, **about, "regions": list(result.mesh.regions)})
 
 
 def _save(path: PathLike, grid: Any, record: Mapping[str, Any]) -> None:
-    from polyds.io.formats.vtk import save
+    from polyds.io.formats.vtk.files import save
 
     if Path(path).suffix.lower() != ".vtu":
         raise MeshError(f"{path}: the name of a VTU file must end in .vtu")

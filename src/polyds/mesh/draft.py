@@ -1,11 +1,22 @@
 """A mesh in the making: polygons that may be invalid, and the names and data that follow them."""
 
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from polyds.common.arrays import Array
+from polyds.mesh import plane
 from polyds.mesh.polygons import Polygons
+
+
+def free_name(name: str, taken: Container[str]) -> str:
+    """The name, or else the first of name_2, name_3, … that is not taken."""
+    candidate, number = name, 1
+    while candidate in taken:
+        number += 1
+        candidate = f"{name}_{number}"
+    return candidate
 
 
 @dataclass(frozen=True)
@@ -25,8 +36,17 @@ class Draft:
     notes: tuple[str, ...] = ()
 
     @staticmethod
-    def of(polygons: Polygons) -> "Draft":
-        return Draft(polygons, np.arange(polygons.cell_count))
+    def of(polygons: Polygons, cell_data: Mapping[str, Array] | None = None) -> "Draft":
+        """From polygons in 2D, or in 3D in a plane parallel to two axes."""
+        axes, data = plane.axes_of(polygons), dict(cell_data or {})
+        if polygons.points.shape[1] == 3:
+            polygons = Polygons(polygons.points[:, axes[:2]], polygons.offsets, polygons.indices)
+        draft = Draft(polygons, np.arange(polygons.cell_count), cell_data=data)
+        if axes == [0, 1, 2]:
+            return draft
+        turned = plane.turned_data(data, axes)
+        draft = replace(draft, cell_data=data | turned, notes=(plane.describe(axes),))
+        return draft.note_names(list(turned), "took these for vectors or tensors, and turned them")
 
     def name_cell(self, cell: int) -> str:
         """A polygon as the user knows it."""
@@ -36,6 +56,11 @@ class Draft:
     def note(self, count: int, text: str) -> "Draft":
         """Record a change made `count` times; `text` has {} for the count."""
         return replace(self, notes=(*self.notes, text.format(count))) if count else self
+
+    def note_names(self, names: Sequence[str], text: str) -> "Draft":
+        """Record what befell these names, if there are any."""
+        listed = ", ".join(f"'{name}'" for name in names)
+        return replace(self, notes=(*self.notes, f"{text}: {listed}")) if names else self
 
     def take(self, cells: Array) -> "Draft":
         return replace(self, polygons=self.polygons.take(cells), parents=self.parents[cells])

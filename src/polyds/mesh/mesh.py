@@ -10,7 +10,7 @@ from polyds.common.arrays import Array, offsets_of
 from polyds.common.names import shorten
 from polyds.errors import MeshError
 from polyds.mesh import validation
-from polyds.mesh.draft import Draft
+from polyds.mesh.draft import Draft, free_name
 from polyds.mesh.locate import CellLocator
 from polyds.mesh.polygons import Polygons
 from polyds.mesh.regularity import sigma_of
@@ -60,7 +60,9 @@ class Mesh(Polygons):
         boundaries: Mapping[str, Any] | None = None,
         cell_data: Mapping[str, Any] | None = None,
     ) -> None:
-        polygons = parse_polygons(points, cells)
+        data = {name: np.array(values) for name, values in (cell_data or {}).items()}
+        draft = Draft.of(parse_polygons(points, cells), data)
+        polygons = draft.polygons
         super().__init__(polygons.points, polygons.offsets, polygons.indices)
         validation.check_mesh(self)
         self.regions = {
@@ -71,8 +73,8 @@ class Mesh(Polygons):
             str(name): np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
             for name, pairs in (boundaries or {}).items()
         }
-        self.cell_data = {name: np.array(values) for name, values in (cell_data or {}).items()}
-        self.notes: tuple[str, ...] = ()
+        self.cell_data = draft.cell_data
+        self.notes: tuple[str, ...] = draft.notes
         validation.check_names(self, self.boundaries, self.cell_data)
 
     @classmethod
@@ -88,7 +90,13 @@ class Mesh(Polygons):
             name: pairs[mesh.find_edges(pairs) >= 0] for name, pairs in draft.boundaries.items()
         }
         mesh.cell_data = {name: values[draft.parents] for name, values in draft.cell_data.items()}
-        mesh.notes = draft.notes
+        # An edge that was collapsed has one vertex left, and is noted already.
+        strays = [
+            name
+            for name, pairs in draft.boundaries.items()
+            if len(mesh.boundaries[name]) < np.count_nonzero(pairs[:, 0] != pairs[:, 1])
+        ]
+        mesh.notes = draft.note_names(strays, "dropped lines that are no cell's edge from").notes
         return mesh
 
     @property
@@ -114,13 +122,22 @@ class Mesh(Polygons):
         """The true polygons, with `sigma`, `region` and the mesh's own data per cell."""
         from polyds.common.vtk import polygon_grid
 
-        data = {**self.region_numbers(), **self.cell_data, "sigma": self.sigma}
+        names, figures = derived_names(self), {**self.region_numbers(), "sigma": self.sigma}
+        data = {**self.cell_data, **{names[name]: values for name, values in figures.items()}}
         grid = polygon_grid(self.points, self.offsets, self.indices, data)
-        grid.set_active_scalars("sigma")
+        grid.set_active_scalars(names["sigma"])
         return grid
 
     def __repr__(self) -> str:
         return f"<Mesh: {self.cell_count} cells, {len(self.points)} points>"
+
+
+def derived_names(mesh: Mesh) -> dict[str, str]:
+    """What `sigma` and `region` are called in VTK, where the mesh's own arrays keep their names."""
+    return {
+        name: free_name(f"polyds_{name}", mesh.cell_data) if name in mesh.cell_data else name
+        for name in ["sigma", *["region"] * bool(mesh.regions)]
+    }
 
 
 def shape_regularity(mesh: Mesh) -> Array:
@@ -147,7 +164,6 @@ def parse_polygons(points: Any, cells: Any) -> Polygons:
         coordinates = np.array(points, dtype=float)
     except (TypeError, ValueError):
         raise MeshError("points must be an (n, 2) array of numbers") from None
-    coordinates = validation.planar(coordinates)
     if isinstance(cells, np.ndarray) and cells.ndim == 2 and cells.dtype.kind in "iu":
         return Polygons(coordinates, np.arange(len(cells) + 1) * cells.shape[1], cells.flatten())
     loops = [np.asarray(cell) for cell in cells]

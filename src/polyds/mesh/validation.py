@@ -17,22 +17,6 @@ _FLAT_TURN = 1e-8
 _REMEDY = "polyds.repair_mesh and polyds.read_mesh mend this unless the step is turned off"
 
 
-def planar(points: Array) -> Array:
-    """The x and y of points that have no z, or the same z throughout."""
-    if points.ndim != 2 or points.shape[1] not in (2, 3):
-        raise MeshError(f"points must be an (n, 2) array, not one of shape {points.shape}")
-    if points.shape[1] == 3 and len(points):
-        size = np.ptp(np.nan_to_num(points[:, :2], posinf=0, neginf=0), axis=0).max()
-        off_plane = ~(np.abs(points[:, 2] - points[0, 2]) <= 1e-9 * size)
-        if off_plane.any():
-            point = off_plane.argmax()
-            raise MeshError(
-                f"the mesh is not planar: point {point} has z = {points[point, 2]:.9g} and point 0 "
-                f"has z = {points[0, 2]:.9g}; polyds takes 2D meshes in a plane z = constant"
-            )
-    return points[:, :2]
-
-
 def check_mesh(polygons: Polygons, name: CellNamer = _by_index) -> None:
     check_indices(polygons, name)
     check_convex(polygons, name)

@@ -28,6 +28,13 @@ from polyds.problem.raster import Raster
 
 Coefficient = Callable[[MeshLike], list[Field]]
 FORMS = ("a number or a formula", "two numbers or formulas", "a scalar or a 2×2 nested list")
+# For each rank, the columns to take from so many numbers per cell. VTK files hold vectors and
+# tensors in three dimensions, and a symmetric tensor as xx, yy, zz, xy, yz, xz.
+_COLUMNS = (
+    {1: [0]},
+    {2: [0, 1], 3: [0, 1]},
+    {1: [0], 4: [0, 1, 2, 3], 6: [0, 3, 3, 1], 9: [0, 1, 3, 4]},
+)
 
 
 def parse_coefficient(value: Any, key: str, rank: int) -> Coefficient:
@@ -82,8 +89,7 @@ def _from_cells(values: Array, key: str, rank: int, mesh: MeshLike) -> list[Fiel
             f"cells, not an array of shape {values.shape}"
         )
     flat = values.reshape(len(values), -1).astype(float)
-    # VTK files hold vectors and tensors in three dimensions.
-    layouts = ({1: [0]}, {2: [0, 1], 3: [0, 1]}, {1: [0], 4: [0, 1, 2, 3], 9: [0, 1, 3, 4]})[rank]
+    layouts = _COLUMNS[rank]
     if flat.shape[1] not in layouts:
         sizes = " or ".join(map(str, layouts))
         raise ProblemError(f"{key}: has {flat.shape[1]} numbers per cell, not {sizes}")
@@ -121,6 +127,8 @@ def _cell_data(name: Any, key: str, mesh: MeshLike) -> Array:
         raise ProblemError(
             f"{key}: the mesh has no cell data '{name}'. {suggest(name, mesh.cell_data)}"
         )
+    if mesh.cell_data[str(name)].dtype.kind in "US":
+        raise ProblemError(f"{key}: the cell data '{name}' holds text, not numbers")
     return mesh.cell_data[str(name)]
 
 

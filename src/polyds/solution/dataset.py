@@ -11,6 +11,7 @@ from polyds.common.arrays import Array, offsets_of
 from polyds.common.limits import MAX_SUBDIVISIONS, check_count
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.function import Sample
+from polyds.mesh.draft import free_name
 from polyds.solution.result import Result
 
 if TYPE_CHECKING:
@@ -70,11 +71,16 @@ def sample_solution(solution: Result, subdivisions: int | None = None) -> Sample
 def solution_grid(
     solution: Result, cell_figures: Mapping[str, Array], subdivisions: int | None
 ) -> "pyvista.UnstructuredGrid":
-    """The sampled fields as point data; each triangle carries its polygon's figures."""
+    """The sampled fields as point data; each triangle carries its polygon's figures and data."""
     from polyds.common.vtk import polygon_grid
 
     mesh, sampled = solution.mesh, sample_solution(solution, subdivisions)
     figures = {"sigma": mesh.sigma, **mesh.region_numbers(), **cell_figures}
+    for name, values in mesh.cell_data.items():
+        if name != "parent" or not np.array_equal(values, np.arange(mesh.cell_count)):
+            ours = {"parent", *figures, *sampled.fields}
+            own = free_name(f"mesh_{name}", {*ours, *mesh.cell_data}) if name in ours else name
+            figures[own] = values
     cell_data = {name: values[sampled.parents] for name, values in figures.items()}
     grid = polygon_grid(
         sampled.points,

@@ -14,7 +14,6 @@ from polyds.errors import MeshError
 from polyds.mesh.draft import Draft
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.polygons import Polygons
-from polyds.mesh.validation import planar
 
 _LAYOUTS = [
     ("node", "element"),
@@ -56,7 +55,7 @@ def _is_numeric(value: Any) -> bool:
 def _draft(points: Any, cells: Any, others: dict[str, Any]) -> Draft:
     if not _is_numeric(points):
         raise MeshError("its points are not a matrix of numbers")
-    points = planar(np.array(points.T if points.shape[1] > 3 else points, dtype=float))
+    points = np.array(points.T if points.shape[1] > 3 else points, dtype=float)
     if _is_numeric(cells):
         # A matrix of cells of mixed size is padded with zeros or NaN.
         loops = [np.trim_zeros(np.nan_to_num(row), "b") for row in cells]

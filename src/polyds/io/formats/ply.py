@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from polyds.common.files import decode, marked_encoding
+from polyds.common.files import marked_encoding
 from polyds.common.names import shorten
 from polyds.errors import MeshError
-from polyds.io.formats.rows import Row, Rows, count_in, numbers
+from polyds.io.formats.elements import draft_with_data
+from polyds.io.formats.rows import Row, Rows, count_in, numbers, text_of
 from polyds.mesh.draft import Draft
 from polyds.mesh.polygons import Polygons
-from polyds.mesh.validation import planar
 
 _NAMES = "char uchar short ushort int uint float double"
 _NAMES += " int8 uint8 int16 uint16 int32 uint32 float32 float64 int64 uint64"
@@ -38,7 +38,7 @@ class _Element:
 def read_ply(data: bytes) -> Draft:
     is_binary = re.search(rb"(?im)^\s*format\s+binary", data[:4096]) and not marked_encoding(data)
     end = re.search(rb"(?i)end_header[ \t]*\r?\n", data) if is_binary else None
-    text = decode(data[: end.end()] if end else data)
+    text = text_of(data[: end.end()] if end else data)
     rows = Rows(re.sub(r"(?im)^[ \t]*(comment|obj_info)\b.*", "", text))
     order, elements = _header(rows)
     position, lines = end.end() if end else len(data), {}
@@ -124,10 +124,15 @@ def _draft(elements: dict[str, _Element]) -> Draft:
     lists = [name for name, c in face.codes.items() if len(c) == 2 and "vertex" in name.lower()]
     if not ({"x", "y"} <= axes.keys() and lists):
         raise MeshError("the header lacks `vertex` with x and y, or `face` with vertex_indices")
-    points = planar(np.column_stack([axes[name] for name in "xyz" if name in axes]))
+    points = np.column_stack([axes[name] for name in "xyz" if name in axes])
     loops = face.values[lists[0]]
     for cell, loop in enumerate(loops):
         if not all(0 <= index < len(points) and index % 1 == 0 for index in loop):
             raise MeshError(f"cell {cell} has an index out of range: {shorten(list(loop))}")
     data = {name: np.array(face.values[name]) for name, c in face.codes.items() if len(c) == 1}
-    return replace(Draft.of(Polygons.from_loops(points, loops)), cell_data=data)
+    point_data = {
+        name: np.array(values)
+        for name, values in vertex.values.items()
+        if name.lower() in axes.keys() - {"x", "y", "z", "nx", "ny", "nz"}
+    }
+    return draft_with_data(Polygons.from_loops(points, loops), data, point_data)

@@ -2,19 +2,31 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from polyds.common.arrays import Array, offsets_of
+from polyds.common.files import decode, marked_encoding
 from polyds.common.names import shorten
 from polyds.common.number_tables import parse_number
 from polyds.errors import MeshError
 from polyds.mesh.draft import Draft
 from polyds.mesh.polygons import Polygons
-from polyds.mesh.validation import planar
 
 Row = tuple[int, list[str]]
+_WINDOWS_1252 = {n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(128, 160)}
 _FORTRAN_EXPONENT = re.compile(r"(?<![^\s>])([+-]?(?:\d+\.?\d*|\.\d+))[dD]([+-]?\d+)(?![^\s<])")
+
+
+def text_of(data: bytes) -> str:
+    """Bytes that are not UTF-8 are read as Windows-1252, so that no two names become one."""
+    if not (data.isascii() or marked_encoding(data)):
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            data = data.decode("latin-1").translate(_WINDOWS_1252).encode()
+    return decode(data)
 
 
 def plain_exponents(text: str) -> str:
@@ -77,6 +89,24 @@ def numbers(rows: Sequence[Row], what: str) -> Array:
         return np.array([_number(field, line, what) for line, fields in rows for field in fields])
 
 
+def whole_numbers(rows: Sequence[Row], what: str) -> Array:
+    """All fields of the rows, flat, as integers."""
+    values = numbers(rows, what)
+    whole = (np.abs(values) < 2**53) & (values == values.round())
+    if not whole.all():
+        line = [line for line, fields in rows for _ in fields][whole.argmin()]
+        raise MeshError(f"line {line}: {values[whole.argmin()]} is not whole, as {what} must be")
+    return values.astype(np.int64)
+
+
+def leading(rows: Sequence[Row], count: int) -> list[Row]:
+    """The first `count` fields of each row."""
+    for line, fields in rows:
+        if len(fields) < count:
+            raise MeshError(f"line {line}: expected {count} numbers: {shorten(' '.join(fields))}")
+    return [(line, fields[:count]) for line, fields in rows]
+
+
 def _number(field: str, line: int, what: str) -> float:
     value = parse_number(field)
     if value is None:
@@ -86,7 +116,7 @@ def _number(field: str, line: int, what: str) -> float:
 
 
 def coordinates(rows: Sequence[Row], widths: tuple[int, ...]) -> Array:
-    """(n, 2), from rows that all have one of these lengths; a third field is z."""
+    """(n, 2 or 3), from rows that all have one of these lengths; a third field is z."""
     for line, fields in rows:
         if len(fields) not in widths or min(len(fields), 3) != min(len(rows[0][1]), 3):
             raise MeshError(f"line {line}: expected a point, not {shorten(' '.join(fields))}")
@@ -95,7 +125,7 @@ def coordinates(rows: Sequence[Row], widths: tuple[int, ...]) -> Array:
     finite = np.isfinite(points).all(axis=1)
     if not finite.all():
         raise MeshError(f"line {rows[int(finite.argmin())][0]}: a coordinate is NaN or infinite")
-    return planar(points)
+    return points
 
 
 def after_count(row: Row, extra_fields: bool) -> Row:
@@ -120,4 +150,4 @@ def draft_of(points: Array, cells: Sequence[Row], first_index: int) -> Draft:
             f"{indices[valid.argmin()]:.12g} is not a whole number from {first_index} to {last}"
         )
     polygons = Polygons(points, offsets_of(sides), indices - first_index)
-    return Draft(polygons, np.arange(len(cells)), lines=lines)
+    return replace(Draft.of(polygons), lines=lines)

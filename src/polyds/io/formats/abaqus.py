@@ -1,0 +1,192 @@
+"""Abaqus input files. meshio knows few plane elements, and puts sets on the wrong blocks."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.common.names import shorten
+from polyds.errors import MeshError
+from polyds.io.formats.elements import Block, assemble, refuse_3d
+from polyds.io.formats.rows import Row, leading, numbers, text_of, whole_numbers
+from polyds.mesh.draft import Draft
+
+_LINE = re.compile(r"(?:T[23]D|DC1D|R2D|RB[23]D)([23])|B[23]([123])")
+_CELL = re.compile(r"(?:CPEG?|CPS|CG?AX|DCC?(?:2D|AX)|AC(?:2D|AX)|M3D|R3D|SFM3D|STRI|D?S)([34689])")
+_UNREAD = ("include", "ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy")
+
+
+@dataclass
+class _Card:
+    line: int
+    keyword: str
+    options: dict[str, str]
+    rows: list[Row] = field(default_factory=list)
+
+
+class _Sets(dict[str, Array]):
+    """Numbers by name. Abaqus ignores case, so a set keeps its first spelling."""
+
+    def __init__(self) -> None:
+        self._spellings: dict[str, str] = {}
+
+    def add(self, name: str | None, members: Array) -> None:
+        if name:
+            name = self._spellings.setdefault(name.lower(), name)
+            self[name] = np.union1d(self.get(name, members), members)
+
+    def members(self, row: Row) -> Array:
+        """Each field is a number, or a set that may have its instance before a dot."""
+        line, fields = row
+        parts = [np.empty(0, dtype=np.int64)]
+        for text in fields:
+            own = text.rpartition(".")[2]
+            name = self._spellings.get(text.lower()) or self._spellings.get(own.lower())
+            if re.fullmatch("[0-9]{1,18}", own):
+                parts.append(np.array([int(own)]))
+            elif name:
+                parts.append(self[name])
+            else:
+                raise MeshError(f"line {line}: there is no set {shorten(text)}")
+        return np.concatenate(parts)
+
+
+def read_abaqus(data: bytes) -> Draft:
+    """Element sets name regions. Surfaces, sets of lines and sets of nodes name boundaries."""
+    cards = _cards(text_of(data))
+    nodes, elements, sets = [np.empty((0, 4))], [], {"nset": _Sets(), "elset": _Sets()}
+    for card in cards:
+        if card.keyword == "node":
+            nodes.append(_nodes(card))
+            sets["nset"].add(card.options.get("nset"), nodes[-1][:, 0].astype(np.int64))
+        elif card.keyword == "element":
+            elements.append(_elements(card))
+            sets["elset"].add(card.options.get("elset"), elements[-1][0])
+        elif card.keyword in sets:
+            own = sets[card.keyword]
+            own.add(card.options.get(card.keyword), _listed(card, own, len(data)))
+    for element_numbers, block in elements:
+        for name, members in sets["elset"].items():
+            if len(rows := np.flatnonzero(np.isin(element_numbers, members))):
+                block.groups[name] = rows
+    blocks = [block for _, block in elements]
+    regions = {name for block in blocks if block.corners > 2 for name in block.groups}
+    for card in cards:
+        if card.keyword == "surface":
+            blocks += _surface(card, elements, sets)
+    table = np.concatenate(nodes)
+    # Preprocessors write a node set along with each element set.
+    node_sets = {name: members for name, members in sets["nset"].items() if name not in regions}
+    points = table[:, 1:] + _translation(cards)
+    return assemble(table[:, 0].astype(np.int64), points, blocks, node_sets)
+
+
+def _cards(text: str) -> list[_Card]:
+    cards: list[_Card] = []
+    for line, content in enumerate(map(str.strip, text.split("\n")), start=1):
+        if not content or content.startswith("**"):
+            continue
+        fields = [part.strip() for part in re.findall(r'(?:"[^"]*"|[^,])+', content)]
+        if content.startswith("*"):
+            pairs = (option.partition("=") for option in fields[1:])
+            options = {key.strip().lower(): value.strip().strip('"') for key, _, value in pairs}
+            cards.append(_Card(line, fields[0][1:].strip().lower(), options))
+            if cards[-1].keyword in _UNREAD or "input" in options:
+                raise MeshError(
+                    f"line {line}: polyds does not follow {shorten(content)}; list all nodes and "
+                    "elements in this file"
+                )
+        elif cards:
+            cards[-1].rows.append((line, [part.strip('"') for part in fields if part]))
+    if not any(card.keyword == "node" for card in cards):
+        raise MeshError("the file is truncated, or not an Abaqus input file: it has no *NODE")
+    return cards
+
+
+def _translation(cards: list[_Card]) -> Array:
+    for keyword in ("part", "instance"):
+        found = [card for card in cards if card.keyword == keyword]
+        if len(found) > 1 or any(len(card.rows) > 1 for card in found):
+            raise MeshError(
+                f"line {found[-1].line}: polyds reads one instance of one part, not rotated; "
+                "write the input file without parts and assemblies"
+            )
+    for card in cards:
+        if card.keyword == "system" and card.rows:
+            raise MeshError(f"line {card.line}: give the nodes in global coordinates")
+    rows = [row for card in found for row in card.rows]
+    return np.append(numbers(rows, "a translation"), np.zeros(3))[:3]
+
+
+def _nodes(card: _Card) -> Array:
+    """(n, 4): number, x, y and z."""
+    if card.options.get("system", "r").lower() != "r":
+        raise MeshError(f"line {card.line}: give the nodes in Cartesian coordinates")
+    whole_numbers([(line, fields[:1]) for line, fields in leading(card.rows, 3)], "a node's number")
+    rows = [(line, [*fields, "0"][:4]) for line, fields in card.rows]
+    return numbers(rows, "a coordinate").reshape(-1, 4)
+
+
+def _elements(card: _Card) -> tuple[Array, Block]:
+    kind = card.options.get("type", "").upper()
+    if line := _LINE.match(kind):
+        corners, count = 2, int(line[1]) if line[1] else 2 + (line[2] == "2")
+    elif cell := _CELL.match(kind):
+        count = int(cell[1])
+        corners = 3 if count in (3, 6) else 4
+    elif "C3D" in kind:
+        raise refuse_3d(f"line {card.line} lists {kind} elements")
+    else:
+        raise MeshError(f"line {card.line}: polyds does not read elements of type {shorten(kind)}")
+    rows: list[Row] = []
+    for row in card.rows:
+        if rows and len(rows[-1][1]) <= count:
+            rows[-1][1].extend(row[1])
+        else:
+            rows.append(row)
+    for number, fields in rows:
+        if len(fields) != 1 + count:
+            raise MeshError(f"line {number}: a {kind} element needs its number and {count} nodes")
+    table = whole_numbers(rows, "a node's number").reshape(-1, 1 + count)
+    # A line lists its middle node second.
+    nodes = table[:, [1, 3, 2]] if (corners, count) == (2, 3) else table[:, 1:]
+    return table[:, 0], Block(corners, nodes, lines=np.array([number for number, _ in rows]))
+
+
+def _listed(card: _Card, sets: _Sets, most: int) -> Array:
+    parts = [np.empty(0, dtype=np.int64)]
+    for row in card.rows:
+        if "generate" in card.options:
+            first, last, step, *_ = [*whole_numbers([row], "a range").tolist(), 1, 1, 1]
+            if len(row[1]) < 2 or step < 1 or not 0 <= (last - first) // step <= 100 * most:
+                raise MeshError(f"line {row[0]}: expected a first and a last number, and a step")
+            parts.append(np.arange(first, last + 1, step))
+        else:
+            parts.append(sets.members(row))
+    return np.concatenate(parts)
+
+
+def _surface(
+    card: _Card, elements: list[tuple[Array, Block]], sets: dict[str, _Sets]
+) -> list[Block]:
+    """The sides S1 to S4 of elements, as lines; a surface of nodes becomes a node set."""
+    name, by_side, blocks = card.options.get("name", "surface"), defaultdict(list), []
+    for line, fields in card.rows:
+        if card.options.get("type", "").lower() == "node":
+            sets["nset"].add(name, sets["nset"].members((line, fields[:1])))
+        elif len(fields) > 1 and re.fullmatch("[SsEe][1-4]", fields[1]):
+            by_side[int(fields[1][1]) - 1].append(sets["elset"].members((line, fields[:1])))
+        elif fields and not fields[0].upper().startswith(("START", "LINE", "CIRCL", "PARAB")):
+            # With no side named, the surface is the free sides of these elements.
+            members = sets["elset"].members((line, fields[:1]))
+            for element_numbers, block in elements:
+                sets["nset"].add(name, block.nodes[np.isin(element_numbers, members)].ravel())
+    for side, parts in by_side.items():
+        for element_numbers, block in elements:
+            nodes = block.nodes[np.isin(element_numbers, np.concatenate(parts))]
+            if side < block.corners:
+                pairs = nodes[:, [side, (side + 1) % block.corners]]
+                blocks.append(Block(2, pairs, {name: np.arange(len(pairs))}))
+    return blocks
