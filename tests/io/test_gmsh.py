@@ -24,6 +24,7 @@ def test_every_save_option(name):
     assert any("higher-order" in note for note in mesh.notes) == (parts == 1)
     if name.startswith("all_22"):  # With SaveAll, this format has no groups.
         assert (mesh.regions, mesh.boundaries) == ({}, {})
+        assert "loses its groups" in mesh.notes[-1]
         return
     left = mesh.centroids[:, 0] < 1
     assert {name: cells.tolist() for name, cells in mesh.regions.items()} == {

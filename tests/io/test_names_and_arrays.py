@@ -2,12 +2,14 @@
 
 from xml.etree import ElementTree
 
+import meshio
 import numpy as np
 import pytest
 import pyvista
 from support import DATA
 
 import polyds
+from polyds.io.formats.vtk.names import record_of
 
 CASES = DATA / "meshes" / "cases"
 
@@ -46,6 +48,9 @@ def test_arrays_survive_writes(tmp_path, file, name, values):
     polyds.write_vtu(tmp_path / "s.vtu", polyds.solve(mesh, polyds.Problem(source=1)))
     grid = pyvista.read(tmp_path / "s.vtu")
     own = grid[f"mesh_{name}" if name in ("sigma", "region") else name]
+    if name == "region":
+        own = np.array(record_of(grid)["labels"]["mesh_region"])[own]
+    assert "p" in meshio.read(tmp_path / "s.vtu").point_data
     assert own.tolist() == [values[parent] for parent in grid["parent"]]
     assert grid["sigma"] == pytest.approx(mesh.sigma[grid["parent"]])
 

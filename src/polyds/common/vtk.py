@@ -39,7 +39,9 @@ def _text_array(name: str, values: Array) -> vtkStringArray:
     array.SetName(name)
     array.SetNumberOfComponents(values[0].size if values.ndim > 1 else 1)
     for value in values.ravel().tolist():
-        array.InsertNextValue(value if isinstance(value, bytes) else str(value))
+        array.InsertNextValue(
+            value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
+        )
     return array
 
 

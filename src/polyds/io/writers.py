@@ -81,11 +81,13 @@ def write_solution_vtu(
     subdivisions: int | None,
     record: Mapping[str, Any],
 ) -> None:
+    from polyds.io.formats.vtk.cells import number_texts
     from polyds.solution.dataset import solution_grid
 
     grid = solution_grid(result, cell_figures, subdivisions)
     about = {"method": result.space.method, "order": result.space.order}
-    _save(path, grid, {**record, **about, "regions": list(result.mesh.regions)})
+    names = {"regions": list(result.mesh.regions), "labels": number_texts(grid)}
+    _save(path, grid, {**record, **about, **names})
 
 
 def _save(path: PathLike, grid: Any, record: Mapping[str, Any]) -> None:

@@ -9,6 +9,8 @@ from polyds.common.arrays import Array
 from polyds.mesh import plane
 from polyds.mesh.polygons import Polygons
 
+STRAY_LINES = "dropped lines that are no cell's edge from"
+
 
 def free_name(name: str, taken: Container[str]) -> str:
     """The name, or else the first of name_2, name_3, … that is not taken."""
@@ -98,8 +100,13 @@ class Draft:
         if used.all():
             return self
         alias = np.cumsum(used) - 1
+        strays = [
+            name
+            for name, pairs in self.boundaries.items()
+            if not used[pairs[pairs[:, 0] != pairs[:, 1]]].all()
+        ]
         return replace(
-            self,
+            self.note_names(strays, STRAY_LINES),
             polygons=Polygons(old.points[used], old.offsets, alias[old.indices]),
             boundaries={
                 name: alias[pairs[used[pairs].all(axis=1)]]

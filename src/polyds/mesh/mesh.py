@@ -10,7 +10,7 @@ from polyds.common.arrays import Array, offsets_of
 from polyds.common.names import shorten
 from polyds.errors import MeshError
 from polyds.mesh import validation
-from polyds.mesh.draft import Draft, free_name
+from polyds.mesh.draft import STRAY_LINES, Draft, free_name
 from polyds.mesh.locate import CellLocator
 from polyds.mesh.polygons import Polygons
 from polyds.mesh.regularity import sigma_of
@@ -96,7 +96,7 @@ class Mesh(Polygons):
             for name, pairs in draft.boundaries.items()
             if len(mesh.boundaries[name]) < np.count_nonzero(pairs[:, 0] != pairs[:, 1])
         ]
-        mesh.notes = draft.note_names(strays, "dropped lines that are no cell's edge from").notes
+        mesh.notes = draft.note_names(strays, STRAY_LINES).notes
         return mesh
 
     @property

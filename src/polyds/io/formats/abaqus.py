@@ -159,7 +159,7 @@ def _listed(card: _Card, sets: _Sets, most: int) -> Array:
     parts = [np.empty(0, dtype=np.int64)]
     for row in card.rows:
         if "generate" in card.options:
-            first, last, step, *_ = [*whole_numbers([row], "a range").tolist(), 1, 1, 1]
+            first, last, step = map(int, np.append(whole_numbers([row], "a range"), [1, 1, 1])[:3])
             if len(row[1]) < 2 or step < 1 or not 0 <= (last - first) // step <= 100 * most:
                 raise MeshError(f"line {row[0]}: expected a first and a last number, and a step")
             parts.append(np.arange(first, last + 1, step))

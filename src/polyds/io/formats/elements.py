@@ -67,7 +67,7 @@ def assemble(
     node_groups: Mapping[str, Array] | None = None,
     node_data: Mapping[str, Array] | None = None,
 ) -> Draft:
-    """From points (n, 2 or 3) with their `numbers`. Groups of nodes name the outer edges in them."""
+    """From points (n, 2 or 3) with their `numbers`. Node groups name their outer edges."""
     numbering = Numbering(numbers)
     twice = (points[numbering.find(numbers)] != points).any(axis=1) & np.isfinite(points).all(1)
     if twice.any():
@@ -75,7 +75,7 @@ def assemble(
     blocks = [_with_indices(block, numbering) for block in blocks if len(block.nodes)]
     cells = [block for block in blocks if block.corners > 2]
     if not cells:
-        raise MeshError("the file has no 2D cells; in Gmsh, add the surface to a physical group")
+        raise MeshError("the file has no 2D cells")
     draft = _cells(points, cells, node_data or {})
     draft = replace(draft, boundaries=_named_edges([b for b in blocks if b.corners == 2]))
     points_only = {name for block in blocks if block.corners == 1 for name in block.groups}
@@ -145,7 +145,7 @@ def draft_with_data(
 
 
 def _first_copies(blocks: list[Block], lines: Array | None) -> tuple[Array, Array]:
-    """Gmsh repeats a cell for each group: the copies to keep, in file order, and each one's cell."""
+    """Gmsh repeats a cell for each group: those to keep, in file order, and each one's cell."""
     width = max(block.corners for block in blocks)
     keys = np.concatenate(
         [np.sort(b.nodes[:, np.minimum(np.arange(width), b.corners - 1)]) for b in blocks]
@@ -164,10 +164,12 @@ def _first_copies(blocks: list[Block], lines: Array | None) -> tuple[Array, Arra
 def _joined(parts: list[tuple[Array, Array]], count: int) -> Array:
     """One array from (cells, values) pairs, with NaN for a cell that is in none."""
     cells, values = (np.concatenate(column) for column in zip(*parts, strict=True))
+    if values.dtype.kind != "f" and len(np.unique(cells)) == count:
+        return values[np.unique(cells, return_index=True)[1]]
     given = ~np.isnan(values.reshape(len(values), -1).astype(float)).all(axis=1)
     joined = np.full((count, *values.shape[1:]), np.nan)
     joined[cells[given]] = values[given]
-    return joined if np.isnan(joined).any() else joined.astype(values.dtype)
+    return joined
 
 
 def _named_edges(blocks: list[Block]) -> dict[str, Array]:

@@ -23,7 +23,8 @@ _ELEMENTS = {
 def read_medit(data: bytes) -> Draft:
     """References name regions and boundaries."""
     dimension, points, blocks = 0, np.empty((0, 2)), []
-    for line, keyword, rows in _keywords(Rows(text_of(data))):
+    keywords = _keywords(Rows(text_of(data)))
+    for line, keyword, rows in keywords:
         if keyword == "dimension":
             dimension = count_in(rows[0] if rows else (line, []), 0, "dimensions")
         elif keyword == "vertices":
@@ -43,7 +44,8 @@ def read_medit(data: bytes) -> Draft:
                 raise refuse_3d(f"line {line} lists {keyword}")
         elif keyword.startswith(("triangles", "quadrilaterals")) and "ordering" not in keyword:
             raise MeshError(f"line {line}: polyds does not read {shorten(keyword)}")
-    return assemble(np.arange(len(points)) + 1, points, blocks)
+    draft = assemble(np.arange(len(points)) + 1, points, blocks)
+    return draft.note(keywords[-1][1] != "end", "the file has no End; is it truncated?")
 
 
 def _keywords(rows: Rows) -> list[tuple[int, str, list[Row]]]:

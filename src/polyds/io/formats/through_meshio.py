@@ -84,7 +84,7 @@ def _draft(mesh: Any) -> Draft:
         if cells.dim == 3:
             raise refuse_3d(f"it has {cells.type} cells")
         nodes = np.asarray(cells.data, dtype=np.int64)
-        corners = _CORNERS.get(cells.type.rstrip("0123456789"), nodes.shape[-1])
+        corners = _CORNERS.get(cells.type.rstrip("0123456789")) or int(nodes.shape[-1])
         data = {name: np.asarray(values[number]) for name, values in mesh.cell_data.items()}
         blocks.append(Block(corners, nodes, _groups(mesh, data), data))
     node_data = {name: v for name, v in mesh.point_data.items() if name not in _NODE_TAGS}

@@ -1,4 +1,4 @@
-"""Triangle's `.node` and `.ele`, with `.edge` or `.poly` for markers. meshio reads only TetGen's."""
+"""Triangle's `.node` and `.ele`, with markers from `.edge` or `.poly`. meshio reads only 3D."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -32,7 +32,11 @@ def read_gmsh(data: bytes) -> Draft:
         entities |= layouts.read_entities(section, version)
     nodes = np.concatenate([layouts.read_nodes(section, version) for section in node_sections])
     parts = [p for s in named("elements") for p in layouts.read_elements(s, version, entities)]
-    _name_groups(parts, _physical_names(named("physicalnames")))
+    if not any(part.block.corners > 2 and len(part.numbers) for part in parts):
+        raise MeshError("the file has no 2D cells; in Gmsh, add the surface to a physical group")
+    names = _physical_names(named("physicalnames"))
+    _name_groups(parts, names)
+    empty = set(names.values()).difference(*(part.block.groups for part in parts))
     views, renamed = _views(named("elementdata", "elementnodedata"))
     for name, (numbers, values) in views.items():
         numbering = Numbering(numbers)
@@ -46,6 +50,10 @@ def read_gmsh(data: bytes) -> Draft:
     }
     draft = assemble(node_numbers, nodes[:, 1:], [part.block for part in parts], {}, node_data)
     draft = draft.note(len(named("elementnodedata")), "averaged {} $ElementNodeData over each cell")
+    if version < 4 and not any(part.block.groups for part in parts):
+        draft = draft.note_names(sorted(empty), "with SaveAll, format 2.2 loses its groups")
+    else:
+        draft = draft.note_names(sorted(empty), "the file has no element in the groups")
     return draft.note_names(renamed + more, "numbered the later steps or views of one name")
 
 

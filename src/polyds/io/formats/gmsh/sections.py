@@ -28,7 +28,7 @@ class Section:
 
     def split(self, count: int) -> tuple[list[str], "Section"]:
         """The first `count` lines that are not blank, and the rest."""
-        head, position = [], 0
+        head, position = list[str](), 0
         while len(head) < count:
             end = self.body.find(b"\n", position) + 1
             if not end:

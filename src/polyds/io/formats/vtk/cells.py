@@ -56,6 +56,17 @@ def draft_of_dataset(dataset: Any) -> Draft:
     )
 
 
+def number_texts(grid: Any) -> dict[str, list[str]]:
+    """Replace each text array, which meshio cannot open, with positions in the returned list."""
+    labels = {}
+    for name, values in _arrays(grid.GetCellData()).items():
+        if values.dtype.kind == "U":
+            texts, positions = np.unique(values, return_inverse=True)
+            labels[name] = texts.tolist()
+            grid.cell_data.set_array(positions.reshape(grid.n_cells, -1).squeeze(), name)
+    return labels
+
+
 def _unstructured(grid: Any) -> Any:
     sizes = " × ".join(map(str, grid.dimensions))
     if min(grid.dimensions) > 1:

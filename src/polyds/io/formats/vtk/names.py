@@ -68,11 +68,11 @@ def with_names(draft: Draft, record: Mapping[str, Any]) -> Draft:
         has_numbers = names and not record.get("has_own_region_data")
         derived = {"sigma": "sigma" if record else "", "region": "region" if has_numbers else ""}
     data.pop(derived["sigma"], None)
-    numbers = _labels(data.get(derived.get("region"), np.empty((0, 0))))
-    if numbers is not None:
-        numbers = None if numbers.dtype.kind not in "iu" else numbers
-    if numbers is not None:
+    numbers = _labels(data.get(derived.get("region", ""), np.empty((0, 0))))
+    if numbers is not None and numbers.dtype.kind in "iu":
         del data[derived["region"]]
+    else:
+        numbers = None
     for name, shape in record.get("shapes", {}).items():
         if name in data and data[name][0].size == np.prod(shape):
             data[name] = data[name].reshape(-1, *shape)
