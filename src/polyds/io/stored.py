@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from polyds.solution.solution import Solution
 
 # Coefficients refer to the hierarchical basis, so a change of that basis is a new format too.
-FORMAT = 1
+FORMAT = 2
 _ARRAY, _FUNCTION = "$array", "$function"
 
 
@@ -121,6 +121,7 @@ def result_content(result: "Result") -> dict[str, Any]:
             "order": space.order,
             "lines": choices.lines,
             "s": choices.s,
+            "fans": space.fans,
             "coefficients": result.coefficients,
             "edge_fluxes": result.solved_fluxes,
             "has_zero_mean": result.has_zero_mean,
@@ -155,8 +156,9 @@ def result_from(
         problem = Problem(**content["problem"])
     stored, mesh = content["solution"], Mesh._from_checked(_draft(content))
     choices = Choices(stored["lines"], stored["s"])
+    fans = stored.get("fans", np.empty(0, dtype=np.int64))
     return Result(
-        Space(mesh, stored["method"], stored["order"], choices, threads),
+        Space(mesh, stored["method"], stored["order"], choices, threads, fans),
         problem.on(mesh),
         stored["coefficients"],
         problem,

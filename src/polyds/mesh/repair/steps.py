@@ -111,7 +111,7 @@ def _drop_degenerate(draft: Draft) -> Draft:
             hulls = shapely.area(shapely.convex_hull(polygons.take(suspects).to_shapely()))
             draft = draft.take(np.delete(np.arange(len(noise)), suspects[hulls <= noise[suspects]]))
     if draft.polygons.cell_count == 0:
-        raise MeshError("no cell has any area; polyds takes 2D meshes in a plane z = constant")
+        raise MeshError("no cell has any area")
     return draft.note(old.cell_count - draft.polygons.cell_count, "dropped {} cell(s) of no area")
 
 
