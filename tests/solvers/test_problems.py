@@ -296,6 +296,6 @@ def test_functions_written_for_one_point_or_for_arrays(key, function, formula):
 
 
 def test_a_rule_says_so_if_it_names_edges_that_it_cannot_act_on():
-    mesh = polyds.read_mesh(DATA / "meshes/interior_curve.msh")
-    with pytest.raises(polyds.ProblemError, match="2 edge.s. of 'drain' lie inside"):
+    mesh = polyds.read_mesh(DATA / "meshes/cases/interior_curve.msh")
+    with pytest.raises(polyds.ProblemError, match=r"2 edge\(s\) of 'drain' lie inside"):
         solve(mesh, Problem(source=1, boundary={"where": "drain", "dirichlet": 0}))

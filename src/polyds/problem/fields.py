@@ -151,7 +151,7 @@ class FunctionField(Field):
         return self._as_formula is None or self._as_formula.is_always_smooth
 
     def enclose(self, at: Places) -> Enclosure:
-        return (self._as_formula or super()).enclose(at)
+        return super().enclose(at) if self._as_formula is None else self._as_formula.enclose(at)
 
     def derivative(self, axis: int) -> Field:
         if self._as_formula is None:

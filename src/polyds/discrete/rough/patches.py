@@ -114,7 +114,7 @@ class Survey:
 
     def name_place(self, weights: Array) -> str:
         """Where the patch with the greatest weight is, for a message."""
-        at = self.patches[weights.argmax(keepdims=True)].rule(1)[0]
+        at = self.patches[np.array([weights.argmax()])].rule(1)[0]
         return f"{format_point((at.x[0, 0], at.y[0, 0]))} in cell {at.cells[0]}"
 
 
