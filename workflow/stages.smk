@@ -5,9 +5,14 @@ from polyds.pipeline import paths, startup
 from polyds.pipeline.resources import SMALL
 from polyds.pipeline.startup import RUN_STEP
 
-PLAN = startup.start(workflow)
+RUN = startup.Run(workflow)
+PLAN = RUN.plan
 TARGETS = PLAN.targets()
 ENVIRONMENT = "../envs/polyds.yaml"
+
+
+envvars:
+    "POLYDS_RUN",
 
 
 wildcard_constraints:
@@ -25,4 +30,4 @@ include: "rules/report.smk"
 
 
 onsuccess:
-    startup.print_summary()
+    RUN.print_summary()

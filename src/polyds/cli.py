@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 from polyds.common.limits import ORDERS
 from polyds.pipeline import commands
-from polyds.pipeline.messages import plain_messages
+from polyds.pipeline.messages import escape_unprintable, plain_messages
 from polyds.version import __version__
 
 
 def main(argv: Sequence[str] | None = None) -> None:
+    escape_unprintable()
     args = _parser().parse_args(argv)
     with plain_messages("polyds: "):
         args.run(args)

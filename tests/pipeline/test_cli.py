@@ -1,10 +1,12 @@
 """The commands for one-off work."""
 
+import io
+import json
 import re
 import shlex
 
 import pytest
-from support import DATA
+from support import DATA, ROOT
 
 import polyds
 from polyds.cli import main
@@ -30,6 +32,19 @@ def test_help_and_version(polyds_command):
     assert polyds_command("--version") == f"polyds {polyds.__version__}\n"
     for command in ("init", "mesh", "check", "solve", "view", "schema"):
         assert f"usage: polyds {command}" in polyds_command(f"{command} --help")
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_a_stdout_that_is_not_utf_8(encoding, monkeypatch, tmp_path):
+    def printed(*arguments):
+        stream = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+        monkeypatch.setattr("sys.stdout", stream)
+        main(arguments)
+        return stream.buffer.getvalue()
+
+    shipped = (ROOT / "workflow/schemas/config.schema.json").read_bytes()
+    assert json.loads(printed("schema")) == json.loads(shipped)
+    assert rb"\u03c3.off" in printed("mesh", str(tmp_path / "σ.off"), "--n", "2")
 
 
 def test_mesh_check_and_solve(polyds_command, tmp_path):

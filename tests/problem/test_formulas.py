@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from polyds import ProblemError
+from polyds import Problem, ProblemError, solve, staggered_mesh
 from polyds.problem.formula import Formula
 from polyds.problem.functions import FUNCTIONS, NAMES
 
@@ -56,3 +56,32 @@ def test_the_derivative_of_each_function_matches_differences(name):
 def test_refusals_name_the_key_and_the_cause(text, message):
     with pytest.raises(ProblemError, match=f"^source: .*{message}"):
         Formula.parse(text, "source")
+
+
+@pytest.mark.parametrize("power", [60, 60.5, 200])
+def test_a_power_is_not_spread_over_a_product(power):
+    formula = Formula.parse(f"exp(-(x/1e-6)^{power})", "key")
+    near = np.array([0.5, 0.99, 1.01])
+    x, bump = np.append(near * 1e-6, 0.9), np.exp(-(near**power))
+    assert formula(x, x) == pytest.approx([*bump, 0])
+    if np.finfo(np.longdouble).maxexp > 1024:
+        slopes = -power * 1e6 * near ** (power - 1) * bump
+        assert formula.derivative(0)(x, x) == pytest.approx([*slopes, 0])
+
+
+def shifted_in_place(x, y):
+    alias = x
+    alias -= 0.5
+    np.multiply(y, 2, out=y)
+    return x**2 + y
+
+
+def shifted(x, y):
+    return (x - 0.5) ** 2 + 2 * y
+
+
+def test_a_function_may_change_its_arguments():
+    mesh, points = staggered_mesh(3), np.column_stack([X, Y])
+    solution = solve(mesh, Problem(exact=shifted_in_place, reaction=1), "ds", 2)
+    assert solution.p(points) == pytest.approx(shifted(X, Y))
+    assert solution.errors()["p_h1"] < 1e-10

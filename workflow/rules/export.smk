@@ -4,7 +4,7 @@ for study in PLAN.studies:
         name:
             PLAN.rule_name("export", study)
         input:
-            solutions=PLAN.solutions(study, "npz"),
+            RUN.inputs(PLAN.export),
         output:
             PLAN.solutions(study, "vtu"),
         log:
@@ -20,7 +20,7 @@ for study in PLAN.studies:
             mem_mb=lambda w: PLAN.export_needs(w).mem_mb,
             runtime=lambda w: PLAN.export_needs(w).runtime,
         params:
-            job=PLAN.export_job,
+            job=RUN.job(PLAN.export),
         shell:
             RUN_STEP
 
@@ -28,7 +28,7 @@ for study in PLAN.studies:
         name:
             PLAN.rule_name("collect", study)
         input:
-            PLAN.collection_inputs,
+            RUN.inputs(PLAN.collection),
         output:
             PLAN.collections(study),
         log:
@@ -43,6 +43,6 @@ for study in PLAN.studies:
             mem_mb=SMALL.mem_mb,
             runtime=SMALL.runtime,
         params:
-            job=PLAN.collection_job,
+            job=RUN.job(PLAN.collection),
         shell:
             RUN_STEP

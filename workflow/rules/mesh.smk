@@ -1,7 +1,7 @@
 rule generate_mesh:
     """Generate one level of a family, or read and repair it."""
     input:
-        PLAN.mesh_inputs,
+        RUN.inputs(PLAN.mesh),
     output:
         vtu=paths.mesh("{family}", "{level}", "vtu"),
         stored=paths.mesh("{family}", "{level}"),
@@ -15,6 +15,6 @@ rule generate_mesh:
         mem_mb=lambda w: PLAN.mesh_needs(w).mem_mb,
         runtime=lambda w: PLAN.mesh_needs(w).runtime,
     params:
-        job=PLAN.mesh_job,
+        job=RUN.job(PLAN.mesh),
     shell:
         RUN_STEP

@@ -1,7 +1,7 @@
 rule measure_regularity:
     """σ, edge ratios, angles and side counts of one mesh."""
     input:
-        mesh=paths.mesh("{family}", "{level}"),
+        RUN.inputs(PLAN.measure),
     output:
         paths.regularity("{family}", "{level}"),
     log:
@@ -14,7 +14,7 @@ rule measure_regularity:
         mem_mb=lambda w: PLAN.level_needs(w).mem_mb,
         runtime=lambda w: PLAN.level_needs(w).runtime,
     params:
-        job=PLAN.measure_job,
+        job=RUN.job(PLAN.measure),
     shell:
         RUN_STEP
 
@@ -22,7 +22,7 @@ rule measure_regularity:
 rule tabulate_regularity:
     """One row for each mesh."""
     input:
-        PLAN.regularity_inputs(),
+        RUN.inputs(PLAN.regularity_table),
     output:
         csv=report(paths.REGULARITY_CSV, category="Meshes"),
         tex=paths.REGULARITY_TEX,
@@ -36,6 +36,6 @@ rule tabulate_regularity:
         mem_mb=SMALL.mem_mb,
         runtime=SMALL.runtime,
     params:
-        job=PLAN.regularity_job(),
+        job=RUN.job(PLAN.regularity_table),
     shell:
         RUN_STEP

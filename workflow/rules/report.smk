@@ -1,7 +1,7 @@
 rule draw_meshes:
     """A family's levels coloured by σ, with histograms."""
     input:
-        PLAN.family_meshes,
+        RUN.inputs(PLAN.mesh_picture),
     output:
         report(paths.mesh_picture("{family}"), category="Meshes"),
     log:
@@ -14,7 +14,7 @@ rule draw_meshes:
         mem_mb=lambda w: PLAN.family_needs(w).mem_mb,
         runtime=lambda w: PLAN.family_needs(w).runtime,
     params:
-        job=PLAN.family_job,
+        job=RUN.job(PLAN.mesh_picture),
     shell:
         RUN_STEP
 
@@ -22,7 +22,7 @@ rule draw_meshes:
 rule draw_fields:
     """The solutions and errors on one level."""
     input:
-        PLAN.field_inputs,
+        RUN.inputs(PLAN.field_picture),
     output:
         report(
             paths.field_picture("{study}", "{family}", "{level}"),
@@ -40,13 +40,15 @@ rule draw_fields:
         mem_mb=lambda w: PLAN.level_needs(w).mem_mb,
         runtime=lambda w: PLAN.level_needs(w).runtime,
     params:
-        job=PLAN.field_job,
+        job=RUN.job(PLAN.field_picture),
     shell:
         RUN_STEP
 
 
 rule draw_element:
     """Nodal basis functions on one polygon."""
+    input:
+        RUN.inputs(PLAN.element_picture),
     output:
         report(paths.element_picture("{name}"), category="Basis functions"),
     log:
@@ -59,7 +61,7 @@ rule draw_element:
         mem_mb=SMALL.mem_mb,
         runtime=SMALL.runtime,
     params:
-        job=PLAN.element_job,
+        job=RUN.job(PLAN.element_picture),
     shell:
         RUN_STEP
 
@@ -67,7 +69,7 @@ rule draw_element:
 rule tabulate_study:
     """A study's tables and convergence plots."""
     input:
-        PLAN.study_inputs,
+        RUN.inputs(PLAN.study_tables),
     output:
         [
             report(file, category="Study {study}", subcategory="Tables and plots")
@@ -83,7 +85,7 @@ rule tabulate_study:
         mem_mb=SMALL.mem_mb,
         runtime=SMALL.runtime,
     params:
-        job=PLAN.study_job,
+        job=RUN.job(PLAN.study_tables),
     shell:
         RUN_STEP
 
@@ -91,7 +93,7 @@ rule tabulate_study:
 rule write_report:
     """The self-contained page, and the summary that ends a run."""
     input:
-        PLAN.report_inputs(),
+        RUN.inputs(PLAN.report),
     output:
         page=report(paths.REPORT, category="Report"),
         summary=paths.SUMMARY,
@@ -106,6 +108,6 @@ rule write_report:
         mem_mb=SMALL.mem_mb,
         runtime=SMALL.runtime,
     params:
-        job=PLAN.report_job(),
+        job=RUN.job(PLAN.report),
     shell:
         RUN_STEP

@@ -5,9 +5,7 @@ for study in PLAN.studies:
         name:
             PLAN.rule_name("solve", study)
         input:
-            mesh=paths.mesh("{family}", "{level}"),
-            regularity=paths.regularity("{family}", "{level}"),
-            rasters=PLAN.rasters,
+            RUN.inputs(PLAN.solve),
         output:
             solutions=PLAN.solutions(study, "npz"),
             measures=paths.measures("{study}", "{family}", "{level}"),
@@ -24,6 +22,6 @@ for study in PLAN.studies:
             mem_mb=lambda w: PLAN.solve_needs(w).mem_mb,
             runtime=lambda w: PLAN.solve_needs(w).runtime,
         params:
-            job=PLAN.solve_job,
+            job=RUN.job(PLAN.solve),
         shell:
             RUN_STEP

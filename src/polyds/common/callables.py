@@ -12,9 +12,12 @@ from polyds.common.arrays import Array
 def evaluate_function(
     function: Callable[..., Any], x: Array, y: Array, component: tuple[int, ...] = ()
 ) -> Array | None:
-    """One component of the result at flat x and y, or None if the result has no such component."""
+    """One component of the result at flat x and y, or None if the result has no such component.
+
+    The function gets copies, and its result is copied, so it may change or reuse any array.
+    """
     with suppress(TypeError, ValueError):
-        values = _component(function(x, y), component, len(x))
+        values = _component(function(x.copy(), y.copy()), component, len(x))
         # One that was written for a point may take arrays and mix them up, as np.max([x, y]) does.
         ends = [_component(function(x[[k]], y[[k]]), component, 1) for k in (0, -1)]
         if values is not None and np.allclose(
@@ -41,6 +44,6 @@ def _component(result: Any, component: tuple[int, ...], count: int) -> Array | N
     try:
         for index in component:
             result = result[index]
-        return np.broadcast_to(np.asarray(result, float), count)
+        return np.broadcast_to(np.array(result, float), count)
     except (TypeError, ValueError, IndexError):
         return None

@@ -3,12 +3,13 @@
 import codecs
 import glob
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 PathLike = str | os.PathLike[str]
+_write_guards: list[Callable[[], None]] = []
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = [
@@ -54,18 +55,37 @@ def read_bytes(path: PathLike, error: type[Exception]) -> bytes:
 
 
 @contextmanager
+def guarded_writes(guard: Callable[[], None]) -> Iterator[None]:
+    """Within the block, `guard` may stop any `atomic` write by raising."""
+    _write_guards.append(guard)
+    try:
+        yield
+    finally:
+        _write_guards.remove(guard)
+
+
+def _ask_guards() -> None:
+    for guard in _write_guards:
+        guard()
+
+
+@contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, which replaces `path` only if the block finishes.
 
     What a killed process left behind for the same path is removed first.
     """
+    _ask_guards()
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     for stale in target.parent.glob(f".{glob.escape(target.name)}.partial-*"):
         stale.unlink(missing_ok=True)
     scratch = target.with_name(f".{target.name}.partial-{os.getpid()}{target.suffix.lower()}")
     try:
-        yield scratch
+        try:
+            yield scratch
+        finally:
+            _ask_guards()
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)

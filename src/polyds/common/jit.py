@@ -14,10 +14,10 @@ import numpy as np
 from numba.core import event
 
 from polyds.common.arrays import Array
+from polyds.common.kernel_cache import cache_for
 from polyds.common.progress import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
 
 
 class _CompileNotice(event.Listener):
@@ -36,12 +36,19 @@ event.register("numba:compile", _CompileNotice())
 
 def kernel(function: Function) -> Function:
     """Compile with floating-point operations exactly as written."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return _compiled(function)
 
 
 def simd_kernel(function: Function) -> Function:
     """Compile with sums reordered and fused, so that loops over points vectorise."""
-    return cast(Function, numba.njit(fastmath={"reassoc", "contract", "nsz"}, **_OPTIONS)(function))
+    return _compiled(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # This is what `cache=True` does, with Numba's own class.
+    dispatcher._cache = cache_for(function)
+    return cast(Function, dispatcher)
 
 
 def source_tag(folder: Path, *files: Path) -> Array:

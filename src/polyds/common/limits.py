@@ -1,5 +1,6 @@
 """The stated limits of polyds, in one place that is cheap to import."""
 
+from math import isqrt
 from numbers import Integral, Real
 
 from polyds.common.names import suggest
@@ -8,6 +9,7 @@ from polyds.errors import ElementError, MeshError
 MAX_SIDES = 20
 MAX_CELLS = 10_000_000
 MAX_SUBDIVISIONS = 32
+MAX_TRIANGLES = 8_000_000
 MAX_FORMULA_LENGTH = 2000
 MAX_FORMULA_DEPTH = 40
 MAX_EXPONENT = 1000
@@ -35,6 +37,19 @@ def check_count(key: str, value: int, least: int = 1, most: int = MAX_CELLS) -> 
     """Refuse a mesh option that is not a whole number within its limits."""
     if not is_integer(value) or not least <= value <= most:
         raise MeshError(f"{key}: expected a whole number from {least} to {most:,}, not {value!r}")
+
+
+def check_subdivisions(parts: int, corners: int) -> None:
+    """Refuse to cut cells with this many corners in all into more triangles than fit in memory.
+
+    Two parts are always allowed, since they take about as much memory as the solve.
+    """
+    most = max(isqrt(MAX_TRIANGLES // corners), 2)
+    if parts > most:
+        raise MeshError(
+            f"subdivisions: {parts} would make about {corners * parts**2:,} triangles, over the "
+            f"limit of {MAX_TRIANGLES:,}; use at most {most}, or leave it out"
+        )
 
 
 def check_range(key: str, value: float, least: float, most: float) -> None:

@@ -1,5 +1,7 @@
 """What the commands of `polyds` do. Each imports what it needs, so that `--help` is quick."""
 
+import json
+import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,7 +23,11 @@ def init(args: Namespace) -> None:
 def schema(args: Namespace) -> None:
     from polyds.pipeline.config.models import json_schema
 
-    print(json_schema(), end="")
+    text = json_schema()
+    if (sys.stdout.encoding or "utf-8").lower() != "utf-8":
+        # JSON is UTF-8, and with its own escapes it reads the same in any encoding.
+        text = json.dumps(json.loads(text), indent=1) + "\n"
+    print(text, end="")
 
 
 def mesh(args: Namespace) -> None:

@@ -1,18 +1,19 @@
-"""A job's description as a file, named by its content and by the code that runs it.
+"""A job: its part of the config, what it reads and writes, and a key that changes with any of it.
 
-A rule has the file's name as a parameter, so Snakemake reruns the job when either changes. No
-config text enters a shell command.
+A job reaches its process as a file, so no config text enters a shell command.
 """
 
 import hashlib
 import json
 from collections.abc import Mapping
-from functools import cache
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 from polyds.common.files import write_text
 from polyds.pipeline import paths
+from polyds.pipeline.receipts import Receipt, file_digest, text_digest
 from polyds.version import __version__
 
 Job = Mapping[str, Any]
@@ -34,6 +35,14 @@ STEPS = {
     "tabulate_study": ("summaries", _REPORTING),
     "write_report": ("summaries", _REPORTING),
 }
+# The entries of a description that tell one step's jobs apart.
+SUBJECT = ("study", "family", "level", "name")
+# Formats that keep part of their content in files beside the one that the config names.
+_COMPANIONS = {
+    ".node": (".ele", ".edge", ".poly"),
+    ".ele": (".node", ".edge", ".poly"),
+    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
+}
 
 
 @cache
@@ -44,15 +53,66 @@ def _fingerprint(part: str) -> str:
     return hashlib.sha256(b"\0".join(sources)).hexdigest()
 
 
-def job_file(step: str, description: Job, more_code: tuple[str, ...] = ()) -> str:
-    module, parts = STEPS[step]
-    code = [_fingerprint(part) for part in (f"pipeline/steps/{module}.py", *parts, *more_code)]
-    text = json.dumps({"step": step, **description})
-    digest = hashlib.sha256(json.dumps([text, code, __version__]).encode()).hexdigest()
-    path = Path(paths.JOBS, f"{step}-{digest[:20]}.json")
-    if not path.exists():
-        write_text(path, text)
-    return str(path)
+def _with_companions(file: str) -> list[str]:
+    path = Path(file)
+    others = [path.with_suffix(suffix) for suffix in _COMPANIONS.get(path.suffix.lower(), ())]
+    if path.suffix.lower() in (".xdmf", ".xmf"):
+        others = sorted(p for end in ("h5", "hdf5", "bin") for p in path.parent.glob(f"*.{end}"))
+    return [file, *(str(other) for other in others if other.is_file())]
+
+
+@dataclass
+class Task:
+    """One job as the config asks for it.
+
+    Attributes:
+        description: what the step gets, as its `Job`.
+        needs: for each file of the pipeline that the step reads, the task that writes it.
+        sources: the user's files that the step reads.
+        more_code: parts of the package that it depends on, beyond those in `STEPS`.
+    """
+
+    step: str
+    description: Job
+    outputs: list[str]
+    needs: dict[str, "Task"] = field(default_factory=dict)
+    sources: list[str] = field(default_factory=list)
+    more_code: tuple[str, ...] = ()
+
+    @cached_property
+    def _source_digests(self) -> dict[str, str | None]:
+        return {file: file_digest(file) for name in self.sources for file in _with_companions(name)}
+
+    @cached_property
+    def receipt(self) -> Receipt:
+        """What the outputs must have been made for. The key covers all the jobs before this one."""
+        module, parts = STEPS[self.step]
+        code = [*map(_fingerprint, (f"pipeline/steps/{module}.py", *parts, *self.more_code))]
+        earlier = [task.receipt.key for task in self.needs.values()]
+        contents = list(self._source_digests.values())
+        subject = text_digest([self.description.get(key) for key in SUBJECT])
+        return Receipt(
+            paths.receipt(self.outputs[0], f"{self.step}-{subject[:20]}"),
+            text_digest([self.description, contents, earlier, code, __version__]),
+        )
+
+    def is_stale(self) -> bool:
+        """Whether an output exists that was not made for this task."""
+        return not self.receipt.covers([file for file in self.outputs if Path(file).exists()])
+
+    def job_file(self) -> str:
+        content = {
+            "step": self.step,
+            "job": self.description,
+            "receipt": self.receipt,
+            "outputs": self.outputs,
+            "sources": self._source_digests,
+            "needs": {file: task.receipt for file, task in self.needs.items()},
+        }
+        path = Path(paths.JOBS, f"{self.step}-{text_digest(content)[:20]}.json")
+        if not path.exists():
+            write_text(path, json.dumps(content))
+        return str(path)
 
 
 def read_json(path: str) -> Any:

@@ -1,5 +1,6 @@
 """Progress, warnings and errors as plain lines, for the pipeline's steps and the command line."""
 
+import io
 import logging
 import sys
 import warnings
@@ -9,6 +10,12 @@ from typing import Any
 
 from polyds.common.progress import log
 from polyds.errors import PolydsError
+
+
+def escape_unprintable() -> None:
+    """Print what the encoding of stdout lacks as escapes, as Python does on stderr."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @contextmanager

@@ -47,6 +47,11 @@ def of_study(study: str, file: str) -> str:
     return f"results/{study}/{file}"
 
 
+def receipt(output: str, job: str) -> str:
+    """Under `meshes/` or `results/`, as the output is, so that each can be deleted alone."""
+    return f"{output.partition('/')[0]}/.receipts/{job}.json"
+
+
 def log(*parts: str, suffix: str = "log") -> str:
     return f"results/logs/{'/'.join(parts)}.{suffix}"
 

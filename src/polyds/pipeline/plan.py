@@ -1,9 +1,11 @@
-"""What a config asks of each rule: its inputs, the description of its job, and its needs.
+"""What a config asks of each rule: its task and its needs.
 
 Methods that take `w` get a job's wildcards from Snakemake.
 """
 
 import re
+from collections.abc import Callable, Sequence
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
@@ -11,29 +13,47 @@ from polyds.errors import ConfigError
 from polyds.pipeline import paths, resources
 from polyds.pipeline.config.loading import load_config
 from polyds.pipeline.config.types import check_path
-from polyds.pipeline.jobs import job_file
+from polyds.pipeline.jobs import Task
 from polyds.pipeline.report.results import COLUMNS
 from polyds.pipeline.resources import Needs
 from polyds.problem.coefficients import raster_files
 
-_DEFAULT_CONFIG = Path("config/config.yaml")
 _SOLVE_KEYS = {"methods", "formulation", "lines", "s", "solver", "probes", "profiles"}
 
 
+def _once(method: Callable[..., Task]) -> Callable[..., Task]:
+    """Make each task once, so that a run sees one state of the user's files."""
+
+    @wraps(method)
+    def remembered(plan: "Plan", *names: str) -> Task:
+        if (method.__name__, *names) not in plan.tasks:
+            plan.tasks[method.__name__, *names] = method(plan, *names)
+        return plan.tasks[method.__name__, *names]
+
+    return remembered
+
+
+def _outputs(tasks: Sequence[Task], suffix: str = "") -> dict[str, Task]:
+    return {file: task for task in tasks for file in task.outputs if file.endswith(suffix)}
+
+
+def _named(study: str, family: str, level: str) -> dict[str, Any]:
+    return {"study": study, "family": family, "level": level}
+
+
 class Plan:
-    def __init__(self, config_files: list[Path], overrides: dict[str, Any], home: Path) -> None:
-        """With no `config_files`, the default is in the working directory, or else in `home`."""
-        at_home = not config_files and not _DEFAULT_CONFIG.exists()
-        files = config_files or [home / _DEFAULT_CONFIG if at_home else _DEFAULT_CONFIG]
-        self.config, self._family_files = load_config(files, overrides, home if at_home else None)
+    def __init__(self, files: list[Path], overrides: dict[str, Any], home: Path | None) -> None:
+        """The arguments are those of `load_config`."""
+        self.config, self._family_files = load_config(files, overrides, home)
         self.levels = {name: family.levels() for name, family in self.config.meshes.items()}
         self.studies = self.config.studies
+        self.tasks: dict[tuple[str, ...], Task] = {}
         read = [file for key in self._all(self.levels) for file in self._mesh_files(*key)]
         for file in read + [file for study in self.studies for file in self._rasters(study)]:
             try:
                 check_path(file)
             except ValueError as error:
-                raise ConfigError(f"{files[-1]}: {error}; rename it") from None
+                raise ConfigError(f"{error}; rename it") from None
 
     def _all(self, families: Any) -> list[tuple[str, str]]:
         return [(family, level) for family in families for level in self.levels[family]]
@@ -69,38 +89,47 @@ class Plan:
         keys = self.levels[family][level]
         return [keys["files"]] if keys["generator"] == "file" else self._family_files[family]
 
-    def mesh_inputs(self, w: Any) -> list[str]:
-        return self._mesh_files(w.family, w.level)
-
-    def mesh_job(self, w: Any) -> str:
-        keys = self.levels[w.family][w.level]
-        description = {"family": w.family, "level": w.level, "mesh": keys}
-        return job_file("generate_mesh", description, ("problem",) if "density" in keys else ())
+    @_once
+    def mesh(self, family: str, level: str) -> Task:
+        keys = self.levels[family][level]
+        return Task(
+            "generate_mesh",
+            {"family": family, "level": level, "mesh": keys},
+            [paths.mesh(family, level), paths.mesh(family, level, "vtu")],
+            sources=self._mesh_files(family, level),
+            more_code=("problem",) if "density" in keys else (),
+        )
 
     def mesh_needs(self, w: Any) -> Needs:
         return resources.for_meshing(self.levels[w.family][w.level])
 
-    def measure_job(self, w: Any) -> str:
-        description = dict(w.items()) | {"mesh": self.levels[w.family][w.level]}
-        return job_file("measure_regularity", description)
+    @_once
+    def measure(self, family: str, level: str) -> Task:
+        mesh = self.mesh(family, level)
+        outputs = [paths.regularity(family, level)]
+        return Task("measure_regularity", mesh.description, outputs, _outputs([mesh], ".npz"))
 
     def level_needs(self, w: Any) -> Needs:
         return resources.for_reading(self._cells(w))
 
-    def family_meshes(self, w: Any) -> list[str]:
-        return [paths.mesh(w.family, level) for level in self.levels[w.family]]
-
-    def family_job(self, w: Any) -> str:
-        return job_file("draw_meshes", {"family": w.family, "levels": list(self.levels[w.family])})
+    @_once
+    def mesh_picture(self, family: str) -> Task:
+        levels = list(self.levels[family])
+        meshes = _outputs([self.mesh(family, level) for level in levels], ".npz")
+        description = {"family": family, "levels": levels}
+        return Task("draw_meshes", description, [paths.mesh_picture(family)], meshes)
 
     def family_needs(self, w: Any) -> Needs:
         return resources.for_reading(max(map(resources.cell_count, self.levels[w.family].values())))
 
-    def regularity_inputs(self) -> list[str]:
-        return [paths.regularity(*key) for key in self._all(self.levels)]
-
-    def regularity_job(self) -> str:
-        return job_file("tabulate_regularity", {"families": self._families(self.levels)})
+    @_once
+    def regularity_table(self) -> Task:
+        return Task(
+            "tabulate_regularity",
+            {"families": self._families(self.levels)},
+            [paths.REGULARITY_CSV, paths.REGULARITY_TEX],
+            _outputs([self.measure(*key) for key in self._all(self.levels)]),
+        )
 
     def _families(self, names: Any) -> dict[str, Any]:
         return {
@@ -116,9 +145,6 @@ class Plan:
     def _rasters(self, study: str) -> list[str]:
         return raster_files(self.config.problem_of(study))
 
-    def rasters(self, w: Any) -> list[str]:
-        return self._rasters(w.study)
-
     def solutions(self, study: str, suffix: str) -> list[str]:
         """The patterns of a level's files, one for each method and order."""
         return [
@@ -126,21 +152,32 @@ class Plan:
             for run in self.runs(study)
         ]
 
-    def solve_job(self, w: Any) -> str:
-        description = dict(w.items()) | {
-            "mesh": self.levels[w.family][w.level],
-            "problem": self.config.problem_of(w.study),
-            "options": self.studies[w.study].model_dump(include=_SOLVE_KEYS, by_alias=True),
-            "runs": self.runs(w.study),
+    @_once
+    def solve(self, study: str, family: str, level: str) -> Task:
+        where, runs = (study, family, level), self.runs(study)
+        description = _named(*where) | {
+            "mesh": self.levels[family][level],
+            "problem": self.config.problem_of(study),
+            "options": self.studies[study].model_dump(include=_SOLVE_KEYS, by_alias=True),
+            "runs": runs,
         }
-        return job_file("solve_level", description)
+        outputs = [*(paths.solution(*where, run, "npz") for run in runs), paths.measures(*where)]
+        measure = self.measure(family, level)
+        needs = measure.needs | _outputs([measure])
+        return Task("solve_level", description, outputs, needs, self._rasters(study))
 
     def solve_needs(self, w: Any) -> Needs:
         return resources.for_solving(self._cells(w), self.runs(w.study))
 
-    def export_job(self, w: Any) -> str:
-        options = {"runs": self.runs(w.study), "subdivisions": self.studies[w.study].subdivisions}
-        return job_file("export_level", dict(w.items()) | options)
+    @_once
+    def export(self, study: str, family: str, level: str) -> Task:
+        where, runs = (study, family, level), self.runs(study)
+        return Task(
+            "export_level",
+            _named(*where) | {"runs": runs, "subdivisions": self.studies[study].subdivisions},
+            [paths.solution(*where, run, "vtu") for run in runs],
+            _outputs([self.solve(*where)], ".npz"),
+        )
 
     def export_needs(self, w: Any) -> Needs:
         subdivisions = self.studies[w.study].subdivisions
@@ -149,15 +186,15 @@ class Plan:
     def collections(self, study: str) -> list[str]:
         return [paths.collection("{study}", "{family}", run) for run in self.runs(study)]
 
-    def collection_inputs(self, w: Any) -> list[str]:
-        levels, runs = self.levels[w.family], self.runs(w.study)
-        return [
-            paths.solution(w.study, w.family, level, run, "vtu") for level in levels for run in runs
-        ]
-
-    def collection_job(self, w: Any) -> str:
-        options = {"runs": self.runs(w.study), "levels": list(self.levels[w.family])}
-        return job_file("collect_levels", dict(w.items()) | options)
+    @_once
+    def collection(self, study: str, family: str) -> Task:
+        levels, runs = list(self.levels[family]), self.runs(study)
+        return Task(
+            "collect_levels",
+            {"study": study, "family": family, "runs": runs, "levels": levels},
+            [paths.collection(study, family, run) for run in runs],
+            _outputs([self.export(study, family, level) for level in levels]),
+        )
 
     # The report
 
@@ -171,17 +208,17 @@ class Plan:
             return list(dict(self._of(study)).items())
         return [(family, level) for family, level in self._of(study) if level in (chosen or [])]
 
-    def field_inputs(self, w: Any) -> list[str]:
-        runs = self._pictured_runs(w.study)
-        return [paths.solution(w.study, w.family, w.level, run, "npz") for run in runs]
+    @_once
+    def field_picture(self, study: str, family: str, level: str) -> Task:
+        where, runs = (study, family, level), self._pictured_runs(study)
+        needs = {paths.solution(*where, run, "npz"): self.solve(*where) for run in runs}
+        description = _named(*where) | {"runs": runs}
+        return Task("draw_fields", description, [paths.field_picture(*where)], needs)
 
-    def field_job(self, w: Any) -> str:
-        return job_file("draw_fields", dict(w.items()) | {"runs": self._pictured_runs(w.study)})
-
-    def element_job(self, w: Any) -> str:
-        return job_file(
-            "draw_element", {"name": w.name, **self.config.elements[w.name].model_dump()}
-        )
+    @_once
+    def element_picture(self, name: str) -> Task:
+        description = {"name": name, **self.config.elements[name].model_dump()}
+        return Task("draw_element", description, [paths.element_picture(name)])
 
     @staticmethod
     def study_outputs(study: str) -> list[str]:
@@ -189,27 +226,26 @@ class Plan:
         files += ["convergence.tex", "convergence.png", "unknowns.png"]
         return [paths.of_study(study, file) for file in files]
 
-    def study_inputs(self, w: Any) -> list[str]:
-        return [paths.measures(w.study, *key) for key in self._of(w.study)]
-
     def _study(self, study: str) -> dict[str, Any]:
         families = self._families(self.config.families_of(study))
         if not self.studies[study].published:
             families = {name: family | {"published": None} for name, family in families.items()}
         return {"study": study, "families": families}
 
-    def study_job(self, w: Any) -> str:
-        return job_file("tabulate_study", self._study(w.study))
+    @_once
+    def study_tables(self, study: str) -> Task:
+        measures = _outputs([self.solve(study, *key) for key in self._of(study)], ".json")
+        return Task("tabulate_study", self._study(study), self.study_outputs(study), measures)
 
-    def report_inputs(self) -> list[str]:
-        files = [paths.REGULARITY_CSV, *map(paths.mesh_picture, self.levels)]
-        files += map(paths.element_picture, self.config.elements)
+    @_once
+    def report(self) -> Task:
+        tables = [self.regularity_table(), *map(self.study_tables, self.studies)]
+        pictures = [*map(self.mesh_picture, self.levels)]
+        pictures += map(self.element_picture, self.config.elements)
         for study in self.studies:
-            files += self.study_outputs(study)
-            files += [paths.field_picture(study, *key) for key in self._pictured_levels(study)]
-        return files
-
-    def report_job(self) -> str:
+            pictures += [self.field_picture(study, *key) for key in self._pictured_levels(study)]
+        # The page is made from the figures behind the tables.
+        figures = {file: task for table in tables for file, task in table.needs.items()}
         description = {
             "config": self.config.model_dump(mode="json", by_alias=True, exclude_unset=True),
             "families": self._families(self.levels),
@@ -218,4 +254,5 @@ class Plan:
                 for name in self.studies
             ],
         }
-        return job_file("write_report", description)
+        outputs = [paths.REPORT, paths.SUMMARY, paths.PROVENANCE]
+        return Task("write_report", description, outputs, _outputs(tables + pictures) | figures)

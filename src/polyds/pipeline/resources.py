@@ -35,6 +35,12 @@ def cell_count(keys: Mapping[str, Any]) -> int:
     return cells * 2 ** len(keys["reflect"])
 
 
+def corner_count(keys: Mapping[str, Any]) -> int:
+    """About how many corners the cells of a generated level have in all."""
+    quadrilaterals = keys["generator"].endswith(("squares", "trapezoids"))
+    return cell_count(keys) * (4 if quadrilaterals else 6)
+
+
 def for_meshing(keys: Mapping[str, Any]) -> Needs:
     steps = keys.get("iterations", 200) if keys["generator"] == "voronoi" else 0
     return Needs.of(6e-3 * cell_count(keys), (2e-4 + 5e-6 * steps) * cell_count(keys))

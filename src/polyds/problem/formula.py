@@ -12,6 +12,8 @@ from polyds.errors import ProblemError
 from polyds.problem import functions, parsing
 from polyds.problem.functions import Expression, X, Y
 
+_DOUBLE_ONLY = (functions.FUNCTIONS["erf"], functions.FUNCTIONS["erfc"])
+
 
 class Formula:
     def __init__(self, expression: Expression) -> None:
@@ -39,6 +41,17 @@ class Formula:
 
     def __call__(self, x: Array, y: Array, slack: float = 0.0) -> Array:
         """Values in the shape of x. Comparisons treat numbers within `slack` as equal."""
+        values = self._values(x, y, slack)
+        failed = ~np.isfinite(values)
+        if failed.any():
+            # A part may overflow where the whole does not, as in the slope of exp(−(x/1e-6)^60).
+            x, y = (np.broadcast_to(a, failed.shape)[failed].astype(np.longdouble) for a in (x, y))
+            values = values.copy()
+            with np.errstate(over="ignore"):
+                values[failed] = self._values(x, y, slack)
+        return values
+
+    def _values(self, x: Array, y: Array, slack: float) -> Array:
         values: list[Any] = []
         with np.errstate(all="ignore"):
             for node, inputs in self._steps:
@@ -96,4 +109,6 @@ def _evaluate(node: Expression, arguments: list[Any], x: Array, y: Array, slack:
         return arguments[0] ** arguments[1]
     if isinstance(node, functions.COMPARISONS):
         return node.value(*arguments, slack)
+    if isinstance(node, _DOUBLE_ONLY):
+        return node.value(np.asarray(arguments[0], float))
     return node.value(*arguments)

@@ -80,6 +80,8 @@ _define("==", lambda a, b, slack=0.0: 1.0 * (np.abs(a - b) <= slack), _zero, _ze
 _define("and", lambda a, b: 1.0 * np.logical_and(a, b), _zero, _zero)
 _define("or", lambda a, b: 1.0 * np.logical_or(a, b), _zero, _zero)
 _define("not", lambda a: 1.0 * np.logical_not(a), _zero)
+# Brackets that SymPy cannot open. It would turn (x/1e-6)^60 into 1e360 x^60, which overflows.
+bracket: Any = _define("()", lambda a: a, lambda a: 1)
 COMPARISONS = tuple(FUNCTIONS[name] for name in ("<=", "=="))
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
@@ -119,6 +121,8 @@ def apply(name: str, *arguments: Expression) -> Expression:
             return number(numeric(*(np.float64(argument) for argument in arguments)))
     if name == "/" and arguments[1].is_zero:
         raise ValueError("it divides by zero")
+    if name == "pow" and arguments[0].is_Mul:
+        arguments = (bracket(arguments[0]), arguments[1])
     if name == "pow" and arguments[1].is_Number and float(arguments[1]).is_integer():
         return arguments[0] ** int(arguments[1])
     return (_OPERATORS[name] if name in _OPERATORS else FUNCTIONS[name])(*arguments)

@@ -37,10 +37,14 @@ class _Symbolic(NDArrayOperatorsMixin):
         self.expression = expression
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        arguments = [_expression(value) for value in inputs]
+        if method != "__call__" or options.keys() - {"out"}:
+            raise TypeError("only plain elementwise calls can be recorded")
         if ufunc is np.square:
-            return _Symbolic(arguments[0] ** 2)
-        return _Symbolic(apply(_NAMES[ufunc], *arguments))
+            ufunc, inputs = np.power, (*inputs, 2)
+        # `x -= 1` and `out=x` change x under every name that it has.
+        (result,) = options.get("out", [_Symbolic(None)])
+        result.expression = apply(_NAMES[ufunc], *map(_expression, inputs))
+        return result
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
         if function is np.full_like:

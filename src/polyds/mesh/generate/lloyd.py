@@ -16,6 +16,10 @@ Density = Callable[[Array], Array]
 # Lloyd's step is a damped gradient step, and any factor under 2 still converges near a minimum.
 _OVER_RELAXATION = 1.8
 _STEPS_BETWEEN_SORTS = 50
+# Moves under this many spacings of the coordinates are rounding.
+_ROUNDING = 64
+# Seeds may circle for ever, as at a jump in the density; they stop after this long with no gain.
+_PATIENCE = 3000
 _COMPASS = np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
 
 
@@ -52,9 +56,14 @@ class Diagram:
     def smooth(
         self, seeds: Array, iterations: int, tolerance: float, density: Density | None
     ) -> Array:
-        """Move seeds to their cells' centroids until the RMS move, in cell sizes, is small."""
+        """Move seeds to their cells' centroids until the RMS move, in cell sizes, is small.
+
+        They also stop once they move by rounding only, or their moves no longer shrink.
+        """
         seeds, origins = seeds.copy(), np.arange(len(seeds))
         progress = Progress("Lloyd smoothing")
+        rounding = _ROUNDING * np.spacing(np.abs(self._rings).max())
+        least, last_gain = np.inf, 0
         for step in range(iterations):
             if step % _STEPS_BETWEEN_SORTS == 0:
                 order = spatial_order(seeds)
@@ -71,7 +80,10 @@ class Diagram:
             seeds += moves * np.where(squares < 0.04, _OVER_RELAXATION, 1.0)[:, None]
             change = np.sqrt(squares.mean())
             progress.update(f"step {step + 1} of at most {iterations}, change {change:.1e}")
-            if change <= tolerance:
+            if change < 0.9 * least:
+                least, last_gain = change, step
+            settled = np.abs(moves).max() <= rounding or step - last_gain > _PATIENCE
+            if change <= tolerance or settled:
                 break
         return seeds[np.argsort(origins)]
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from polyds.common.arrays import SIDES
-from polyds.common.limits import check_count
+from polyds.common.limits import check_count, check_subdivisions
 from polyds.common.names import suggest
 from polyds.discrete.options import check_solver
 from polyds.elements.shape import convex_polygon, serendipity_dimension
@@ -18,7 +18,7 @@ from polyds.errors import ElementError, MeshError, PolydsError
 from polyds.geometry.points import seed_points
 from polyds.geometry.shapes import ShapeReader, rectangle
 from polyds.io.readers import check_suffix
-from polyds.pipeline import paths
+from polyds.pipeline import paths, resources
 from polyds.pipeline.config import plugins
 from polyds.pipeline.config.families import FileFamily, GridFamily, OwnFamily, VoronoiFamily
 from polyds.pipeline.config.models import Config, ElementPicture, Study
@@ -100,6 +100,12 @@ class Checker:
         for level in [] if isinstance(study.pictures, bool) else study.pictures:
             if level not in levels:
                 yield f"pictures: the study has no level '{level}'. {suggest(level, levels)}"
+        if study.vtk and study.subdivisions:
+            # A file's cells are counted when it has been read.
+            generated = [f for f in known.values() if isinstance(f, GridFamily | VoronoiFamily)]
+            corners = [resources.corner_count(k) for f in generated for k in f.levels().values()]
+            with self._under(f"studies.{name}."):
+                check_subdivisions(study.subdivisions, max(corners, default=1))
         problem = self._problems.get(study.problem)
         if problem is None:
             return
@@ -137,7 +143,8 @@ def _check_family(family: Any) -> list[str]:
         _check_files(family.files)
     elif isinstance(family, OwnFamily):
         plugins.bind(plugins.load_generator(family.generator), next(iter(family.levels().values())))
-        return plugins.source_files(family.generator)
+        values = (family.model_extra or {}).values()
+        return plugins.source_files(family.generator) + plugins.named_files(list(values))
     for keys in family.levels().values():
         if "files" not in keys:
             cells = prod(keys.get(key, 1) for key in ("n", "rows", "cells")) * 2 ** len(

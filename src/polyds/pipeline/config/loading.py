@@ -13,9 +13,10 @@ from polyds.errors import ConfigError
 from polyds.pipeline.config.checks import Checker
 from polyds.pipeline.config.families import KINDS, BaseFamily, FileFamily
 from polyds.pipeline.config.models import Config
-from polyds.pipeline.config.yaml_text import ConfigText, from_command_line
+from polyds.pipeline.config.yaml_text import ConfigText, from_snakemake
 
 _MOST_FAULTS = 20
+_SNAKEFILE = "the Snakefile's config"
 
 
 def load_config(
@@ -30,10 +31,10 @@ def load_config(
     for file in files:
         text = ConfigText(file)
         content, places = _merged(content, text.content), places | text.places
-    content = _merged(content, from_command_line(overrides))
+    content = _merged(content, from_snakemake(overrides))
     for key in _leaves(overrides, ""):
         places = {old: at for old, at in places.items() if not old.startswith(f"{key}[")}
-        places[key] = "--config"
+        places[key] = "--config" if files else _SNAKEFILE
     try:
         return _checked(content, home)
     except _Faults as error:
@@ -85,7 +86,8 @@ def _leaves(value: Any, key: str) -> list[str]:
 def _place(fault: str, places: Mapping[str, str], files: Sequence[PathLike]) -> str:
     """Where the longest known key that starts the fault's path was written."""
     known = [fault[: end.start()] for end in re.finditer(r"[.\[:]", fault)]
-    return next((places[key] for key in reversed(known) if key in places), str(files[-1]))
+    last = str(files[-1]) if files else _SNAKEFILE
+    return next((places[key] for key in reversed(known) if key in places), last)
 
 
 def _describe(error: Any) -> str:

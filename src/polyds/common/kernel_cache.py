@@ -1,0 +1,78 @@
+"""Numba's disk cache, made safe for runs side by side and for folders that cannot be written."""
+
+import os
+import pickle
+import stat
+import tempfile
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+
+_UNREADABLE = (OSError, EOFError, pickle.UnpicklingError)
+
+
+class _Files(IndexDataCacheFile):
+    """Each compiled kernel gets a file name of its own, and is written before the index names it.
+
+    Numba takes the first free number, so two processes can store different signatures under one
+    name. Here a race can only drop an entry from the index, which is then compiled again.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        stem = self._index_name.removesuffix(".nbi")
+        name = f"{stem}.{uuid.uuid4().hex[:12]}.nbc"
+        if not self._load_index():
+            for outdated in Path(self._cache_path).glob(f"{stem}.*.nbc"):
+                outdated.unlink(missing_ok=True)
+        self._save_data(name, data)
+        self._save_index(self._load_index() | {key: name})
+
+    def load(self, key: Any) -> Any:
+        with suppress(*_UNREADABLE):
+            return super().load(key)
+
+    def _load_index(self) -> dict[Any, str]:
+        with suppress(*_UNREADABLE):
+            return super()._load_index()
+        return {}
+
+
+class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _Files(self.cache_path, self._impl.filename_base, stamp)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        # A full disk costs the next run a compile, and must not end this one.
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
+
+def cache_for(function: Callable[..., Any]) -> Any:
+    """In one of Numba's own places if any is writable, else in a temporary folder, else nowhere."""
+    with suppress(RuntimeError):
+        return _Cache(function)
+    chosen = numba.config.CACHE_DIR
+    try:
+        numba.config.CACHE_DIR = str(_private_folder())
+        return _Cache(function)
+    except (RuntimeError, OSError):
+        return NullCache()
+    finally:
+        numba.config.CACHE_DIR = chosen
+
+
+def _private_folder() -> Path:
+    """Cached kernels are run as code, so nobody else may be able to write them."""
+    folder = Path(tempfile.gettempdir(), f"polyds-kernels-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if not stat.S_ISDIR(status.st_mode) or status.st_uid != os.getuid() or status.st_mode & 0o022:
+        raise PermissionError(folder)
+    return folder

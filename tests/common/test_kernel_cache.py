@@ -1,0 +1,66 @@
+"""The kernels' disk cache, with runs side by side and with nowhere to write."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+KERNEL = """
+from polyds.common.jit import kernel
+
+@kernel
+def twice(a):
+    return a + a
+"""
+# Two first runs at once, in the worst order: the second looks at the index before the first has
+# written it, and the first is the last to write its code.
+RACE = """
+import pathlib, subprocess, sys
+from numba.core.caching import IndexDataCacheFile
+from doubling import twice
+
+def save_late(files, name, data, save=IndexDataCacheFile._save_data):
+    for index in pathlib.Path("__pycache__").glob("*.nbi"):
+        index.unlink()
+    subprocess.run([sys.executable, "-c", sys.argv[1]], check=True)
+    save(files, name, data)
+
+IndexDataCacheFile._save_data = save_late
+twice(1)
+"""
+FLOATS = "from doubling import twice; print(twice(0.75), sum(twice.stats.cache_hits.values()))"
+
+
+@pytest.fixture
+def python(tmp_path):
+    (tmp_path / "doubling.py").write_text(KERNEL)
+    own = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+
+    def run(*arguments, **env):
+        command = [sys.executable, "-c", *arguments]
+        return subprocess.check_output(command, cwd=tmp_path, env=own | env, text=True).split()
+
+    return run
+
+
+def test_first_runs_side_by_side_never_swap_their_kernels(python):
+    python(RACE, FLOATS)
+    assert python(FLOATS)[0] == "1.5"
+
+
+def test_a_damaged_cache_is_compiled_again(python, tmp_path):
+    python(FLOATS)
+    for file in tmp_path.glob("__pycache__/*.nb?"):
+        file.write_bytes(file.read_bytes()[:40])
+    assert python(FLOATS) == ["1.5", "0"]
+
+
+def test_a_read_only_install_and_home(python, tmp_path):
+    # Not even root can make a folder where a file is.
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()
+    env = {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked), "TMPDIR": str(tmp_path)}
+    assert [python(FLOATS, **env) for _ in range(2)] == [["1.5", "0"], ["1.5", "1"]]
+    next(tmp_path.glob("polyds-kernels-*")).chmod(0o777)
+    assert python(FLOATS, **env) == ["1.5", "0"]
