@@ -19,9 +19,9 @@ dependencies:
   - pyyaml >=6,<7
   - scipy >=1.14,<2
   - shapely >=2.1,<3
-  - snakemake-minimal >=9.10,<10
+  - snakemake-minimal >=9.11.3,<10
   - snakemake-executor-plugin-slurm >=1.5,<3
   - sympy >=1.13,<2
   - threadpoolctl >=3.5,<4
   - pip:
-      - modepy >=2024.1,<2028
+      - modepy >=2025.1,<2028
