@@ -109,7 +109,8 @@ def test_endless_smoothing_stops_with_seeds_at_their_centroids():
 
 
 def test_smoothing_that_never_settles_stops_too():
-    mesh = polyds.voronoi_mesh(30, density="where(x < 0.4, 9, 1)", iterations=10**7, tolerance=0)
+    density = "where(x < 0.4, 9, 1)"
+    mesh = polyds.voronoi_mesh(cells=30, density=density, iterations=10**7, tolerance=0)
     assert mesh.areas.sum() == pytest.approx(1)
 
 
