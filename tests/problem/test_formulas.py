@@ -72,7 +72,7 @@ def test_a_power_is_not_spread_over_a_product(power):
 def shifted_in_place(x, y):
     alias = x
     alias -= 0.5
-    np.multiply(y, 2, out=y)
+    y *= 2
     return x**2 + y
 
 
