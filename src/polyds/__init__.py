@@ -29,7 +29,7 @@ _HOMES = {
     "mesh.generate.structured": ["reflect_mesh", "staggered_mesh", "structured_mesh"],
     "problem.problem": ["Problem"],
     "solution.bound": ["ErrorBound", "error_bound"],
-    "discrete.checks.bad_cells": ["polynomial_defect"],
+    "discrete.bad_cells": ["polynomial_defect"],
     "solvers.inf_sup": ["inf_sup_constant"],
     "solvers.interpolation": ["interpolate", "project"],
     "solution.solution": ["Solution"],

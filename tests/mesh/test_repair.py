@@ -83,7 +83,7 @@ SPIRAL = shapely.LineString([[0, 0], [4, 0], [4, 4], [0, 4], [0, 2], [2, 2]]).bu
     [
         ([[0, 0], [1, 0], [2, 0], [2, 1], [0, 1]], 2),
         ([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]], 2),
-        (convex_polygon(0, 45), 4),
+        (convex_polygon(0, 45), 23),
         (shapely.get_coordinates(shapely.box(0, 0, 1, 1).segmentize(0.2))[:-1], 20),
         (shapely.get_coordinates(SPIRAL)[:-1], 8),
     ],
@@ -93,6 +93,7 @@ def test_bad_cells_become_few_convex_pieces_that_know_their_parent(corners, most
     mesh = polyds.repair_mesh([*far, *corners], [range(4), range(4, 4 + len(corners))])
     pieces = mesh.cell_data["parent"] == 1
     assert 1 < pieces.sum() <= most_pieces
+    assert polyds.polynomial_defect(mesh, 3).max() < 1e-9
     assert mesh.areas[pieces].sum() == pytest.approx(shapely.Polygon(corners).area)
     assert mesh.boundary_length == pytest.approx(4 + shapely.Polygon(corners).length)
 

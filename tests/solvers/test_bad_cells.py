@@ -18,7 +18,8 @@ from support import (
 
 import polyds
 from polyds import Problem, solve
-from polyds.discrete.checks import bad_cells, troubles
+from polyds.discrete import bad_cells
+from polyds.discrete.checks import troubles
 
 pytestmark = expect_warnings
 

@@ -7,7 +7,7 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.names import suggest
 from polyds.discrete import floating
-from polyds.discrete.checks.bad_cells import treat_bad_cells
+from polyds.discrete.bad_cells import treat_bad_cells
 from polyds.discrete.conditions import Conditions
 from polyds.discrete.forms import is_plain_diffusion
 from polyds.discrete.function import DiscreteFunction

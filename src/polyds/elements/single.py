@@ -65,7 +65,7 @@ class SerendipityElement:
 
     def interpolate(self, function: Callable[[Array, Array], Any]) -> Array:
         """The coefficients of the interpolant of function(x, y): its values at the nodes."""
-        return np.broadcast_to(function(*self.nodes.T), self.dimension).astype(float)
+        return np.broadcast_to(function(*self.nodes.T.copy()), self.dimension).astype(float)
 
     def supplements(self, points: Any) -> Array:
         """A basis of the S in DS_r = P_r ⊕ S: (points, dimension − dim P_r).

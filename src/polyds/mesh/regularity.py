@@ -60,7 +60,7 @@ def sides_in(summary: Mapping[str, Any]) -> str:
 
 
 def basis_growth(polygons: Polygons) -> Array:
-    """For each corner, how much larger its cell's basis is in the middle than at that corner.
+    """For each corner, how much larger its cell's basis gets than it is at that corner.
 
     A vertex function is built on the product of the distances to the edges that miss the vertex.
     Where several of them pass close by, that product is tiny there, and rounding costs about
@@ -72,7 +72,7 @@ def basis_growth(polygons: Polygons) -> Array:
         # (cells, edge, vertex)
         arms = vertices[:, None] - vertices[:, :, None]
         distances = np.abs(cross(polygons.side_vectors[corners][:, :, None], arms))
-        shares = distances / distances.mean(axis=2, keepdims=True)
+        shares = distances / distances.max(axis=2, keepdims=True)
         shares[:, own, own] = shares[:, own - 1, own] = 1
         growth[corners] = 1 / np.maximum(shares.prod(axis=1), 1e-300)
     return growth

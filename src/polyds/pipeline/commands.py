@@ -51,7 +51,7 @@ def mesh(args: Namespace) -> None:
 
 def check(args: Namespace) -> None:
     from polyds.common.limits import check_order
-    from polyds.discrete.checks.bad_cells import polynomial_defect
+    from polyds.discrete.bad_cells import polynomial_defect
     from polyds.io.readers import read_mesh
 
     check_order("ds", args.order)

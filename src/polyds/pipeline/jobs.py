@@ -37,12 +37,6 @@ STEPS = {
 }
 # The entries of a description that tell one step's jobs apart.
 SUBJECT = ("study", "family", "level", "name")
-# Formats that keep part of their content in files beside the one that the config names.
-_COMPANIONS = {
-    ".node": (".ele", ".edge", ".poly"),
-    ".ele": (".node", ".edge", ".poly"),
-    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
-}
 
 
 @cache
@@ -51,14 +45,6 @@ def _fingerprint(part: str) -> str:
     files = [place] if place.is_file() else sorted(place.rglob("*.*"))
     sources = [file.read_bytes() for file in files if "__pycache__" not in file.parts]
     return hashlib.sha256(b"\0".join(sources)).hexdigest()
-
-
-def _with_companions(file: str) -> list[str]:
-    path = Path(file)
-    others = [path.with_suffix(suffix) for suffix in _COMPANIONS.get(path.suffix.lower(), ())]
-    if path.suffix.lower() in (".xdmf", ".xmf"):
-        others = sorted(p for end in ("h5", "hdf5", "bin") for p in path.parent.glob(f"*.{end}"))
-    return [file, *(str(other) for other in others if other.is_file())]
 
 
 @dataclass
@@ -81,7 +67,7 @@ class Task:
 
     @cached_property
     def _source_digests(self) -> dict[str, str | None]:
-        return {file: file_digest(file) for name in self.sources for file in _with_companions(name)}
+        return {file: file_digest(file) for file in self.sources}
 
     @cached_property
     def receipt(self) -> Receipt:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from polyds.errors import ConfigError
+from polyds.io.formats.siblings import sibling_files
 from polyds.pipeline import paths, resources
 from polyds.pipeline.config.loading import load_config
 from polyds.pipeline.config.types import check_path
@@ -18,7 +19,16 @@ from polyds.pipeline.report.results import COLUMNS
 from polyds.pipeline.resources import Needs
 from polyds.problem.coefficients import raster_files
 
-_SOLVE_KEYS = {"methods", "formulation", "lines", "s", "solver", "probes", "profiles"}
+_SOLVE_KEYS = {
+    "methods",
+    "formulation",
+    "lines",
+    "s",
+    "solver",
+    "split_bad_cells",
+    "probes",
+    "profiles",
+}
 
 
 def _once(method: Callable[..., Task]) -> Callable[..., Task]:
@@ -87,7 +97,9 @@ class Plan:
 
     def _mesh_files(self, family: str, level: str) -> list[str]:
         keys = self.levels[family][level]
-        return [keys["files"]] if keys["generator"] == "file" else self._family_files[family]
+        if keys["generator"] != "file":
+            return self._family_files[family]
+        return [keys["files"], *map(str, sibling_files(Path(keys["files"])))]
 
     @_once
     def mesh(self, family: str, level: str) -> Task:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.problem.functions import FUNCTIONS, Expression, X, Y
+from polyds.problem.functions import FUNCTIONS, Expression, X, Y, bracket
 
 # Over this much of their argument, exp and sin are still close to a polynomial of low degree.
 _SMOOTH_WIDTH = 4.0
@@ -57,6 +57,8 @@ class Enclosure:
 
 def is_always_smooth(node: Expression) -> bool:
     """Whether it is a polynomial with low powers."""
+    if node.func is bracket:
+        return is_always_smooth(node.args[0])
     if node.is_Pow:
         return _is_low_power(node.args[1]) and is_always_smooth(node.args[0])
     return node.is_Atom or ((node.is_Add or node.is_Mul) and all(map(is_always_smooth, node.args)))
@@ -245,6 +247,7 @@ RULES: dict[str, Callable[..., Enclosure]] = {
     "cosh": lambda a: _image(a, np.cosh(a.least), np.cosh(a.largest), a.width <= _SMOOTH_WIDTH),
     "hypot": _hypot,
     "atan2": _atan2,
+    "()": lambda a: a,
     "abs": _abs,
     "max": _max,
     "min": lambda a, b: -_max(-a, -b),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from polyds.common.arrays import Array, offsets_of
-from polyds.common.limits import MAX_SUBDIVISIONS, check_count
+from polyds.common.limits import MAX_SUBDIVISIONS, check_count, check_subdivisions
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.function import Sample
 from polyds.mesh.draft import free_name
@@ -44,6 +44,7 @@ def sample_solution(solution: Result, subdivisions: int | None = None) -> Sample
     parts = default_subdivisions(solution) if subdivisions is None else subdivisions
     check_count("subdivisions", parts, most=MAX_SUBDIVISIONS)
     mesh = solution.mesh
+    check_subdivisions(parts, len(mesh.indices))
     first_point = offsets_of(1 + mesh.sides * parts * (parts + 1) // 2)
     triangles = np.empty((len(mesh.indices) * parts**2, 3), dtype=np.int64)
     columns: dict[str, Array] = {}

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from polyds.common.progress import log, stage, warn
 from polyds.common.threads import serial_blas
-from polyds.discrete.checks.bad_cells import describe_fans
+from polyds.discrete.bad_cells import describe_fans
 from polyds.discrete.checks.troubles import find_troubles
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.space import Space

@@ -1,1 +1,1 @@
-"""What may cost a solve its accuracy: bad cells, and coefficients that the mesh cannot take."""
+"""What may cost a solve its accuracy: poor cells, and data that the mesh cannot follow."""

@@ -189,7 +189,7 @@ def _tessellate(
 
 def _has_short_edge(polygons: Polygons, ratio: float) -> Array:
     shortest = polygons.per_cell(np.minimum, polygons.side_lengths)
-    return (shortest < ratio * polygons.diameters) | (polygons.sides > 8)
+    return (shortest < ratio * polygons.diameters) | (polygons.sides > 10)
 
 
 def _check_tiling(polygons: Polygons, domain: shapely.Geometry) -> None:

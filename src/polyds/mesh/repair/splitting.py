@@ -18,7 +18,7 @@ from polyds.mesh.regularity import basis_growth, sigma_of
 MIN_TURN = float(np.radians(2))
 _WIDEST_SECTOR = np.radians(120)
 _FAN_FROM_PIECES = 5
-_LARGEST_GROWTH = 1e3
+_LARGEST_GROWTH = 2e3
 
 
 def split_cells(draft: Draft, min_turn: float = MIN_TURN) -> tuple[Draft, int]:
@@ -37,11 +37,11 @@ def split_cells(draft: Draft, min_turn: float = MIN_TURN) -> tuple[Draft, int]:
                 f"{draft.name_cell(cell)}, at {format_point(polygons.points[loop[0]])}, "
                 "touches itself or is too thin to be split into convex cells"
             )
-        if len(pieces) >= _FAN_FROM_PIECES:
+        if len(pieces) >= _FAN_FROM_PIECES or (len(loop) > 8 and not _is_sound(vertices, pieces)):
             center = polygons.centroids[cell]
             with_center = np.vstack([vertices, center - polygons.points[loop[0]]])
             turns = polygons.turns[polygons.offsets[cell] : polygons.offsets[cell + 1]]
-            fan = _fan(with_center, turns < min_turn)
+            fan = _sound_fan(with_center, turns < min_turn)
             if _quality(with_center, fan, min_turn) > 2 * _quality(vertices, pieces, min_turn):
                 pieces, loop = fan, np.append(loop, len(polygons.points) + len(centers))
                 centers.append(center)
@@ -50,10 +50,7 @@ def split_cells(draft: Draft, min_turn: float = MIN_TURN) -> tuple[Draft, int]:
 
 
 def split_clusters(draft: Draft, candidates: Array) -> Draft:
-    """Split those of the marked cells whose short edges or flat corners would spoil their basis.
-
-    Spokes from the centroid go to the corners at fault. If a piece is no better, to all corners.
-    """
+    """Split the marked cells whose short edges or flat corners would spoil their basis."""
     polygons, loops, centers = draft.polygons, {}, list[Array]()
     suspects = np.flatnonzero(candidates & (polygons.sides > 3))
     if len(suspects) == 0:
@@ -63,10 +60,7 @@ def split_clusters(draft: Draft, candidates: Array) -> Draft:
     for row in np.flatnonzero(chosen.per_cell(np.logical_or, bad)).tolist():
         loop, own = chosen.loop(row), bad[chosen.offsets[row] : chosen.offsets[row + 1]]
         with_center = np.vstack([chosen.points[loop] - chosen.centroids[row], [0, 0]])
-        fan = _fan(with_center, own)
-        growth = basis_growth(Polygons.from_loops(with_center, fan)).max()
-        if growth > _LARGEST_GROWTH or _quality(with_center, fan, MIN_TURN) == 0:
-            fan = _fan(with_center, np.ones_like(own))
+        fan = _sound_fan(with_center, own if own.mean() < 0.5 else ~np.ones_like(own))
         loop = np.append(loop, len(polygons.points) + len(centers))
         loops[int(suspects[row])] = [loop[piece] for piece in fan]
         centers.append(chosen.centroids[row])
@@ -85,6 +79,20 @@ def _by_diagonals(vertices: Array, min_turn: float) -> list[Array] | None:
         else:
             pending += [piece[i : j + 1], np.concatenate([piece[j:], piece[: i + 1]])]
     return done
+
+
+def _is_sound(points: Array, pieces: list[Array]) -> bool:
+    is_convex = _quality(points, pieces, MIN_TURN) > 0
+    return is_convex and basis_growth(Polygons.from_loops(points, pieces)).max() <= _LARGEST_GROWTH
+
+
+def _sound_fan(with_center: Array, bad: Array) -> list[Array]:
+    """With a spoke to every bad corner, and as few more as make every piece sound."""
+    for step in (len(bad), 5, 3, 2, 1):
+        fan = _fan(with_center, bad | (np.arange(1, len(bad) + 1) % step == 0) & (step < len(bad)))
+        if _is_sound(with_center, fan):
+            break
+    return fan
 
 
 def _fan(with_center: Array, bad: Array) -> list[Array]:

@@ -94,6 +94,8 @@ class Study(Section):
     """The index of DS_r^(s) on cells with N > r + 2 sides."""
     solver: Solver = "auto"
     """The linear solver."""
+    split_bad_cells: bool = True
+    """Whether a cell on which rounding would spoil the paper's basis is solved as a fan."""
     probes: Probes = Field(default_factory=dict)
     """Points at which p and u are reported, as a list or by name."""
     profiles: dict[str, Profile] = Field(default_factory=dict)

@@ -1,6 +1,5 @@
 """Stored solutions as VTK files."""
 
-from polyds.common.limits import check_subdivisions
 from polyds.errors import PolydsError
 from polyds.io.stored import load_archive, result_from
 from polyds.io.writers import write_collection, write_solution_vtu
@@ -16,8 +15,6 @@ def export_level(job: Job, threads: int) -> None:
         result = result_from(content, source, threads=threads)
         record = {"config": content["config"] | {"subdivisions": job["subdivisions"]}}
         target = paths.solution(*where, run, "vtu")
-        if job["subdivisions"]:
-            check_subdivisions(job["subdivisions"], len(result.mesh.indices))
         try:
             write_solution_vtu(target, result, content["cell_figures"], job["subdivisions"], record)
         except MemoryError:

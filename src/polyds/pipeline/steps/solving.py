@@ -29,7 +29,10 @@ def solve_level(job: Job, threads: int) -> None:
     """Store each solution with its figures per cell, and the level's rows of the study's tables."""
     where = job["study"], job["family"], job["level"]
     mesh, problem = load_mesh(paths.mesh(*where[1:])), Problem(**job["problem"])
-    options = {key: job["options"][key] for key in ("formulation", "lines", "s", "solver")}
+    options = {
+        key: job["options"][key]
+        for key in ("formulation", "lines", "s", "solver", "split_bad_cells")
+    }
     tables: dict[str, list[Row]] = defaultdict(list)
     mixed: list[Solution] = []
     troubles: list[str] = []
@@ -40,8 +43,8 @@ def solve_level(job: Job, threads: int) -> None:
                 record=True, action="always", category=PolydsWarning
             ) as caught:
                 solution = solve(mesh, problem, method, order, threads=threads, **options)
-            with stage("measures"):
-                figures, rows = _measure(solution, mixed, job["options"])
+                with stage("measures"):
+                    figures, rows = _measure(solution, mixed, job["options"])
         except PolydsError as error:
             raise type(error)(f"{method} at order {order}: {error}") from None
         for message in [str(warning.message) for warning in caught] + _probes_outside(rows):
