@@ -2,28 +2,23 @@
 
 import json
 import os
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
 
-from polyds.common.arrays import Array, length
-from polyds.common.files import decode, read_bytes
+from polyds.common.arrays import Array
 from polyds.common.names import shorten, suggest
 from polyds.errors import MeshError
+from polyds.geometry.conics import Conic, regular_angles
 from polyds.geometry.degrees import are_degrees
-from polyds.geometry.features import parts_of
-from polyds.geometry.geojson import read_geojson
+from polyds.geometry.features import Layer, parts_of
+from polyds.geometry.layers import SUFFIXES, files_of, is_json, layer_of_text, read_layer
 from polyds.geometry.mending import mend, outline_of
-from polyds.geometry.wkt import read_wkt
 
 UNIT_SQUARE = "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))"
-_FILE_SUFFIXES = (".wkt", ".geojson", ".geojsonl", ".geojsons", ".json", ".txt")
-_JSON_START = re.compile(r"(?:[\s\x1e]|#.*+)*+[{\[]")
 _OPERATIONS = {
     "union": shapely.union,
     "difference": shapely.difference,
@@ -34,20 +29,25 @@ _SHAPES = ("rectangle", "polygon", "file", *_CURVE_KEYS, *_OPERATIONS)
 
 
 class ShapeReader:
-    """Reads shapes, sampling circles and ellipses about `spacing` apart.
+    """Reads shapes and lines. Files that say where they lie are projected to `crs`, if given.
 
     Attributes:
-        curves: the samples (n, 2) of each curve read so far.
+        angles: for each conic read so far, the angles at which it is sampled.
+        straight: the outlines of the other shapes read so far.
+        named: the outlines of those that have a `name`.
         files: the files read so far.
         notes: what was mended in them, or left out; each note once.
     """
 
-    def __init__(self, spacing: float = np.inf) -> None:
-        self._spacing = spacing
-        self.curves: list[Array] = []
+    def __init__(self, crs: Any = None) -> None:
+        self.crs = None if crs is None else str(crs)
+        self.angles: dict[Conic, Array] = {}
+        self.straight: list[shapely.Geometry] = []
+        self.named: dict[str, list[shapely.Geometry]] = {}
         self.files: list[str] = []
         self.notes: list[str] = []
         self._points: list[Array] = []
+        self._layers: dict[tuple[str, str | None], Layer] = {}
         # The coordinate system, if named, of each source that may be a map.
         self._maps: dict[str, str | None] = {}
 
@@ -56,13 +56,19 @@ class ShapeReader:
         """What casts doubt on the shapes read so far, taken together."""
         return [
             f"{source}: the coordinates seem to be longitudes and latitudes in degrees, but are "
-            "taken as lengths, which distorts the domain; project them first, to UTM for example"
+            "taken as lengths, which distorts the domain; give a `crs` to project them to"
             for source, crs in self._maps.items()
             if are_degrees(np.concatenate(self._points), crs)
         ][:1]
 
     def read(self, shape: Any, key: str) -> shapely.Geometry:
         """A valid, non-empty polygon or multipolygon; errors start with `key`."""
+        if isinstance(shape, Mapping) and "type" not in shape and "name" in shape:
+            rest = {kind: value for kind, value in shape.items() if kind != "name"}
+            area = self.read(rest, key)
+            if shape["name"] is not None:
+                self.named.setdefault(_name(shape["name"], key), []).append(area.boundary)
+            return area
         geometry = shapely.force_2d(self._geometry(shape, key))
         if not np.isfinite(shapely.get_coordinates(geometry)).all():
             raise MeshError(f"{key}: has a NaN or infinite coordinate")
@@ -73,24 +79,80 @@ class ShapeReader:
             if not part.is_valid:
                 raise MeshError(f"{key}: is not a valid polygon: {shapely.is_valid_reason(part)}")
         self._points.append(shapely.get_coordinates(parts))
+        if not (isinstance(shape, Mapping) and shape.keys() & {*_CURVE_KEYS, *_OPERATIONS}):
+            self.straight += list(shapely.boundary(parts))
         return parts[0] if len(parts) == 1 else shapely.union_all(parts)
+
+    def read_lines(self, line: Any, key: str) -> shapely.MultiLineString:
+        """From a vertex list, WKT, Shapely lines or a file; an area gives its outline."""
+        if _is_path(line) or (isinstance(line, Mapping) and "file" in line):
+            geometries = [feature.geometry for feature in self.layer(line, key).features]
+        elif isinstance(line, str | Mapping):
+            geometries = [feature.geometry for feature in self._of_text(line, key).features]
+        elif isinstance(line, shapely.Geometry):
+            geometries = [line]
+        else:
+            points = finite_numbers(line, (-1, 2), key, "WKT, a file or a list of [x, y] vertices")
+            geometries = [shapely.LineString(points)] if len(points) > 1 else []
+        parts = parts_of([*geometries, *shapely.boundary(parts_of(geometries, 2))], 1)
+        parts = shapely.force_2d(parts)
+        if not np.isfinite(shapely.get_coordinates(parts)).all():
+            raise MeshError(f"{key}: has a NaN or infinite coordinate")
+        if not (shapely.length(parts) > 0).any():
+            raise MeshError(f"{key}: has no length; a line needs 2 or more distinct vertices")
+        lines = [shapely.LineString(part.coords) for part in parts if part.length > 0]
+        return shapely.multilinestrings(lines)
+
+    def polygon_of(self, conic: Conic) -> shapely.Polygon:
+        return shapely.Polygon(conic.points(self.angles.setdefault(conic, regular_angles())))
+
+    def layer(self, file: Any, key: str) -> Layer:
+        """The features of a path, or of `{file: path, layer: name}`."""
+        options = file if isinstance(file, Mapping) else {"file": file}
+        for name in options.keys() - {"file", "layer"}:
+            raise MeshError(f"{key}: unknown key '{name}'. {suggest(name, ['file', 'layer'])}")
+        path, name = str(options["file"]), options.get("layer")
+        source = (path, None if name is None else str(name))
+        if source not in self._layers:
+            try:
+                self._layers[source] = read_layer(*source, self.crs)
+            except MeshError as error:
+                raise MeshError(f"{key}: {error}") from None
+            self.files += files_of(path)
+            self._maps[path] = self._layers[source].crs
+            self.note(path, self._layers[source].notes)
+        return self._layers[source]
+
+    def note(self, source: str, notes: Iterable[str]) -> None:
+        self.notes += [text for note in notes if (text := f"{source}: {note}") not in self.notes]
+
+    def _of_text(self, text: str | Mapping[str, Any], key: str) -> Layer:
+        whole = text if isinstance(text, str) else json.dumps(text, default=_plain)
+        data = whole.encode(errors="replace")
+        try:
+            layer = layer_of_text(data)
+        except MeshError as error:
+            raise MeshError(f"{key}: {error}") from None
+        if is_json(data) or layer.crs:
+            self._maps[key] = layer.crs
+        self.note(key, layer.notes)
+        return layer
 
     def _geometry(self, shape: Any, key: str) -> shapely.Geometry:
         if isinstance(shape, shapely.Geometry):
             return shape
-        if isinstance(shape, os.PathLike) or (
-            isinstance(shape, str) and shape.lower().endswith(_FILE_SUFFIXES)
-        ):
-            return self._file(shape, key)
-        if isinstance(shape, str):
-            return self._outline(shape.encode(errors="replace"), key, key)
+        if _is_path(shape) or (isinstance(shape, Mapping) and "file" in shape):
+            path = str(shape["file"] if isinstance(shape, Mapping) else shape)
+            return self._outline(self.layer(shape, key), f"{key}: {path}", path)
+        if isinstance(shape, str) or (isinstance(shape, Mapping) and "type" in shape):
+            return self._outline(self._of_text(shape, key), key, key)
         if not isinstance(shape, Mapping):
-            vertices = _numbers(shape, (-1, 2), key, "WKT, a shape or a list of [x, y] vertices")
+            vertices = finite_numbers(
+                shape, (-1, 2), key, "WKT, a shape or a list of [x, y] vertices"
+            )
             if len(np.unique(vertices, axis=0)) < 3:
                 raise MeshError(f"{key}: a polygon needs 3 or more distinct vertices")
             return shapely.Polygon(vertices)
-        if "type" in shape:
-            return self._outline(json.dumps(shape, default=_plain).encode(), key, key)
         if len(shape) != 1:
             raise MeshError(f"{key}: give exactly one of {', '.join(_SHAPES)}")
         ((kind, value),) = shape.items()
@@ -108,8 +170,6 @@ class ShapeReader:
             return shapely.box(*rectangle(value, key))
         if kind == "polygon":
             return self._geometry(value, key)
-        if kind == "file":
-            return self._file(str(value), key)
         raise MeshError(f"{key}: unknown shape '{kind}'. {suggest(kind, _SHAPES)}")
 
     def _curve(self, kind: str, options: Any, key: str) -> shapely.Polygon:
@@ -119,55 +179,41 @@ class ShapeReader:
         for name in options:
             if name not in valid:
                 raise MeshError(f"{key}: unknown key '{name}'. {suggest(name, valid)}")
-        center = _numbers(options.get("center", [0, 0]), (2,), f"{key}.center", "[x, y]")
+        center = finite_numbers(options.get("center", [0, 0]), (2,), f"{key}.center", "[x, y]")
         shape, form = ((), "a positive number") if kind == "circle" else ((2,), "[a, b], positive")
-        radii = _numbers(options.get(valid[1]), shape, f"{key}.{valid[1]}", form) * np.ones(2)
+        radii = finite_numbers(options.get(valid[1]), shape, f"{key}.{valid[1]}", form) * np.ones(2)
         if (radii <= 0).any():
             raise MeshError(f"{key}.{valid[1]}: expected {form}, not {options[valid[1]]}")
-        tilt = np.radians(_numbers(options.get("angle", 0), (), f"{key}.angle", "degrees"))
-        quarter = int(np.clip(np.pi / 2 * radii.max() / self._spacing, 128, 2**16))
-        # Built from one quadrant, so that the four extreme points are exact.
-        arc = np.exp(0.5j * np.pi * np.arange(quarter) / quarter)
-        circle = np.concatenate([arc, 1j * arc, -arc, -1j * arc])
-        curve = (radii[0] * circle.real + 1j * radii[1] * circle.imag) * np.exp(1j * tilt)
-        self.curves.append(center + np.column_stack([curve.real, curve.imag]))
-        return shapely.Polygon(self.curves[-1])
+        tilt = np.radians(finite_numbers(options.get("angle", 0), (), f"{key}.angle", "degrees"))
+        (x, y), (a, b) = center.tolist(), radii.tolist()
+        return self.polygon_of(Conic((x, y), (a, b), float(tilt) if a != b else 0.0))
 
-    def _file(self, path: str | os.PathLike[str], key: str) -> shapely.Geometry:
-        self.files.append(os.fspath(path))
-        try:
-            data = read_bytes(Path(path), MeshError)
-        except MeshError as error:
-            raise MeshError(f"{key}: {error}") from None
-        return self._outline(data, f"{key}: {path}", os.fspath(path))
-
-    def _outline(self, data: bytes, key: str, source: str) -> shapely.Geometry:
+    def _outline(self, layer: Layer, key: str, source: str) -> shapely.Geometry:
         """The mended union of what a file or a text holds; notes start with `source`."""
-        text = decode(data)
-        is_json = _JSON_START.match(text) is not None
         try:
-            layer = read_geojson(data) if is_json else read_wkt(text)
             features, mended = mend(layer.features)
             outline, remarks = outline_of(features)
         except MeshError as error:
             raise MeshError(f"{key}: {error}") from None
-        notes = [f"{source}: {note}" for note in (*layer.notes, *mended, *remarks)]
-        self.notes += [note for note in notes if note not in self.notes]
-        if is_json or layer.crs or source in self.files:
-            self._maps[source] = layer.crs
+        self.note(source, [*mended, *remarks])
         return outline
 
-    def curve_samples(self) -> tuple[Array, Array]:
-        """All samples (n, 2), and for each the distance to its farther neighbour."""
-        steps = [length(np.roll(curve, -1, axis=0) - curve) for curve in self.curves]
-        spacings = [np.maximum(step, np.roll(step, 1)) for step in steps]
-        return np.concatenate([np.empty((0, 2)), *self.curves]), np.concatenate([[], *spacings])
+
+def _is_path(value: Any) -> bool:
+    is_name = isinstance(value, str) and value.lower().endswith(SUFFIXES)
+    return is_name or isinstance(value, os.PathLike)
+
+
+def _name(value: Any, key: str) -> str:
+    if isinstance(value, Mapping | list) or str(value) in ("", "all"):
+        raise MeshError(f"{key}.name: expected a word other than 'all', not {shorten(value)}")
+    return str(value)
 
 
 def rectangle(value: Any, key: str) -> Array:
     """[xmin, ymin, xmax, ymax], checked."""
     form = "[xmin, ymin, xmax, ymax]"
-    bounds = _numbers(value, (4,), key, form)
+    bounds = finite_numbers(value, (4,), key, form)
     if (bounds[:2] >= bounds[2:]).any():
         raise MeshError(f"{key}: expected {form} with xmin < xmax and ymin < ymax, not {value}")
     return bounds
@@ -180,7 +226,7 @@ def _plain(value: Any) -> Any:
     return dict(value) if isinstance(value, Mapping) else str(value)
 
 
-def _numbers(value: Any, shape: tuple[int, ...], key: str, form: str) -> Array:
+def finite_numbers(value: Any, shape: tuple[int, ...], key: str, form: str) -> Array:
     try:
         numbers = np.array(value, dtype=float)
         fits = all(want in (-1, got) for want, got in zip(shape, numbers.shape, strict=True))

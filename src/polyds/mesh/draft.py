@@ -7,6 +7,7 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.mesh import plane
+from polyds.mesh.curves import Curves
 from polyds.mesh.polygons import Polygons
 
 STRAY_LINES = "dropped lines that are no cell's edge from"
@@ -26,7 +27,8 @@ class Draft:
     """What readers and generators produce, and what the repair steps pass on.
 
     `regions`, `cell_data` and `lines` (in the file) refer to the original cells, and `parents` says
-    which of those each polygon comes from. `boundaries` holds vertex pairs of the current points.
+    which of those each polygon comes from. `boundaries` and `curves` hold vertex pairs of the current
+    points. `features` names the boundaries that are wells, inner lines or barriers.
     """
 
     polygons: Polygons
@@ -36,6 +38,8 @@ class Draft:
     cell_data: dict[str, Array] = field(default_factory=dict)
     lines: Array | None = None
     notes: tuple[str, ...] = ()
+    curves: Curves = field(default_factory=Curves)
+    features: tuple[str, ...] = ()
 
     @staticmethod
     def of(polygons: Polygons, cell_data: Mapping[str, Array] | None = None) -> "Draft":
@@ -89,7 +93,9 @@ class Draft:
         renamed = Polygons(points, self.polygons.offsets, alias[self.polygons.indices])
         polygons = renamed.keep_corners(renamed.indices != renamed.side_ends)
         boundaries = {name: alias[pairs] for name, pairs in self.boundaries.items()}
-        merged = replace(self, polygons=polygons, boundaries=boundaries)
+        merged = replace(
+            self, polygons=polygons, boundaries=boundaries, curves=self.curves.renamed(alias)
+        )
         survives = polygons.sides >= 3
         return merged if survives.all() else merged.take(np.flatnonzero(survives))
 
@@ -108,6 +114,7 @@ class Draft:
         return replace(
             self.note_names(strays, STRAY_LINES),
             polygons=Polygons(old.points[used], old.offsets, alias[old.indices]),
+            curves=self.curves[used[self.curves.pairs].all(axis=1)].renamed(alias),
             boundaries={
                 name: alias[pairs[used[pairs].all(axis=1)]]
                 for name, pairs in self.boundaries.items()

@@ -10,6 +10,8 @@ from polyds.common.arrays import Array, offsets_of
 from polyds.common.names import shorten
 from polyds.errors import MeshError
 from polyds.mesh import validation
+from polyds.mesh.curved import CurvedPolygons
+from polyds.mesh.curves import Curves
 from polyds.mesh.draft import STRAY_LINES, Draft, free_name
 from polyds.mesh.locate import CellLocator
 from polyds.mesh.polygons import Polygons
@@ -38,7 +40,7 @@ class Cells(Sequence[Array]):
         return iter(np.split(self._indices.copy(), self._offsets[1:-1]))
 
 
-class Mesh(Polygons):
+class Mesh(CurvedPolygons):
     """A valid mesh, taken exactly as it is; otherwise MeshError names the cell.
 
     Args:
@@ -63,7 +65,8 @@ class Mesh(Polygons):
         data = {name: np.array(values) for name, values in (cell_data or {}).items()}
         draft = Draft.of(parse_polygons(points, cells), data)
         polygons = draft.polygons
-        super().__init__(polygons.points, polygons.offsets, polygons.indices)
+        super().__init__(polygons, Curves())
+        self.features: tuple[str, ...] = ()
         validation.check_mesh(self)
         self.regions = {
             str(name): _members(str(name), members, self.cell_count)
@@ -81,7 +84,8 @@ class Mesh(Polygons):
     def _from_checked(cls, draft: Draft) -> "Mesh":
         """A mesh from a draft that the caller has validated, keeping its computed geometry."""
         mesh = cls.__new__(cls)
-        vars(mesh).update(vars(draft.polygons))
+        CurvedPolygons.__init__(mesh, draft.polygons, draft.curves)
+        mesh.features = draft.features
         mesh.regions = {
             name: np.flatnonzero(np.isin(draft.parents, members))
             for name, members in draft.regions.items()
@@ -98,6 +102,11 @@ class Mesh(Polygons):
         ]
         mesh.notes = draft.note_names(strays, STRAY_LINES).notes
         return mesh
+
+    def _to_draft(self) -> Draft:
+        polygons = self.chords or Polygons(self.points, self.offsets, self.indices)
+        parts = self.regions, self.boundaries, self.cell_data, None, self.notes
+        return Draft(polygons, np.arange(self.cell_count), *parts, self.curves, self.features)
 
     @property
     def cells(self) -> Cells:

@@ -1,0 +1,187 @@
+"""A domain with its regions, wells, inner lines and barriers, read and checked."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import shapely
+
+from polyds.common.arrays import Array, format_point, length
+from polyds.common.names import shorten, suggest
+from polyds.errors import MeshError
+from polyds.geometry.conics import LEAST_QUARTER, MOST_QUARTER, Conic, regular_angles, sample_angles
+from polyds.geometry.named_features import expand
+from polyds.geometry.shapes import UNIT_SQUARE, ShapeReader, finite_numbers
+
+# The end of a line this near another line or outline, as a share of the domain's size, is on it.
+_TOUCHING = 2e-6
+_SAMPLES_PER_CELL = 24
+_SMALLEST_WELL = 1e-7
+
+
+@dataclass(frozen=True)
+class Description:
+    """The keys that describe a domain, as the user gave them."""
+
+    domain: Any = None
+    regions: Any = None
+    wells: Any = None
+    inner_lines: Any = None
+    barriers: Any = None
+    crs: Any = None
+
+
+class Domain:
+    """Its shapes are Shapely's, with each circle and ellipse as a polygon of many samples.
+
+    Attributes:
+        outline: the area, without the wells.
+        regions, wells: shapes and conics by name.
+        lines: the inner lines and the barriers by name; `barriers` has the names of the latter.
+        named: the lines of everything that a rule can name.
+    """
+
+    def __init__(self, description: Description) -> None:
+        self.reader = ShapeReader(description.crs)
+        self._shape = UNIT_SQUARE if description.domain is None else description.domain
+        given = {
+            key: expand(getattr(description, key), key, self.reader)
+            for key in ("regions", "wells", "inner_lines", "barriers")
+        }
+        self._regions = given["regions"]
+        self.wells = {name: _well(well, f"wells.{name}") for name, well in given["wells"].items()}
+        self.barriers = list(given["barriers"])
+        self.lines: dict[str, shapely.Geometry] = {}
+        self._read_areas()
+        self._check_wells()
+        _check_distinct(self.reader.named, given)
+        for key in ("inner_lines", "barriers"):
+            for name, line in given[key].items():
+                self.lines[name] = self.reader.read_lines(line, f"{key}.{name}")
+        for name in self.lines:
+            self.lines[name] = self._attached(name)
+        if self.lines:
+            self.resample(None)
+            self._check_lines()
+
+    @property
+    def extent(self) -> float:
+        return float(np.ptp(np.reshape(self.outline.bounds, (2, 2)), axis=0).max())
+
+    @property
+    def conics(self) -> list[Conic]:
+        return list(self.reader.angles)
+
+    @property
+    def named(self) -> dict[str, shapely.Geometry]:
+        outlines = {
+            name: shapely.GeometryCollection(own) for name, own in self.reader.named.items()
+        }
+        wells = {name: self.reader.polygon_of(well).boundary for name, well in self.wells.items()}
+        return outlines | wells | self.lines
+
+    def resample(self, cell_size: Callable[[Array], Array] | None) -> None:
+        """Sample each conic finely beside the cells near it, and wherever anything meets it."""
+        segments = _segments([*self.reader.straight, *self.lines.values()])
+        for conic in self.conics:
+            quarter = LEAST_QUARTER
+            if cell_size is not None:
+                finest = np.quantile(cell_size(conic.points(regular_angles(32))), 0.05)
+                wanted = np.pi / 2 * max(conic.radii) / finest * _SAMPLES_PER_CELL
+                quarter = int(np.clip(wanted, LEAST_QUARTER, MOST_QUARTER))
+            self.reader.angles[conic] = sample_angles(conic, quarter, self.conics, segments)
+        if self.conics:
+            self._read_areas()
+
+    def _read_areas(self) -> None:
+        reader = self.reader
+        reader.named, reader.straight = {}, []
+        self._whole = reader.read(self._shape, "domain")
+        self.regions = {n: reader.read(s, f"regions.{n}") for n, s in self._regions.items()}
+        holes = [reader.polygon_of(well) for well in self.wells.values()]
+        self.outline = self._whole - shapely.union_all(holes) if holes else self._whole
+
+    def _check_wells(self) -> None:
+        for name, well in self.wells.items():
+            center, radius = shapely.Point(well.center), well.radii[0]
+            place = f"wells.{name}: at {format_point(well.center)}, it"
+            if not self._whole.intersects(center):
+                raise MeshError(f"{place} is outside the domain")
+            if self._whole.boundary.distance(center) <= radius:
+                raise MeshError(
+                    f"{place} crosses the domain's outline. For a part of a well, take a named "
+                    "`circle` from the domain with `difference`"
+                )
+            if radius < max(
+                _SMALLEST_WELL * self.extent, 1e6 * np.spacing(np.abs(well.center)).max()
+            ):
+                raise MeshError(f"{place} is too small for the domain's size; use `point_sources`")
+        for (first, a), (second, b) in combinations(self.wells.items(), 2):
+            if length(np.subtract(a.center, b.center)) <= a.radii[0] + b.radii[0]:
+                raise MeshError(f"wells.{second}: it overlaps the well {first}")
+
+    def _attached(self, name: str) -> shapely.Geometry:
+        """The line, with each end that all but touches something moved onto that."""
+        others = [line for other, line in self.lines.items() if other != name]
+        borders = [self.outline.boundary, *(shape.boundary for shape in self.regions.values())]
+        parts = shapely.get_parts(self.lines[name])
+        for number, part in enumerate(parts):
+            targets = shapely.GeometryCollection([*borders, *others, *np.delete(parts, number)])
+            points = shapely.get_coordinates(part)
+            for end in (0, -1):
+                points[end] = self._nearest(points[end], targets)
+            parts[number] = shapely.LineString(points)
+        return shapely.multilinestrings(parts)
+
+    def _nearest(self, point: Array, targets: shapely.Geometry) -> Array:
+        reach, corners = _TOUCHING * self.extent, shapely.get_coordinates(targets)
+        if (gaps := length(corners - point)).min() <= reach:
+            return corners[gaps.argmin()]
+        for conic in self.conics:
+            if conic.distances(point) <= reach:
+                return conic.points(np.angle(conic.to_unit(point)))
+        bridge = shapely.shortest_line(shapely.Point(point), targets)
+        return shapely.get_coordinates(bridge)[1] if bridge.length <= reach else point
+
+    def _check_lines(self) -> None:
+        slack = 1e-9 * self.extent + 64 * np.spacing(np.abs(self.outline.bounds).max())
+        for name, line in self.lines.items():
+            key = f"{'barriers' if name in self.barriers else 'inner_lines'}.{name}"
+            outside = shapely.get_parts(line - self.outline)
+            middles = shapely.line_interpolate_point(
+                outside[shapely.length(outside) > 0], 0.5, normalized=True
+            )
+            if (gaps := shapely.distance(middles, self.outline)).max(initial=0) > slack:
+                place = format_point(shapely.get_coordinates(middles[gaps.argmax()])[0])
+                raise MeshError(f"{key}: it leaves the domain, or crosses a well, near {place}")
+
+
+def _well(options: Any, key: str) -> Conic:
+    if not isinstance(options, Mapping):
+        raise MeshError(f"{key}: expected {{at: [x, y], radius: r}}, not {shorten(options)}")
+    for name in options:
+        if name not in ("at", "radius"):
+            raise MeshError(f"{key}: unknown key '{name}'. {suggest(name, ['at', 'radius'])}")
+    x, y = finite_numbers(options.get("at"), (2,), f"{key}.at", "[x, y]").tolist()
+    radius = float(finite_numbers(options.get("radius"), (), f"{key}.radius", "a positive number"))
+    if radius <= 0:
+        raise MeshError(f"{key}.radius: expected a positive number, not {radius:g}")
+    return Conic((x, y), (radius, radius))
+
+
+def _check_distinct(outlines: Mapping[str, Any], given: Mapping[str, Mapping[str, Any]]) -> None:
+    taken = dict.fromkeys(outlines, "a shape") | {"all": "the whole boundary"}
+    for key in ("wells", "inner_lines", "barriers"):
+        for name in given[key]:
+            if name in taken:
+                raise MeshError(f"{key}.{name}: that is also the name of {taken[name]}")
+            taken[name] = f"one of the {key}"
+
+
+def _segments(lines: list[shapely.Geometry]) -> Array:
+    """(n, 2, 2)."""
+    parts = shapely.get_parts(np.array(lines, dtype=object))
+    points, owners = shapely.get_coordinates(parts, return_index=True)
+    return np.stack([points[:-1], points[1:]], axis=1)[np.diff(owners) == 0]
