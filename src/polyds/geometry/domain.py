@@ -12,6 +12,7 @@ from polyds.common.arrays import Array, format_point, length
 from polyds.common.names import shorten, suggest
 from polyds.errors import MeshError
 from polyds.geometry.conics import LEAST_QUARTER, MOST_QUARTER, Conic, regular_angles, sample_angles
+from polyds.geometry.features import segments_of
 from polyds.geometry.named_features import expand
 from polyds.geometry.shapes import UNIT_SQUARE, ShapeReader, finite_numbers
 
@@ -84,7 +85,7 @@ class Domain:
 
     def resample(self, cell_size: Callable[[Array], Array] | None) -> None:
         """Sample each conic finely beside the cells near it, and wherever anything meets it."""
-        segments = _segments([*self.reader.straight, *self.lines.values()])
+        segments = segments_of([*self.reader.straight, *self.lines.values()])
         for conic in self.conics:
             quarter = LEAST_QUARTER
             if cell_size is not None:
@@ -178,10 +179,3 @@ def _check_distinct(outlines: Mapping[str, Any], given: Mapping[str, Mapping[str
             if name in taken:
                 raise MeshError(f"{key}.{name}: that is also the name of {taken[name]}")
             taken[name] = f"one of the {key}"
-
-
-def _segments(lines: list[shapely.Geometry]) -> Array:
-    """(n, 2, 2)."""
-    parts = shapely.get_parts(np.array(lines, dtype=object))
-    points, owners = shapely.get_coordinates(parts, return_index=True)
-    return np.stack([points[:-1], points[1:]], axis=1)[np.diff(owners) == 0]

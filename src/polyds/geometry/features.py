@@ -46,3 +46,9 @@ def parts_of(geometries: Iterable[shapely.Geometry | None], dimension: int) -> A
     flat = [member for geometry in geometries for member in members(geometry)]
     parts = shapely.get_parts(np.array(flat, dtype=object))
     return parts[(shapely.get_dimensions(parts) == dimension) & ~shapely.is_empty(parts)]
+
+
+def segments_of(geometries: Iterable[shapely.Geometry]) -> Array:
+    """The ends (n, 2, 2) of each straight piece of the lines in these geometries."""
+    points, owners = shapely.get_coordinates(parts_of(geometries, 1), return_index=True)
+    return np.stack([points[:-1], points[1:]], axis=1)[np.diff(owners) == 0]

@@ -1,51 +1,21 @@
-"""A domain cut into faces by its regions, with curves resolved to the size of the cells."""
+"""A domain cut into faces by its regions and lines, with curves resolved to the cells' size."""
 
-from collections.abc import Callable, Mapping
 from itertools import pairwise
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from polyds.common.arrays import Array, cross, dot, length
+from polyds.common.arrays import Array
 from polyds.common.graphs import representatives
 from polyds.errors import MeshError
+from polyds.geometry.borders import Border, CellSize, chords_of, corners_of, simplified
+from polyds.geometry.cuts import cuts_for
+from polyds.geometry.domain import Domain
+from polyds.geometry.features import parts_of
+from polyds.geometry.frame import Frame
 
-CellSize = Callable[[Array], Array]
-_MAX_TURN_PER_CHORD = np.radians(30)
-_MAX_TURN_OF_A_SAMPLE = np.radians(10)
-
-
-class Frame:
-    """Coordinates in which a domain has size about 1 and lies at the origin.
-
-    Attributes:
-        noise: what rounding in the user's coordinates amounts to in this frame.
-        tolerance: points this close are one point.
-    """
-
-    def __init__(self, domain: shapely.Geometry) -> None:
-        bounds = np.reshape(domain.bounds, (2, 2))
-        self._origin = bounds[0]
-        self.scale = 2.0 ** np.ceil(np.log2(np.ptp(bounds, axis=0).max()))
-        self.noise = max(1e-14, 4 * np.spacing(np.abs(bounds).max()) / self.scale)
-        self.tolerance = max(1e-11, 8 * self.noise)
-
-    def to_local(self, points: Array) -> Array:
-        return (points - self._origin) / self.scale
-
-    def to_global(self, points: Array) -> Array:
-        return points * self.scale + self._origin
-
-    def restore(self, points: Array, given: Array) -> Array:
-        """`to_global`, but corners and sides parallel to an axis keep their exact coordinates."""
-        out = self.to_global(points)
-        for axis in range(2):
-            values = np.unique(given[:, axis])
-            nearest = values[np.searchsorted((values[1:] + values[:-1]) / 2, out[:, axis])]
-            close = np.abs(nearest - out[:, axis]) <= self.noise * self.scale
-            out[close, axis] = nearest[close]
-        return out
+_MOST_ROUNDS_OF_CUTS = 50
 
 
 class Layout:
@@ -53,30 +23,24 @@ class Layout:
 
     Attributes:
         names: the region of each face, or None. Where regions overlap, the first one wins.
+        borders: the lines between the faces and around them.
     """
 
-    def __init__(
-        self,
-        domain: shapely.Geometry,
-        regions: Mapping[str, shapely.Geometry],
-        samples: tuple[Array, Array],
-        frame: Frame,
-    ) -> None:
-        self._noise = frame.noise
-        self._samples, self._spacings = KDTree(frame.to_local(samples[0])), samples[1] / frame.scale
-        domain, *shapes = shapely.transform([domain, *regions.values()], frame.to_local)
-        outlines = shapely.boundary([domain, *shapes])
-        if regions:
-            outlines = _snapped_together(outlines, frame.tolerance)
-        faces = shapely.get_parts(
-            shapely.polygonize(shapely.get_parts(shapely.union_all(outlines)))
+    def __init__(self, domain: Domain, frame: Frame, size: CellSize) -> None:
+        self._frame = frame
+        area, *shapes = shapely.transform(
+            [domain.outline, *domain.regions.values()], frame.to_local
         )
-        faces = faces[shapely.area(faces) > frame.tolerance * shapely.length(faces)]
-        self._faces = faces[shapely.contains(domain, shapely.point_on_surface(faces))]
-        if len(self._faces) == 0:
-            raise MeshError("domain: it is too thin for the precision of its coordinates")
+        lines = shapely.transform(np.array([*domain.lines.values()], object), frame.to_local)
+        halves = _halves_of_short_barriers(
+            dict(zip(domain.lines, lines, strict=True)), domain.barriers, size
+        )
+        linework = [*shapely.boundary([area, *shapes]), *lines, *halves]
+        self._faces = self._polygonize(
+            linework, area, bool(domain.conics), bool(domain.lines), size
+        )
         self.names: list[str | None] = [None] * len(self._faces)
-        for name, shape in zip(regions, shapes, strict=True):
+        for name, shape in zip(domain.regions, shapes, strict=True):
             inside = np.flatnonzero(shapely.contains(shape, shapely.point_on_surface(self._faces)))
             free = [face for face in inside if self.names[face] is None]
             if not free:
@@ -85,69 +49,133 @@ class Layout:
                 )
             for face in free:
                 self.names[face] = name
-        arcs = shapely.line_merge(shapely.union_all(shapely.boundary(self._faces)))
-        self._arcs = [shapely.get_coordinates(arc) for arc in shapely.get_parts(arcs)]
+        self.borders = self._borders(domain, halves)
 
-    def faces(self, size: CellSize, seeds: Array | None = None) -> list[shapely.Polygon]:
-        """The faces with only their corners, and with curves replaced by chords.
-
-        Chords are about `size` long. Given seeds, they end where Voronoi edges meet the curve.
-        """
-        nearest_seed = None if seeds is None else KDTree(seeds)
-        junctions = np.concatenate([arc[[0, -1]] for arc in self._arcs]) @ [1, 1j]
-        for refinement in 2.0 ** np.arange(16):
-            kept = np.concatenate(
-                [
-                    self._vertices(arc, junctions, size, nearest_seed, refinement)
-                    for arc in self._arcs
-                ]
-            )
-            faces = [_with_vertices(face, kept @ [1, 1j]) for face in self._faces]
-            # Long chords can cut across a narrow part.
-            if all(shapely.is_valid(faces)) and _disjoint(faces):
+    def _polygonize(
+        self,
+        linework: list[shapely.Geometry],
+        area: shapely.Geometry,
+        has_curves: bool,
+        has_lines: bool,
+        size: CellSize,
+    ) -> Array:
+        tolerance = self._frame.tolerance
+        for _ in range(_MOST_ROUNDS_OF_CUTS):
+            lines = np.array(linework, dtype=object)
+            if len(lines) > 1 or has_curves:
+                lines = _snapped_together(lines, tolerance)
+            noded = shapely.union_all(lines)
+            faces, *loose, _ = shapely.polygonize_full(shapely.get_parts(noded))
+            faces = shapely.get_parts(faces)
+            faces = faces[shapely.area(faces) > tolerance * shapely.length(faces)]
+            faces = faces[shapely.contains(area, shapely.point_on_surface(faces))]
+            if len(faces) == 0:
+                raise MeshError("domain: it is too thin for the precision of its coordinates")
+            strays = parts_of(loose, 1)
+            strays = strays[shapely.length(strays) > 100 * tolerance]
+            if not (has_lines and len(strays)):
                 return faces
+            linework += cuts_for(strays, faces, noded, size)
+        raise MeshError("inner_lines: polyds cannot make the mesh follow them; simplify them")
+
+    def _borders(self, domain: Domain, halves: list[shapely.LineString]) -> list[Border]:
+        frame, named = self._frame, domain.named
+        merged = shapely.line_merge(shapely.union_all(shapely.boundary(self._faces)))
+        arcs = [shapely.get_coordinates(arc) for arc in shapely.get_parts(merged)]
+        rims = [domain.reader.polygon_of(conic).boundary for conic in domain.conics]
+        marks = [
+            *shapely.transform(np.array([*rims, *named.values()], object), frame.to_local),
+            *halves,
+        ]
+        middles = shapely.points(np.concatenate([(arc[1:] + arc[:-1]) / 2 for arc in arcs]))
+        tree, sets = shapely.STRtree(middles), [()] * len(middles)
+        for number, mark in enumerate(marks):
+            for line in parts_of([mark], 1):
+                for segment in tree.query(line, "dwithin", 4 * frame.tolerance).tolist():
+                    sets[segment] = (
+                        (*sets[segment], number) if number not in sets[segment] else sets[segment]
+                    )
+        junctions = np.concatenate([arc[[0, -1]] for arc in arcs]) @ [1, 1j]
+        conics, names = [frame.local_conic(conic) for conic in domain.conics], list(named)
+        borders, start = [], 0
+        for arc in arcs:
+            own, start = sets[start : start + len(arc) - 1], start + len(arc) - 1
+            changes = [k for k in range(len(own)) if own[k] != own[k - 1]]
+            is_ring = (
+                np.count_nonzero(junctions == arc[0] @ [1, 1j]) == 2 and (arc[0] == arc[-1]).all()
+            )
+            if is_ring and changes:
+                arc, own = (
+                    np.vstack([arc[changes[0] : -1], arc[: changes[0] + 1]]),
+                    own[changes[0] :] + own[: changes[0]],
+                )
+                changes = [k - changes[0] for k in changes]
+            for first, last in pairwise(sorted({0, *changes, len(own)})):
+                conic = next((conics[k] for k in own[first] if k < len(conics)), None)
+                labels = tuple(
+                    names[k - len(conics)] for k in own[first] if 0 <= k - len(conics) < len(names)
+                )
+                border = Border(arc[first : last + 1], conic, labels, is_ring and not changes)
+                borders.append(border if conic else corners_of(border, frame.noise))
+        return borders
+
+    def simplify(self, distance: float, most_area_change: float = np.inf) -> float:
+        """Drop vertices of the straight borders; returns how far that moved them at most."""
+        straight = [border for border in self.borders if border.conic is None]
+        curved = [border for border in self.borders if border.conic is not None]
+        area = shapely.area(self._faces).sum()
+        for share in 0.6 ** np.arange(16 if straight else 0):
+            simple = simplified(straight, share * distance)
+            faces = self._faces_through(simple + curved)
+            if faces and abs(shapely.area(faces).sum() / area - 1) <= most_area_change:
+                self.borders = simple + curved
+                return max(
+                    shapely.distance(
+                        shapely.points(old.points), shapely.LineString(new.points)
+                    ).max()
+                    for old, new in zip(straight, simple, strict=True)
+                )
+        return 0.0
+
+    def chords(
+        self, size: CellSize, seeds: Array | None = None, tight: Array | None = None
+    ) -> tuple[list[shapely.Polygon], list[Border]]:
+        """The faces and their borders, with chords for curves; see `chords_of`."""
+        nearest_seed = None if seeds is None else KDTree(seeds)
+        places = np.empty((0, 3)) if tight is None else tight
+        for refinement in 2.0 ** np.arange(16):
+            borders = [
+                chords_of(border, size, nearest_seed, refinement, places)
+                if border.conic
+                else border
+                for border in self.borders
+            ]
+            # Long chords can cut across a narrow part.
+            if faces := self._faces_through(borders):
+                return faces, borders
         raise MeshError("domain: its curves come too close to each other to be resolved")
 
-    def _vertices(
-        self, arc: Array, junctions: Array, size: CellSize, seeds: KDTree | None, refinement: float
-    ) -> Array:
-        """The vertices to keep of one arc, which runs between junctions or is a free ring."""
-        smooth = self._on_curve(arc)
-        if np.count_nonzero(junctions == arc[0] @ [1, 1j]) == 2:
-            # A free ring starts anywhere: start it at its sharpest corner instead.
-            ring = np.vstack([arc[-2], arc])
-            start = np.argmax(_turns(ring) + 4 * ~self._on_curve(ring)[1:-1])
-            if seeds is not None and self._on_curve(ring)[1:-1].all():
-                start = np.append(_seed_changes(arc, size, seeds), start)[0]
-            arc = np.vstack([arc[start:-1], arc[: start + 1]])
-            smooth = self._on_curve(arc)
-        keep = ~smooth
-        for start, stop in pairwise(np.flatnonzero(keep)):
-            if stop > start + 1:
-                keep[start + _chord_ends(arc[start : stop + 1], size, seeds, refinement)] = True
-        kept = arc[keep]
-        if len(kept) < 3:
-            return kept
-        # Drop collinear vertices, in two open halves, as a closed line would lose its start.
-        middle = length(kept - kept[0]).argmax()
-        halves = [half for half in (kept[: middle + 1], kept[middle:]) if len(half) > 1]
-        lines = shapely.simplify(
-            [shapely.LineString(half) for half in halves], self._noise, preserve_topology=False
+    def _faces_through(self, borders: list[Border]) -> list[shapely.Polygon] | None:
+        """With only the vertices of these borders; None if they are then no valid tiling."""
+        kept = np.unique(np.concatenate([border.points for border in borders]) @ [1, 1j])
+        faces = [_with_vertices(face, kept) for face in self._faces]
+        is_valid = all(shapely.is_valid(faces)) and (
+            len(faces) == 1 or shapely.coverage_is_valid(faces)
         )
-        return shapely.get_coordinates(lines)
+        return faces if is_valid else None
 
-    def _on_curve(self, arc: Array) -> Array:
-        """Which vertices are mere samples inside a smooth stretch."""
-        smooth = np.zeros(len(arc), dtype=bool)
-        if len(self._spacings) and len(arc) > 2:
-            distances, sample = self._samples.query(arc[1:-1])
-            steps = length(np.diff(arc, axis=0))
-            smooth[1:-1] = (
-                (distances <= 8 * self._noise)
-                & (np.maximum(steps[:-1], steps[1:]) <= 1.01 * self._spacings[sample])
-                & (_turns(arc) < _MAX_TURN_OF_A_SAMPLE)
-            )
-        return smooth
+
+def _halves_of_short_barriers(
+    lines: dict[str, shapely.Geometry], barriers: list[str], size: CellSize
+) -> list[shapely.LineString]:
+    """A slit needs a vertex between its tips. The end of the first half becomes one."""
+    parts = parts_of([lines[name] for name in barriers], 1)
+    points = [shapely.get_coordinates(part) for part in parts]
+    return [
+        shapely.LineString([own[0], (own[0] + own[1]) / 2 if len(own) == 2 else own[1]])
+        for part, own in zip(parts, points, strict=True)
+        if part.length < 3 * size(own).max()
+    ]
 
 
 def _snapped_together(outlines: Array, tolerance: float) -> Array:
@@ -155,57 +183,15 @@ def _snapped_together(outlines: Array, tolerance: float) -> Array:
     points = shapely.get_coordinates(outlines)
     twins = KDTree(points).query_pairs(tolerance, output_type="ndarray")
     outlines = shapely.set_coordinates(outlines.copy(), points[representatives(twins, len(points))])
+    outlines = shapely.remove_repeated_points(outlines)
     corners = shapely.points(np.unique(shapely.get_coordinates(outlines), axis=0))
+    tree = shapely.STRtree(corners)
     for i, outline in enumerate(outlines):
-        shapely.prepare(outline)
-        own = np.isin(
-            shapely.get_coordinates(corners) @ [1, 1j], shapely.get_coordinates(outline) @ [1, 1j]
-        )
-        near = corners[~own & shapely.dwithin(outline, corners, tolerance)]
+        near = corners[tree.query(outline, "dwithin", tolerance)]
+        own = shapely.get_coordinates(outline) @ [1, 1j]
+        near = near[~np.isin(shapely.get_coordinates(near) @ [1, 1j], own)]
         outlines[i] = shapely.snap(outline, shapely.multipoints(near), tolerance)
     return outlines
-
-
-def _turns(line: Array) -> Array:
-    """The unsigned turn at each inner vertex."""
-    steps = np.diff(line, axis=0)
-    return np.abs(np.arctan2(cross(steps[:-1], steps[1:]), dot(steps[:-1], steps[1:])))
-
-
-def _seed_changes(curve: Array, size: CellSize, seeds: KDTree) -> Array:
-    """The samples at which Voronoi edges meet a curve.
-
-    Between two regions, the side that the curve bends around decides: there, a corner that no edge
-    meets would be nearly flat.
-    """
-    steps = np.gradient(curve, axis=0)
-    inward = np.sign(cross(steps[:-1], steps[1:]).sum()) * steps[:, ::-1] * [-1, 1]
-    beside = curve + inward * (0.3 * size(curve) / length(steps))[:, None]
-    distances, nearest = seeds.query(curve)
-    inner_distances, inner_nearest = seeds.query(beside)
-    has_cells_inside = np.median(inner_distances) < np.median(distances)
-    return np.flatnonzero(np.diff(inner_nearest if has_cells_inside else nearest))
-
-
-def _chord_ends(curve: Array, size: CellSize, seeds: KDTree | None, refinement: float) -> Array:
-    """Which samples of a smooth curve become vertices."""
-    in_cells = length(np.diff(curve, axis=0)) / size((curve[1:] + curve[:-1]) / 2)
-    turns = _turns(curve)
-    in_turns = np.append(turns, turns[-1]) / _MAX_TURN_PER_CHORD
-    needed = in_turns if seeds is not None and refinement == 1 else np.maximum(in_cells, in_turns)
-    position = np.append(0, np.cumsum(np.maximum(in_cells, in_turns)))
-    demand = np.append(0, np.cumsum(needed)) * refinement
-    ends = [0]
-    if seeds is not None:
-        for sample in _seed_changes(curve, size, seeds).tolist():
-            if position[ends[-1]] + 0.45 < position[sample] < position[-1] - 0.45:
-                ends.append(sample)
-    chosen = []
-    for start, stop in pairwise([*ends, len(curve) - 1]):
-        chords = int(np.clip(np.ceil(demand[stop] - demand[start] - 0.25), 1, stop - start))
-        targets = np.linspace(demand[start], demand[stop], chords, endpoint=False)
-        chosen.append(np.append(start, np.searchsorted(demand, targets[1:])))
-    return np.concatenate(chosen)
 
 
 def _with_vertices(face: shapely.Polygon, kept: Array) -> shapely.Polygon | None:
@@ -214,7 +200,3 @@ def _with_vertices(face: shapely.Polygon, kept: Array) -> shapely.Polygon | None
     splits = np.split(flags, np.cumsum([len(ring) for ring in rings])[:-1])
     shell, *holes = (ring[keep] for ring, keep in zip(rings, splits, strict=True))
     return shapely.Polygon(shell, holes) if min(map(len, [shell, *holes])) >= 3 else None
-
-
-def _disjoint(faces: list[shapely.Polygon]) -> bool:
-    return len(faces) == 1 or bool(shapely.coverage_is_valid(faces))

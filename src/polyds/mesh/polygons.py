@@ -135,6 +135,8 @@ class Polygons:
 
     def find_edges(self, pairs: Array) -> Array:
         """The edge that joins each vertex pair, or −1."""
+        if len(pairs) == 0:
+            return np.empty(0, dtype=np.int64)
         keys, wanted = self.edge_keys(*self.edges.T), self.edge_keys(*pairs.T)
         found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         return np.where(keys[found] == wanted, found, -1)

@@ -13,17 +13,29 @@ _MAX_BISECTIONS = 44
 
 
 class Sampler:
-    """A polygon cut into triangles, each small enough for the density to be even on it."""
+    """A polygon cut into triangles, each small enough for the density to be even on it.
 
-    def __init__(self, face: shapely.Geometry, count: int, density: Density | None) -> None:
+    `peaks` gives cells per unit area near small features, which a triangle's middle would miss.
+    """
+
+    def __init__(
+        self,
+        face: shapely.Geometry,
+        count: int,
+        density: Density | None,
+        peaks: Density | None = None,
+    ) -> None:
         parts = shapely.get_parts(shapely.constrained_delaunay_triangles(face))
         triangles = shapely.get_coordinates(parts).reshape(-1, 4, 2)[:, :3]
         largest_area = np.inf if density is None else face.area / _TRIANGLES_TO_SEE_A_DENSITY
-        for _ in range(_MAX_BISECTIONS):
+        for _ in range(_MAX_BISECTIONS * (1 if peaks is None else 2)):
             arms = triangles[:, 1:] - triangles[:, :1]
             areas = np.abs(cross(arms[:, 0], arms[:, 1])) / 2
             masses = areas if density is None else areas * density(triangles.mean(axis=1))
             heavy = masses > masses.sum() * _SEEDS_PER_TRIANGLE / count
+            if peaks is not None:
+                highest = peaks(triangles.reshape(-1, 2)).reshape(-1, 3).max(axis=1)
+                heavy |= highest * dot(arms, arms).max(axis=1) > _SEEDS_PER_TRIANGLE**2
             if not (heavy | (areas > largest_area)).any():
                 self._triangles, self._masses, self.mass = triangles, masses, float(masses.sum())
                 return

@@ -1,132 +1,177 @@
 """PolyMesher-style meshes: random seeds, Lloyd smoothing, clipping, mending and cleaning."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from polyds.common.arrays import Array, format_point
-from polyds.common.callables import evaluate_function
+from polyds.common.arrays import Array, format_point, length
 from polyds.common.progress import log, stage, warn
 from polyds.errors import MeshError
-from polyds.geometry.layout import Frame, Layout
-from polyds.geometry.shapes import ShapeReader
+from polyds.geometry.borders import Border
+from polyds.geometry.domain import Domain
+from polyds.geometry.frame import Frame
+from polyds.geometry.layout import Layout
 from polyds.mesh import validation
+from polyds.mesh.curves import Curves
 from polyds.mesh.draft import Draft
+from polyds.mesh.generate import true_borders
 from polyds.mesh.generate.clipping import clipped_diagram
-from polyds.mesh.generate.lloyd import Density, Diagram, spatial_order
+from polyds.mesh.generate.grading import Grading
+from polyds.mesh.generate.lloyd import Diagram, spatial_order
 from polyds.mesh.generate.seeding import Sampler, share_out
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.polygons import Polygons
 from polyds.mesh.repair.cleaning import Cleaner
 from polyds.mesh.repair.splitting import MIN_TURN, split_cells, split_clusters
 
-_SAMPLES_PER_CELL_ON_CURVES = 24
 # Without cleaning, only corners that are flat up to rounding are split.
 _NEARLY_FLAT = 1e-5
+_ADVICE = "Try another `seed` or number of cells"
+_ATTEMPTS_TO_BEND = 8
+# `simplify: auto` moves borders by up to this share of a cell's size, and the area by this share.
+_AUTO_DISTANCE, _AUTO_AREA_CHANGE = 0.25, 0.01
 
 
-def generate(
-    domain: Any,
-    cells: int,
-    *,
-    iterations: int,
-    tolerance: float,
-    seed: int,
-    short_edge_ratio: float,
-    density: Callable[[Array, Array], Array] | None,
-    seeds: Array | None,
-    regions: Mapping[str, Any],
-) -> Mesh:
-    """See `polyds.voronoi_mesh`, which checks the arguments."""
-    outline = ShapeReader().read(domain, "domain")
-    frame = Frame(outline)
-    local_outline = shapely.transform(outline, frame.to_local)
-    lenient, strict = _local_densities(density, frame)
-    mass = Sampler(local_outline, cells, strict).mass if strict else local_outline.area
+@dataclass(frozen=True)
+class Options:
+    """See `polyds.voronoi_mesh`, which checks them."""
 
-    def size(points: Array) -> Array:
-        values = np.ones(len(points)) if lenient is None else lenient(points)
-        usable = np.isfinite(values) & (values > 0)
-        return np.sqrt(mass / cells / np.where(usable, values, mass / local_outline.area))
+    cells: int
+    iterations: int
+    tolerance: float
+    seed: int
+    short_edge_ratio: float
+    density: Callable[[Array, Array], Array] | None
+    seeds: Array | None
+    simplify: float | str | None
+    curved: bool
 
-    finest = np.quantile(size(shapely.get_coordinates(local_outline)), 0.05)
-    reader = ShapeReader(finest * frame.scale / _SAMPLES_PER_CELL_ON_CURVES)
-    shape = reader.read(domain, "domain")
-    shapes = {name: reader.read(region, f"regions.{name}") for name, region in regions.items()}
-    for note in reader.notes:
+
+def generate(domain: Domain, options: Options) -> Mesh:
+    frame = Frame(domain.outline)
+    grading = Grading(domain, frame, options.cells, options.density, options.seeds is None)
+    domain.resample(lambda points: frame.scale * grading.size(frame.to_local(points)))
+    layout = Layout(domain, frame, grading.size)
+    notes = [*domain.reader.notes, *_simplify(layout, grading, frame, options)]
+    seeds = _smoothed_seeds(layout, grading, domain, frame, options)
+    draft, borders = _follow_curves(layout, grading, seeds, frame, options)
+    draft = true_borders.name_borders(draft, borders, list(domain.named))
+    draft = true_borders.open_barriers(draft.drop_unused_points(), domain.barriers)
+    draft = _to_global(draft, domain, frame)
+    count, wanted = draft.polygons.cell_count, options.cells
+    if count != wanted:
+        reason = (
+            "grade towards holes" if grading.count > wanted else "keep each convex and in one piece"
+        )
+        notes.append(f"made {count} cells for the {wanted} requested, to {reason}")
+    for note in notes:
         log.warning("%s", note)
-    for doubt in reader.warnings:
-        warn(doubt)
-    layout = Layout(shape, shapes, reader.curve_samples(), frame)
-    faces = layout.faces(lambda points: size(points) / 2)
+    for warning in domain.reader.warnings:
+        warn(warning)
+    notes = [*domain.reader.warnings, *notes]
+    return Mesh._from_checked(
+        replace(draft, notes=tuple(notes), features=(*domain.wells, *domain.lines))
+    )
 
+
+def _simplify(layout: Layout, grading: Grading, frame: Frame, options: Options) -> list[str]:
+    """Simplify the layout if that is asked for. Returns a note of it, or of the need for it."""
+    lines = [border.points for border in layout.borders if border.conic is None]
+    if not lines:
+        return []
+    sizes = grading.size(np.concatenate([line[1:] for line in lines]))
+    if options.simplify is None:
+        steps = np.concatenate([length(np.diff(line, axis=0)) for line in lines])
+        short = np.count_nonzero(steps < 0.15 * sizes)
+        if short < max(0.1 * options.cells, 20):
+            return []
+        return [
+            f"{short} edges of the outlines are far shorter than the cells, which makes many more and thinner cells; `simplify: auto` drops them"
+        ]
+    if isinstance(options.simplify, str):
+        moved = layout.simplify(_AUTO_DISTANCE * np.median(sizes), _AUTO_AREA_CHANGE)
+    else:
+        moved = layout.simplify(options.simplify / frame.scale)
+    left = sum(len(border.points) - 1 for border in layout.borders if border.conic is None)
+    if left == len(sizes):
+        return []
+    return [
+        f"simplified the outlines from {len(sizes)} edges to {left}, which moved them by up to {moved * frame.scale:.3g}"
+    ]
+
+
+def _smoothed_seeds(
+    layout: Layout, grading: Grading, domain: Domain, frame: Frame, options: Options
+) -> list[Array]:
+    """Those of each face."""
+    faces = layout.chords(lambda points: grading.size(points) / 2)[0]
     with stage("seeds"):
-        if seeds is None:
-            groups = _random_seeds(faces, cells, strict, seed)
+        if options.seeds is None:
+            groups = _random_seeds(faces, grading, options.seed)
         else:
-            groups = _own_seeds(faces, seeds, shape, frame)
+            groups = _own_seeds(faces, options.seeds, domain.outline, frame)
     with stage("smoothing"):
         groups = [
-            Diagram(face, len(group)).smooth(group, iterations, tolerance, lenient)
+            Diagram(face, len(group)).smooth(
+                group, options.iterations, options.tolerance, grading.lenient
+            )
             for face, group in zip(faces, groups, strict=True)
         ]
-    if seeds is None:
-        groups = [group[spatial_order(group)] for group in groups]
-    if reader.curves:
-        faces = layout.faces(size, np.concatenate(groups))
-    draft = _tessellate(faces, groups, layout.names, frame, short_edge_ratio)
+    return [group[spatial_order(group)] for group in groups] if options.seeds is None else groups
 
+
+def _follow_curves(
+    layout: Layout, grading: Grading, seeds: list[Array], frame: Frame, options: Options
+) -> tuple[Draft, list[Border]]:
+    """Tessellate and bend, with shorter chords each time where curves come close to other sides."""
+    tight, usable, ratio = np.empty((0, 3)), None, options.short_edge_ratio
+    has_curves = any(border.conic for border in layout.borders)
+    for _ in range(_ATTEMPTS_TO_BEND):
+        faces, borders = layout.chords(
+            grading.size, np.concatenate(seeds) if has_curves else None, tight
+        )
+        draft = _tessellate(faces, borders, seeds, layout.names, frame, ratio)
+        if not options.curved:
+            return draft, borders
+        bent, places = true_borders.bend(draft, borders, MIN_TURN if ratio > 0 else _NEARLY_FLAT)
+        usable, tight = (bent, borders) if bent else usable, np.vstack([tight, places])
+        if bent and len(places) == 0:
+            break
+    if usable is None:
+        raise MeshError(
+            f"domain: near {format_point(frame.to_global(tight[-1, :2]))}, a curve comes too close "
+            "to another side for curved cells. Part them, or set `curved: false`"
+        )
+    return usable
+
+
+def _to_global(draft: Draft, domain: Domain, frame: Frame) -> Draft:
     with stage("checking"):
-        given = shapely.get_coordinates([shape, *shapes.values()])
+        given = shapely.get_coordinates(
+            [domain.outline, *domain.regions.values(), *domain.lines.values()]
+        )
         polygons = draft.polygons.moved(frame.restore(draft.polygons.points, given))
-        _check_tiling(polygons, shapely.transform(shapely.union_all(faces), frame.to_global))
-    draft = replace(draft, polygons=polygons, notes=(*reader.warnings, *reader.notes, *draft.notes))
-    if polygons.cell_count != cells:
-        note = f"made {{}} cells for the {cells} requested, to keep each convex and in one piece"
-        draft = draft.note(polygons.cell_count, note)
-        log.warning("%s", draft.notes[-1])
-    return Mesh._from_checked(draft)
+        try:
+            validation.check_convex(polygons)
+            validation.check_shared_edges(polygons)
+        except MeshError as error:
+            raise MeshError(f"the generated mesh is not valid: {error}. {_ADVICE}") from None
+    curves = Curves(draft.curves.pairs, frame.scale * draft.curves.bulges)
+    return replace(draft, polygons=polygons, curves=curves)
 
 
-def _local_densities(
-    density: Callable[[Array, Array], Array] | None, frame: Frame
-) -> tuple[Density | None, Density | None]:
-    """The density of local points: as it is, and refusing values that are not positive."""
-    if density is None:
-        return None, None
+def _random_seeds(faces: Sequence[shapely.Polygon], grading: Grading, seed: int) -> list[Array]:
+    def sampler(face: shapely.Polygon, count: int) -> Sampler:
+        return Sampler(face, count, grading.strict, grading.of_features if grading.strict else None)
 
-    def lenient(points: Array) -> Array:
-        x, y = frame.to_global(points).T
-        values = evaluate_function(density, x, y)
-        if values is None:
-            raise MeshError("density: the function must return one number per point")
-        return values
-
-    def strict(points: Array) -> Array:
-        values = lenient(points)
-        wrong = np.flatnonzero(~(np.isfinite(values) & (values > 0)))
-        if len(wrong):
-            place = format_point(frame.to_global(points[wrong[0]]))
-            raise MeshError(
-                f"density: must be positive and finite, but is {values[wrong[0]]} at {place}"
-            )
-        return values
-
-    return lenient, strict
-
-
-def _random_seeds(
-    faces: Sequence[shapely.Polygon], count: int, density: Density | None, seed: int
-) -> list[Array]:
-    masses = [Sampler(face, count, density).mass if density else face.area for face in faces]
+    masses = [sampler(face, grading.count).mass if grading.strict else face.area for face in faces]
     generator = np.random.default_rng(seed)
     return [
-        Sampler(face, share, density).draw(share, generator)
-        for face, share in zip(faces, share_out(count, np.array(masses)), strict=True)
+        sampler(face, share).draw(share, generator)
+        for face, share in zip(faces, share_out(grading.count, np.array(masses)), strict=True)
     ]
 
 
@@ -157,6 +202,7 @@ def _own_seeds(
 
 def _tessellate(
     faces: Sequence[shapely.Polygon],
+    borders: list[Border],
     seeds: Sequence[Array],
     names: Sequence[str | None],
     frame: Frame,
@@ -164,6 +210,7 @@ def _tessellate(
 ) -> Draft:
     with stage("clipping"):
         draft, face_numbers, fragments = clipped_diagram(faces, seeds, frame.tolerance)
+        draft = true_borders.mark_borders(draft, face_numbers, borders)
     with stage("cleaning"):
         cleaner = Cleaner(face_numbers, fragments, frame.noise)
         if ratio > 0:
@@ -179,12 +226,14 @@ def _tessellate(
         if ratio > 0:
             # Inner edges are long by now, so clusters are where the outlines have them.
             draft = split_clusters(draft, _has_short_edge(draft.polygons, ratio / 2))
+    with stage("checking"):
+        _check_tiling(draft.polygons, shapely.union_all(faces), frame)
     regions = {
         name: np.flatnonzero(np.array([other == name for other in names])[face_numbers])
         for name in dict.fromkeys(names)
         if name is not None
     }
-    return replace(draft.drop_unused_points(), regions=regions)
+    return replace(draft, regions=regions)
 
 
 def _has_short_edge(polygons: Polygons, ratio: float) -> Array:
@@ -192,15 +241,9 @@ def _has_short_edge(polygons: Polygons, ratio: float) -> Array:
     return (shortest < ratio * polygons.diameters) | (polygons.sides > 10)
 
 
-def _check_tiling(polygons: Polygons, domain: shapely.Geometry) -> None:
+def _check_tiling(polygons: Polygons, domain: shapely.Geometry, frame: Frame) -> None:
     """Convex cells whose inner edges pair up, and whose other edges are the boundary, tile it."""
-    advice = "Try another `seed` or number of cells"
-    try:
-        validation.check_convex(polygons)
-        validation.check_shared_edges(polygons)
-    except MeshError as error:
-        raise MeshError(f"the generated mesh is not valid: {error}. {advice}") from None
-    slack = 1e-10 * polygons.extent + 64 * polygons.rounding
+    slack = 1e-10 + 16 * frame.noise
     boundary = domain.boundary
     shapely.prepare(boundary)
     corners = polygons.boundary_corners
@@ -211,7 +254,6 @@ def _check_tiling(polygons: Polygons, domain: shapely.Geometry) -> None:
         and shapely.dwithin(boundary, shapely.points(middles), slack).all()
     ):
         raise MeshError(
-            f"the generated mesh does not tile the domain: it has area {polygons.area:.12g} and "
-            f"boundary length {polygons.boundary_length:.12g}, not {domain.area:.12g} and "
-            f"{domain.length:.12g}. {advice}"
+            f"the generated mesh does not tile the domain: it has {polygons.area / domain.area:.12g} "
+            f"of its area and {polygons.boundary_length / domain.length:.12g} of its boundary. {_ADVICE}"
         )

@@ -1,13 +1,14 @@
 """The arguments of a Voronoi mesh, checked. Cheap to import."""
 
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any
 
 from polyds.common.arrays import Array
 from polyds.common.limits import check_count, check_range
 from polyds.errors import MeshError
+from polyds.geometry.domain import Description, Domain
 from polyds.geometry.points import seed_points
-from polyds.geometry.shapes import UNIT_SQUARE
 from polyds.mesh.mesh import Mesh
 
 
@@ -22,11 +23,17 @@ def voronoi_mesh(
     density: str | float | Callable[[Array, Array], Array] | None = None,
     seeds: Any = None,
     regions: Mapping[str, Any] | None = None,
+    wells: Mapping[str, Any] | None = None,
+    inner_lines: Mapping[str, Any] | None = None,
+    barriers: Mapping[str, Any] | None = None,
+    simplify: float | str | None = None,
+    curved: bool = True,
+    crs: Any = None,
 ) -> Mesh:
     """A Voronoi mesh with Lloyd smoothing and short-edge removal.
 
     Args:
-        domain: a Shapely polygon, WKT, a vertex list, a GeoJSON or WKT file, or shapes as in the
+        domain: a Shapely polygon, WKT, a vertex list, a GIS or WKT file, or shapes as in the
             config. The unit square by default.
         cells: how many. A non-convex domain may get a few more; `mesh.notes` says so.
         iterations: the most Lloyd steps: 200 by default, or 0 with `seeds`.
@@ -36,8 +43,14 @@ def voronoi_mesh(
         density: relative number of cells per unit area, as a formula or a function of x and y.
         seeds: your own points instead of random ones, as (n, 2) or a table file.
         regions: shapes by name; the mesh follows their outlines.
+        wells: round holes by name, as `{"at": [x, y], "radius": r}`; cells grade towards them.
+        inner_lines: lines by name, which edges follow; p is continuous across them.
+        barriers: lines by name, which become slits with no flow through them.
+        simplify: "auto", or how far outlines and lines may move; by default they are kept exactly.
+        curved: whether edges follow circles and ellipses, or are their chords.
+        crs: the coordinate system to which GIS files are projected, such as "EPSG:32632".
     """
-    from polyds.mesh.generate.voronoi import generate
+    from polyds.mesh.generate.voronoi import Options, generate
 
     points = None if seeds is None else seed_points(seeds)
     if points is not None and cells not in (None, len(points)):
@@ -56,16 +69,15 @@ def voronoi_mesh(
         from polyds.problem.formula import Formula
 
         density = Formula.parse(density, "density")
-    if not isinstance(regions or {}, Mapping):
-        raise MeshError("regions: expected shapes by name, as in {'clay': polygon}")
+    if (
+        simplify is not None
+        and simplify != "auto"
+        and not (isinstance(simplify, Real) and simplify >= 0)
+    ):
+        raise MeshError(f"simplify: expected auto or a distance, not {simplify!r}")
+    options = Options(
+        count, iterations, tolerance, seed, short_edge_ratio, density, points, simplify, curved
+    )
     return generate(
-        UNIT_SQUARE if domain is None else domain,
-        count,
-        iterations=iterations,
-        tolerance=tolerance,
-        seed=seed,
-        short_edge_ratio=short_edge_ratio,
-        density=density,
-        seeds=points,
-        regions={str(name): shape for name, shape in (regions or {}).items()},
+        Domain(Description(domain, regions, wells, inner_lines, barriers, crs)), options
     )

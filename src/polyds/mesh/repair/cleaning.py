@@ -91,13 +91,13 @@ class Cleaner:
         return draft, total
 
     def _constraints(self, draft: Draft) -> Array:
-        """For each edge, whether it is on the boundary, on an interface or named."""
+        """For each edge, whether it is on the boundary, on an interface, named or curved."""
         polygons = draft.polygons
         first, second = polygons.edge_corners.T
         labels = self.labels[draft.parents][polygons.corner_cells]
         on_line = (first == second) | (labels[first] != labels[second])
-        for edges in _named_edges(draft):
-            on_line[edges] = True
+        on_line[_named_edges(draft)[1]] = True
+        on_line[polygons.find_edges(draft.curves.pairs)] = True
         return on_line
 
     def _mobility(self, draft: Draft) -> tuple[Array, Array]:
@@ -118,14 +118,22 @@ class Cleaner:
         kinds, tangents = np.where(degrees > 0, _FIXED, _FREE), np.zeros((count, 2))
         kinds[between[straight]] = _SLIDING
         tangents[between[straight]] = (ahead - back)[straight] / chords[straight, None]
-        for edges in _named_edges(draft):
-            kinds[np.bincount(polygons.edges[edges].ravel(), minlength=count) == 1] = _FIXED
+        names, edges = _named_edges(draft)
+        ends, uses = np.unique(names[:, None] * count + polygons.edges[edges], return_counts=True)
+        kinds[ends[uses == 1] % count] = kinds[draft.curves.pairs] = _FIXED
         return kinds, tangents
 
 
-def _named_edges(draft: Draft) -> list[Array]:
-    found = [draft.polygons.find_edges(pairs) for pairs in draft.boundaries.values()]
-    return [np.unique(edges[edges >= 0]) for edges in found]
+def _named_edges(draft: Draft) -> tuple[Array, Array]:
+    """Pairs of a name's position and one of its edges."""
+    if not draft.boundaries:
+        return np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64)
+    names = np.repeat(np.arange(len(draft.boundaries)), [len(p) for p in draft.boundaries.values()])
+    edges = draft.polygons.find_edges(np.concatenate(list(draft.boundaries.values())))
+    return np.divmod(
+        np.unique((names * len(draft.polygons.edges) + edges)[edges >= 0]),
+        len(draft.polygons.edges),
+    )
 
 
 def _arrays(polygons: Polygons) -> moves.MeshArrays:

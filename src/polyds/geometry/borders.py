@@ -1,0 +1,130 @@
+"""The borders of a domain's faces, and which of their points become vertices of the mesh."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from polyds.common.arrays import Array, cross, dot, length
+from polyds.geometry.conics import Conic
+
+CellSize = Callable[[Array], Array]
+_MAX_TURN_PER_CHORD = np.radians(30)
+
+
+@dataclass(frozen=True)
+class Border:
+    """A line (n, 2) between junctions, with the same names and on the same conic throughout.
+
+    A `free` one is a ring that meets nothing, so it may start anywhere.
+    """
+
+    points: Array
+    conic: Conic | None
+    names: tuple[str, ...]
+    free: bool = False
+
+    def started_at(self, start: int) -> "Border":
+        return replace(self, points=np.vstack([self.points[start:-1], self.points[: start + 1]]))
+
+
+def corners_of(border: Border, noise: float) -> Border:
+    """A straight border without its collinear points."""
+    if border.free:
+        border = border.started_at(
+            int(_turns(np.vstack([border.points[-2], border.points])).argmax())
+        )
+    # In two open halves, as a closed line would lose its start.
+    points = border.points
+    middle = length(points - points[0]).argmax()
+    halves = [shapely.LineString(h) for h in (points[: middle + 1], points[middle:]) if len(h) > 1]
+    kept = [
+        shapely.get_coordinates(h) for h in shapely.simplify(halves, noise, preserve_topology=False)
+    ]
+    return replace(border, points=np.vstack([kept[0], *(half[1:] for half in kept[1:])]))
+
+
+def simplified(borders: list[Border], distance: float) -> list[Border]:
+    """Straight borders, none moved by more than `distance`, with no new crossing between them."""
+    ends = [tuple(sorted(map(tuple, border.points[[0, -1]]))) for border in borders]
+    parts, owners = [], []
+    for number, border in enumerate(borders):
+        # Two borders between the same junctions would fall onto one line.
+        points, middle = border.points, len(border.points) // 2
+        keeps_middle = len(points) > 2 and ends.count(ends[number]) > 1
+        for part in (points[: middle + 1], points[middle:]) if keeps_middle else (points,):
+            parts.append(shapely.LineString(part))
+            owners.append(number)
+    found: list[list[Array]] = [[] for _ in borders]
+    lines = shapely.get_parts(shapely.simplify(shapely.MultiLineString(parts), distance))
+    for number, line in zip(owners, lines, strict=True):
+        found[number].append(shapely.get_coordinates(line)[bool(found[number]) :])
+    return [replace(b, points=np.vstack(own)) for b, own in zip(borders, found, strict=True)]
+
+
+def chords_of(
+    border: Border, size: CellSize, seeds: KDTree | None, refinement: float, tight: Array
+) -> Border:
+    """A curved border as chords about `size` long. Given seeds, they end at Voronoi edges.
+
+    Within r of each `tight` place (x, y, r), chords are about half as long as r.
+    """
+    if len(border.points) < 3:
+        return border
+    if border.free and seeds is not None:
+        border = border.started_at(np.append(_seed_changes(border.points, size, seeds), 0)[0])
+    curve = border.points
+    ends = np.unique(np.append(_chord_ends(curve, size, seeds, refinement), len(curve) - 1))
+    while len(tight):
+        middles, spans = (ends[:-1] + ends[1:]) // 2, length(np.diff(curve[ends], axis=0))[:, None]
+        is_near = length(curve[middles, None] - tight[:, :2]) < tight[:, 2] + spans / 4
+        added = np.setdiff1d(middles[(is_near & (spans > 0.6 * tight[:, 2])).any(axis=1)], ends)
+        if len(added) == 0:
+            break
+        ends = np.union1d(ends, added)
+    return replace(border, points=curve[ends])
+
+
+def _turns(line: Array) -> Array:
+    """The unsigned turn at each inner vertex."""
+    steps = np.diff(line, axis=0)
+    return np.abs(np.arctan2(cross(steps[:-1], steps[1:]), dot(steps[:-1], steps[1:])))
+
+
+def _seed_changes(curve: Array, size: CellSize, seeds: KDTree) -> Array:
+    """The samples at which Voronoi edges meet a curve.
+
+    Between two regions, the side that the curve bends around decides: there, a corner that no edge
+    meets would be nearly flat.
+    """
+    steps = np.gradient(curve, axis=0)
+    inward = np.sign(cross(steps[:-1], steps[1:]).sum()) * steps[:, ::-1] * [-1, 1]
+    beside = curve + inward * (0.3 * size(curve) / length(steps))[:, None]
+    distances, nearest = seeds.query(curve)
+    inner_distances, inner_nearest = seeds.query(beside)
+    has_cells_inside = np.median(inner_distances) < np.median(distances)
+    return np.flatnonzero(np.diff(inner_nearest if has_cells_inside else nearest))
+
+
+def _chord_ends(curve: Array, size: CellSize, seeds: KDTree | None, refinement: float) -> Array:
+    """Which samples of a smooth curve become vertices."""
+    in_cells = length(np.diff(curve, axis=0)) / size((curve[1:] + curve[:-1]) / 2)
+    turns = _turns(curve)
+    in_turns = np.append(turns, turns[-1]) / _MAX_TURN_PER_CHORD
+    needed = in_turns if seeds is not None and refinement == 1 else np.maximum(in_cells, in_turns)
+    position = np.append(0, np.cumsum(np.maximum(in_cells, in_turns)))
+    demand = np.append(0, np.cumsum(needed)) * refinement
+    ends = [0]
+    if seeds is not None:
+        for sample in _seed_changes(curve, size, seeds).tolist():
+            if position[ends[-1]] + 0.45 < position[sample] < position[-1] - 0.45:
+                ends.append(sample)
+    chosen = []
+    for start, stop in pairwise([*ends, len(curve) - 1]):
+        chords = int(np.clip(np.ceil(demand[stop] - demand[start] - 0.25), 1, stop - start))
+        targets = np.linspace(demand[start], demand[stop], chords, endpoint=False)
+        chosen.append(np.append(start, np.searchsorted(demand, targets[1:])))
+    return np.concatenate(chosen)
