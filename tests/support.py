@@ -50,6 +50,18 @@ def as_it_is(name):
     return polyds.read_mesh(path, weld=False, short_edge_ratio=0, split=False)
 
 
+def circle(x, y, radius, name=None):
+    return {"circle": {"center": [x, y], "radius": radius}, "name": name}
+
+
+def cubic_patch_error(mesh, method="ds", order=3, **options):
+    """Relative, for a cubic in coordinates that span the mesh."""
+    (x0, y0), size = mesh.bounds[0], mesh.extent
+    cubic = polynomial(3).replace("x", f"((x - {x0})/{size})").replace("y", f"((y - {y0})/{size})")
+    solution = polyds.solve(mesh, polyds.Problem(exact=cubic), method, order, **options)
+    return solution.errors(relative=True)["p_h1" if method == "ds" else "u_l2"]
+
+
 def polynomial(degree):
     """A formula with every power up to this degree."""
     return f"(0.3 + x - 0.7*y)^{degree} + (0.5 - 0.2*x + y)^{degree}"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import shapely
 from shapely import affinity
-from support import L_SHAPE
+from support import L_SHAPE, circle
 
 import polyds
 
@@ -81,10 +81,6 @@ def test_every_way_to_give_a_domain(tmp_path):
         assert shapely.union_all(polyds.voronoi_mesh(form, 12).to_shapely()).equals(shape)
 
 
-def circle(x, y, radius):
-    return {"circle": {"center": [x, y], "radius": radius}}
-
-
 @pytest.mark.parametrize(
     ("domain", "area"),
     [
@@ -93,8 +89,10 @@ def circle(x, y, radius):
         ({"difference": [{"rectangle": [0, 0, 1, 1]}, circle(0.5, 0.5, 0.3)]}, 1 - 0.09 * np.pi),
     ],
 )
-def test_curves_are_approached_at_second_order_without_slivers(domain, area):
-    coarse, fine = (polyds.voronoi_mesh(domain, cells, iterations=60) for cells in (100, 1600))
+def test_chords_approach_curves_at_second_order_without_slivers(domain, area):
+    coarse, fine = (
+        polyds.voronoi_mesh(domain, cells, iterations=60, curved=False) for cells in (100, 1600)
+    )
     assert abs(fine.area - area) < abs(coarse.area - area) / 10
     assert min(coarse.sigma.min(), fine.sigma.min()) > 0.15
 
@@ -103,7 +101,7 @@ def test_the_mesh_follows_regions():
     regions = {"layer": {"rectangle": [-1, 0.7, 2, 0.83]}, "lens": circle(0.5, 0.3, 0.2)}
     mesh = polyds.voronoi_mesh(cells=400, regions=regions)
     assert mesh.areas[mesh.regions["layer"]].sum() == pytest.approx(0.13, rel=1e-12)
-    assert mesh.areas[mesh.regions["lens"]].sum() == pytest.approx(0.04 * np.pi, rel=0.02)
+    assert mesh.areas[mesh.regions["lens"]].sum() == pytest.approx(0.04 * np.pi, rel=1e-12)
     assert polyds.Mesh(mesh.points, mesh.cells).sigma.min() > 0.15
 
 

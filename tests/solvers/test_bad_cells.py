@@ -10,10 +10,10 @@ from support import (
     METHODS,
     SINE,
     as_it_is,
+    cubic_patch_error,
     expect_warnings,
     external,
     lloyd,
-    polynomial,
 )
 
 import polyds
@@ -22,14 +22,6 @@ from polyds.discrete import bad_cells
 from polyds.discrete.checks import troubles
 
 pytestmark = expect_warnings
-
-
-def patch_error(mesh, method="ds", order=3, **options):
-    """Of a cubic, in coordinates that span the mesh."""
-    (x0, y0), size = mesh.bounds[0], mesh.extent
-    cubic = polynomial(3).replace("x", f"((x - {x0})/{size})").replace("y", f"((y - {y0})/{size})")
-    errors = solve(mesh, Problem(exact=cubic), method, order, **options).errors(relative=True)
-    return errors["p_h1" if method == "ds" else "u_l2"]
 
 
 def with_clusters(generator):
@@ -45,7 +37,7 @@ def with_clusters(generator):
 def test_one_fillet_stays_one_cell_and_says_so(method, caplog):
     mesh = polyds.read_mesh(DATA / "one_fillet.off")
     with caplog.at_level(logging.WARNING, "polyds"):
-        assert patch_error(mesh, method) < 1e-11
+        assert cubic_patch_error(mesh, method) < 1e-11
     assert "treats 1 cell(s) as fans of triangles" in caplog.text
     solution = solve(mesh, Problem(exact=SINE), method, 3)
     assert (solution.mesh, solution.mass_balance().shape) == (mesh, (1,))
@@ -63,7 +55,7 @@ def test_polygons_with_clusters_of_short_edges(seed, method):
     second = count + np.arange(count)
     second[[edge, (edge + 1) % count]] = (edge + 1) % count, edge
     mesh = polyds.Mesh([*corners, *turned], [range(count), second])
-    assert patch_error(mesh, method, min(3 + seed, 10 - (method != "ds"))) < 1e-7
+    assert cubic_patch_error(mesh, method, min(3 + seed, 10 - (method != "ds"))) < 1e-7
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -73,12 +65,12 @@ def test_randomly_buffered_shapes(seed, method):
     path = shapely.LineString(generator.random((3, 2))).buffer(0.2, quad_segs=1)
     shape = path.buffer(10 ** generator.uniform(-3, -1), quad_segs=int(generator.integers(2, 9)))
     mesh = polyds.voronoi_mesh(shape, 12, iterations=10, short_edge_ratio=[0.15, 0][seed % 2])
-    assert patch_error(mesh, method, min(3 + seed, 10 - (method != "ds"))) < 1e-7
+    assert cubic_patch_error(mesh, method, min(3 + seed, 10 - (method != "ds"))) < 1e-7
 
 
 def test_the_generator_makes_no_bad_cell_at_rounded_corners():
     mesh = polyds.voronoi_mesh(DATA / "rounded_square.wkt", 100)
-    assert patch_error(mesh, split_bad_cells=False) < 1e-9
+    assert cubic_patch_error(mesh, split_bad_cells=False) < 1e-9
     assert polyds.polynomial_defect(mesh, 3).max() < 1e-9
     for order in (1, 2):
         assert solve(mesh, Problem(exact="x - y"), "ds", order).errors()["p_h1"] < 1e-9
@@ -98,12 +90,12 @@ def test_random_voronoi_cells_with_no_cleaning():
 @pytest.mark.parametrize("order", [3, 6, 10])
 def test_suttons_mesh_with_no_cleaning(order):
     mesh = polyds.read_mesh(external("meshes/public/sutton_voronoi.mat"), short_edge_ratio=0)
-    assert patch_error(mesh, order=order) < 1e-7
+    assert cubic_patch_error(mesh, order=order) < 1e-7
 
 
 def test_a_town_boundary_kept_exactly():
     mesh = polyds.voronoi_mesh(external("gis/winterthur.geojson"), 500, iterations=20)
-    assert patch_error(mesh) < 1e-5
+    assert cubic_patch_error(mesh) < 1e-5
 
 
 def test_fans_work_with_the_bound_the_conforming_form_and_stored_files(tmp_path):
@@ -114,7 +106,10 @@ def test_fans_work_with_the_bound_the_conforming_form_and_stored_files(tmp_path)
     assert bound.guaranteed
     assert bound.error <= bound.total < 1.2 * bound.error
     assert np.abs(dual.mass_balance()).max() < 1e-10
-    assert patch_error(as_it_is("one_fillet.off"), "mixed_full", formulation="conforming") < 1e-10
+    assert (
+        cubic_patch_error(as_it_is("one_fillet.off"), "mixed_full", formulation="conforming")
+        < 1e-10
+    )
     polyds.save_solution(tmp_path / "s.npz", dual)
     points = mesh.centroids + 1e-4
     assert np.array_equal(polyds.load_solution(tmp_path / "s.npz").u(points), dual.u(points))

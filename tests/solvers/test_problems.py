@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from support import (
     CORNER,
-    DATA,
     L_SHAPE,
     METHODS,
     SINE,
@@ -293,9 +292,3 @@ def test_functions_written_for_one_point_or_for_arrays(key, function, formula):
         solve(staggered(3), Problem(**{"source": 1, key: v})) for v in (function, formula)
     )
     assert one.p([0.3, 0.4]) == pytest.approx(other.p([0.3, 0.4]), rel=1e-12)
-
-
-def test_a_rule_says_so_if_it_names_edges_that_it_cannot_act_on():
-    mesh = polyds.read_mesh(DATA / "meshes/cases/interior_curve.msh")
-    with pytest.raises(polyds.ProblemError, match=r"2 edge\(s\) of 'drain' lie inside"):
-        solve(mesh, Problem(source=1, boundary={"where": "drain", "dirichlet": 0}))

@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from polyds.common.arrays import Array
+from polyds.common.arrays import Array, cross
 from polyds.discrete.space import Space
 from polyds.elements.serendipity.defect import reproduction_defect
 from polyds.elements.serendipity.fan import rounding_defect
 from polyds.mesh.mesh import Mesh
+from polyds.mesh.polygons import Polygons
 
 # The defect above which a cell becomes a fan.
 LIMIT = 1e-9
+_LEAST_TURN = np.radians(15)
 
 
 def polynomial_defect(mesh: Mesh, order: int) -> Array:
@@ -28,11 +30,11 @@ def defects(space: Space, cells: Array) -> Array:
     """Those of the bases that the space has on these cells."""
     found = np.empty(len(cells))
     for rows in space.groups(cells, (space.potential_order + 2) ** 2):
-        batch = space.batch(cells[rows])
+        batch = space.batch(cells[rows]).chords()
         if space.is_fan[batch.cells[0]]:
             found[rows] = rounding_defect(batch.polygons)
         else:
-            found[rows] = reproduction_defect(space.serendipity(batch))
+            found[rows] = reproduction_defect(space.on_chords(batch))
     return np.nan_to_num(found, nan=np.inf)
 
 
@@ -43,7 +45,11 @@ def treat_bad_cells(space: Space, as_fans: bool) -> tuple[Space, Array]:
     with np.errstate(all="ignore"):
         found[suspects] = defects(space, suspects)
     # A triangle's basis is polynomial already.
-    bad = np.flatnonzero((found > LIMIT) & (mesh.sides > 3) & as_fans)
+    is_bad = (found > LIMIT) & (mesh.sides > 3) & as_fans
+    unsuited = _unsuited_to_curves(mesh)
+    found[unsuited], is_bad[unsuited] = 1.0, True
+    # A fan needs a cell that its centre sees whole.
+    bad = np.flatnonzero(is_bad & (mesh.visibility > 0))
     if len(bad) == 0:
         return space, found
     fanned = defects(replace(space, fans=bad), bad)
@@ -52,10 +58,46 @@ def treat_bad_cells(space: Space, as_fans: bool) -> tuple[Space, Array]:
     return replace(space, fans=fans), found
 
 
+def _unsuited_to_curves(mesh: Mesh) -> Array:
+    """The curved cells with a flat corner, or with a curve near a pole of the rational terms.
+
+    Two arcs of one circle meet in a flat corner, however convex their chords are. One polynomial
+    then vanishes on both, so their modes do not determine a function.
+    """
+    corners = mesh.side_bulges.corners
+    if len(corners) == 0:
+        return corners
+    turns = np.minimum(mesh.true_turns(corners), mesh.true_turns(mesh.next_corners[corners]))
+    cells = mesh.corner_cells[corners]
+    # λ_k + λ_l, for the other sides l, must not fall much on the way from a chord to its curve.
+    own, others = np.repeat(corners, mesh.sides[cells]), mesh.corners_of(cells)
+    apart = (
+        (others != own)
+        & (others != mesh.next_corners[own])
+        & (others != mesh.previous_corners[own])
+    )
+    own, others, z = own[apart], others[apart], np.linspace(-1, 1, 9)
+
+    def sums(points: Array) -> Array:
+        return sum(
+            cross(mesh.side_vectors[k, None], points - mesh.coordinates(k)[:, None])
+            / mesh.side_lengths[k, None]
+            for k in (own, others)
+        )
+
+    on_curve, on_chord = (
+        sums(mesh.side_points(own, z)[0]),
+        sums(Polygons.side_points(mesh, own, z)[0]),
+    )
+    near_pole = mesh.corner_cells[own[(on_curve < 0.5 * on_chord).any(axis=1)]]
+    return np.union1d(cells[turns < _LEAST_TURN], near_pole)
+
+
 def describe_fans(space: Space) -> str | None:
-    if len(space.fans) == 0:
+    count = np.count_nonzero(~space.mesh.is_curved[space.fans])
+    if count == 0:
         return None
     return (
-        f"{space.method} at order {space.order} treats {len(space.fans)} cell(s) as fans of "
+        f"{space.method} at order {space.order} treats {count} cell(s) as fans of "
         "triangles, since rounding would spoil the paper's basis on them"
     )

@@ -21,7 +21,18 @@ class CellBatch:
     @staticmethod
     def of(mesh: Mesh, cells: Array) -> "CellBatch":
         corners = mesh.offsets[cells, None] + np.arange(mesh.sides[cells[0]])
-        return CellBatch(cells, corners, PolygonBatch(mesh.coordinates(corners)))
+        bulges = None
+        if mesh.is_curved[cells].any():
+            is_curved, own = mesh.side_bulges.find(corners)
+            bulges = np.zeros((*corners.shape, *own.shape[1:]))
+            bulges[is_curved] = own
+        return CellBatch(cells, corners, PolygonBatch(mesh.coordinates(corners), bulges))
+
+    def chords(self) -> "CellBatch":
+        if self.polygons.bulges is None:
+            return self
+        vertices = self.polygons.vertices + self.polygons.centers[:, None]
+        return CellBatch(self.cells, self.corners, PolygonBatch(vertices))
 
     def places(self, points: Array) -> Places:
         return Places(*self.polygons.to_global(points), self.cells)

@@ -1,6 +1,7 @@
-"""The boundary conditions of a problem on a mesh, as terms on the skeleton.
+"""The rules of a problem on a mesh, as terms on the skeleton.
 
 DS and the multipliers of the mixed methods both stand for p on the edges, so one code serves both.
+It serves inner lines too, where u·ν is what both banks lose to the line.
 """
 
 from functools import partial
@@ -8,12 +9,13 @@ from functools import partial
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from polyds.common.arrays import Array
+from polyds.common.arrays import Array, dot, format_point, length
 from polyds.discrete.rough.patches import survey_sides
 from polyds.discrete.rough.source import NEGLIGIBLE
 from polyds.discrete.skeleton import Skeleton
 from polyds.elements.polynomials import legendre
-from polyds.elements.quadrature import gauss
+from polyds.elements.quadrature import EXTRA_POINTS, gauss
+from polyds.errors import ProblemError
 from polyds.mesh.mesh import Mesh
 from polyds.problem.boundary import Outline, Rule, assign_rules
 from polyds.problem.equation import Equation
@@ -21,78 +23,121 @@ from polyds.problem.fields import Places, enclose_size
 from polyds.problem.problem import Problem
 
 
+def ruled_corners(mesh: Mesh) -> Array:
+    """A corner for each edge that a rule can act on: the boundary's, and then named inner ones."""
+    pairs = np.concatenate([np.empty((0, 2), dtype=np.int64), *mesh.boundaries.values()])
+    first, second = mesh.edge_corners[np.unique(mesh.find_edges(pairs))].T
+    return np.append(mesh.boundary_corners, first[first != second])
+
+
 def outline_of(mesh: Mesh) -> Outline:
-    """The boundary edges, in the order of `mesh.boundary_corners`."""
-    corners = mesh.boundary_corners
-    ends = mesh.points[np.column_stack([mesh.indices[corners], mesh.side_ends[corners]])]
+    """In the order of `ruled_corners`."""
+    corners = ruled_corners(mesh)
     edges = mesh.corner_edges[corners]
     named = {
         name: np.isin(edges, mesh.find_edges(pairs)) for name, pairs in mesh.boundaries.items()
     }
-    inside = {
-        name: len(np.setdiff1d(mesh.find_edges(pairs), edges))
-        for name, pairs in mesh.boundaries.items()
-    }
-    return Outline(ends, named, inside)
+    exposed = np.arange(len(corners)) < len(mesh.boundary_corners)
+    for name in mesh.features:
+        exposed &= ~named[name]
+    points = mesh.side_points(corners, np.array([-1.0, 0.0, 1.0]))[0]
+    return Outline(points[:, ::2], points[:, 1], mesh.bounds, named, exposed)
 
 
 class Conditions:
-    """Arrays here have one row per boundary edge, and columns at the Gauss points `z`.
+    """Arrays here have one row for each of `ruled_corners`, and columns at the Gauss points `z`.
 
     Attributes:
+        owners: the number of each edge's rule, or −1.
         is_dirichlet: on these edges p is given; on the others, u·ν = α p + β.
-        weights: of the Gauss points, times the edge length.
+        is_level: on these p is one unknown for each rule, and β is its total flux, spread evenly.
+        weights: of the Gauss points, for integrals along the edges.
     """
 
     def __init__(self, mesh: Mesh, problem: Problem, equation: Equation, points: int) -> None:
         self._mesh, self._equation, self._rules = mesh, equation, problem.rules
-        self.corners = mesh.boundary_corners
+        self.corners = ruled_corners(mesh)
         self.cells = mesh.corner_cells[self.corners]
         self.outline = outline_of(mesh)
-        self._owners = assign_rules(problem.rules, self.outline)
-        kinds = np.array([rule.kind for rule in problem.rules] + ["flux"])
-        self.is_dirichlet = kinds[self._owners] == "dirichlet"
-        self.lengths = mesh.side_lengths[self.corners]
-        self.normals = mesh.side_vectors[self.corners, ::-1] * [1, -1] / self.lengths[:, None]
-        self.z, weights = gauss(points)
-        self.weights = self.lengths[:, None] * weights
+        self.owners = assign_rules(problem.rules, self.outline)
+        kinds = np.array([rule.kind for rule in problem.rules] + ["flux"])[self.owners]
+        self.is_dirichlet, self.is_level = kinds == "dirichlet", kinds == "total_flux"
+        self.z, weights = gauss(points + EXTRA_POINTS // 2 * bool(len(mesh.curves)))
+        self.weights = 2 * length(mesh.side_points(self.corners, self.z)[1]) * weights
+        self.lengths = self.weights.sum(axis=1)
         self.alpha, self.beta = np.zeros((2, *self.weights.shape))
-        at = self.places(self.z)
         for number, rule in enumerate(problem.rules):
-            rows = np.flatnonzero(self._owners == number)
+            rows = np.flatnonzero(self.owners == number)
             if rule.kind != "dirichlet" and len(rows):
-                outflow = rule.outflow(mesh, equation, at[rows], self.normals[rows])
-                self.alpha[rows], self.beta[rows] = outflow
+                self.alpha[rows], self.beta[rows] = self._outflow(rule, self.corners[rows], self.z)
             if rule.kind == "flux" and len(rows):
                 self._fit_rough_flux(rule, rows)
+            if rule.kind == "total_flux":
+                self.beta[rows] /= self.lengths[rows].sum()
+
+    def _outflow(self, rule: Rule, corners: Array, z: Array) -> tuple[Array, Array]:
+        mesh = self._mesh
+        points, tangents = mesh.side_points(corners, z)
+        at = Places(points[..., 0], points[..., 1], mesh.corner_cells[corners])
+        alpha, beta = rule.outflow(mesh, self._equation, at)
+        if not rule.from_exact:
+            return alpha, beta
+        normals = tangents[..., ::-1] * [1, -1] / length(tangents)[..., None]
+        across = mesh.corners_across(corners)
+        inner = np.flatnonzero(across != corners)
+        # The exact flux may jump on an inner line, so each bank's is taken just beside it.
+        step = (1e-12 * mesh.side_lengths[corners] + 4 * mesh.rounding) * (across != corners)
+        beside = step[:, None, None] * normals
+        beta = beta + self._exact_outflow(points - beside, normals, corners)
+        beta[inner] += self._exact_outflow((points + beside)[inner], -normals[inner], across[inner])
+        return alpha, beta
+
+    def _exact_outflow(self, points: Array, normals: Array, corners: Array) -> Array:
+        if len(corners) == 0:
+            return np.zeros(points.shape[:2])
+        at = Places(points[..., 0], points[..., 1], self._mesh.corner_cells[corners])
+        return dot(self._equation.exact_flux(at).transpose(0, 2, 1), normals)
 
     def _fit_rough_flux(self, rule: Rule, rows: Array) -> None:
         """Where it jumps or peaks on an edge, a polynomial with its moments takes its place."""
-        mesh, equation, degree = self._mesh, self._equation, len(self.z) - 1
-        fields = [field for field in rule.fields(mesh, equation) if not field.is_always_smooth]
-        survey = fields and survey_sides(
-            mesh, self.corners[rows], partial(enclose_size, fields), NEGLIGIBLE
-        )
-        if not survey:
+        mesh, degree = self._mesh, len(self.z) - 1
+        fields = [f for f in rule.fields(mesh, self._equation) if not f.is_always_smooth]
+        enclose = partial(enclose_size, fields)
+        if not fields or not (
+            survey := survey_sides(mesh, self.corners[rows], enclose, NEGLIGIBLE)
+        ):
             return
-        patches = survey.patches
-        order = np.argsort(self.corners)
+        patches, order = survey.patches, np.argsort(self.corners)
         owners = order[np.searchsorted(self.corners, patches.corners, sorter=order)]
-        at, weights = patches.rule(degree + 1)
         z = patches.parameters((self.z + 1) / 2)[:, 1]
         # The Lagrange polynomials of the edge's Gauss points, at the points of each patch.
         lagrange = legvander(z, degree) @ np.linalg.inv(legvander(self.z, degree))
-        moments = np.einsum(
-            "ep,epq->eq",
-            rule.outflow(mesh, equation, at, self.normals[owners])[1] * weights,
-            lagrange,
-        )
+        fluxes = self._outflow(rule, patches.corners, z)[1] * patches.rule(degree + 1)[1]
         self.beta[owners] = 0
-        np.add.at(self.beta, owners, moments / self.weights[owners])
+        np.add.at(
+            self.beta, owners, np.einsum("ep,epq->eq", fluxes, lagrange) / self.weights[owners]
+        )
 
     def edges_of(self, number: int) -> Array:
         """The corners of one rule's edges."""
-        return self.corners[self._owners == number]
+        return self.corners[self.owners == number]
+
+    def levels(self) -> list[Array]:
+        """The corners of each `total_flux` rule. Its level would be that of any edge it touches."""
+        mesh, ruled = self._mesh, np.flatnonzero(self.is_level | self.is_dirichlet)
+        ends = mesh.side_pairs(self.corners[ruled])
+        numbers = np.unique(self.owners[self.is_level]).tolist()
+        for number in numbers:
+            is_own = self.owners[ruled] == number
+            touching = np.isin(ends, ends[is_own]) & ~is_own[:, None]
+            if touching.any():
+                other = self._rules[self.owners[ruled[touching.any(axis=1).argmax()]]]
+                raise ProblemError(
+                    f"{self._rules[number].key}.total_flux: its edges touch those of {other.key} at "
+                    f"{format_point(mesh.points[ends[touching][0]])}, so p cannot have a level of "
+                    "its own on them; leave a gap, or use `flux`"
+                )
+        return [self.edges_of(number) for number in numbers]
 
     def places(self, z: Array) -> Places:
         points = self._mesh.side_points(self.corners, z)[0]
@@ -102,7 +147,7 @@ class Conditions:
         """The Dirichlet data at these points; zero on other edges."""
         at, values = self.places(z), np.zeros((len(self.corners), len(z)))
         for number, rule in enumerate(self._rules):
-            rows = np.flatnonzero(self._owners == number)
+            rows = np.flatnonzero(self.owners == number)
             if rule.kind == "dirichlet" and len(rows):
                 values[rows] = rule.pressure(self._mesh, self._equation, at[rows])
         return values
@@ -114,7 +159,7 @@ class Conditions:
         """
         z, projection = skeleton.projection(len(self.z))
         rows = np.flatnonzero(self.is_dirichlet)
-        rows = rows[np.argsort(-self._owners[rows], kind="stable")]
+        rows = rows[np.argsort(-self.owners[rows], kind="stable")]
         unknowns, signs = skeleton.of_sides(self.corners[rows])
         values = np.zeros(skeleton.size)
         values[unknowns] = self.pressures(z)[rows] @ projection * signs

@@ -26,6 +26,8 @@ def free_unknowns(operator: Operator) -> Array:
     else:
         # Such a mode is all but invisible on its edge, so it may go without its condition.
         free[_unresolved_modes(operator)] = not discretization.space.is_mixed
+    level_edges = mesh.corner_edges[conditions.corners[conditions.is_level]]
+    free[skeleton.modes(level_edges)[:, skeleton.mode_degrees > 0]] = False
     return free
 
 
@@ -34,9 +36,9 @@ def _unresolved_modes(operator: Operator) -> Array:
     discretization, diagonal = operator.discretization, np.abs(operator.matrix.diagonal())
     mesh, conditions = discretization.mesh, discretization.conditions
     modes = discretization.skeleton.modes(mesh.corner_edges[conditions.corners])
-    energies = diagonal[modes]
+    energies = diagonal[discretization.skeleton.alias[modes]]
     if discretization.space.is_mixed:
         return modes[energies * _LARGEST_MODE**2 < energies[:, :1]]
     cells = mesh.take(conditions.cells)
-    ordinary = cells.per_cell(np.minimum, diagonal[cells.indices])
+    ordinary = cells.per_cell(np.minimum, diagonal[discretization.skeleton.alias[cells.indices]])
     return modes[energies > _LARGEST_MODE**2 * ordinary[:, None]]

@@ -40,19 +40,21 @@ class Discretization:
         self.equation = problem.on(self.mesh)
         check_solver(solver, self.equation.is_symmetric and not self.is_conforming)
         self.conditions = Conditions(self.mesh, problem, self.equation, space.potential_order + 3)
-        self.skeleton = Skeleton(space)
+        self.skeleton = Skeleton(space, self.conditions.levels())
 
     @cached_property
     def numbering(self) -> Numbering:
         space = self.space
         if self.is_conforming:
-            return ConformingNumbering(self.skeleton, space.partition(space.form_degree))
+            return ConformingNumbering(
+                self.skeleton, space.partition(space.form_degree), self.conditions.corners
+            )
         scale = 2 if space.is_mixed or not is_plain_diffusion(self.equation) else 4
         return Numbering(self.skeleton, space.partition(space.form_degree, scale))
 
     @cached_property
     def source(self) -> Source:
-        return Source(self.space, self.equation)
+        return Source(self.space, self.equation, self.problem.point_sources)
 
     @cached_property
     def reactions(self) -> Array:

@@ -101,14 +101,21 @@ class ConformingNumbering(Numbering):
 
     After the skeleton come u on each edge, and then u and p inside each cell. No multiplier is
     needed between cells, so those are left out of the solve. The ones on the boundary stand for p
-    there, and carry the boundary conditions as in the hybrid form.
+    there, and carry the boundary conditions as in the hybrid form. So do those on an inner line,
+    whose second bank has fluxes of its own, at the very end.
     """
+
+    def __init__(self, skeleton: Skeleton, groups: list[Array], ruled: Array) -> None:
+        across = skeleton.mesh.corners_across(ruled)
+        self._second_banks = np.sort(across[across != ruled])
+        super().__init__(skeleton, groups)
 
     def _sizes(self) -> tuple[int, Array, Array]:
         space = self.skeleton.space
         local, on_edges = np.diff(space.offsets), space.mesh.sides * (space.order + 1)
         self._inner_starts = 2 * self.skeleton.size + offsets_of(local - on_edges)
-        return int(self._inner_starts[-1]), local + on_edges, np.zeros_like(local)
+        size = int(self._inner_starts[-1]) + len(self._second_banks) * (space.order + 1)
+        return size, local + on_edges, np.zeros_like(local)
 
     def _number(self, batch: CellBatch, own: slice) -> CellUnknowns:
         skeleton, space, first = self.skeleton, self.skeleton.space, batch.cells[0]
@@ -118,10 +125,16 @@ class ConformingNumbering(Numbering):
         flux_signs = signs * np.repeat(np.where(backwards, -1.0, 1.0), space.order + 1, axis=1)
         count = self._inner_starts[first + 1] - self._inner_starts[first]
         inner = self._inner_starts[batch.cells, None] + np.arange(count)
+        fluxes = skeleton.size + skeleton.modes(space.mesh.corner_edges[batch.corners])
+        apart = np.isin(batch.corners, self._second_banks)
+        banks = np.searchsorted(self._second_banks, batch.corners[apart])[:, None]
+        fluxes[apart] = (
+            self._inner_starts[-1] + banks * (space.order + 1) + np.arange(space.order + 1)
+        )
         return CellUnknowns(
             batch.cells,
             own,
-            np.hstack([skeleton.size + multipliers, inner, multipliers]),
+            np.hstack([fluxes.reshape(multipliers.shape), inner, multipliers]),
             np.hstack([flux_signs, np.ones(inner.shape), signs]),
             conforming_basis(space.mixed(batch)),
         )

@@ -1,5 +1,7 @@
 """The numbering of the unknowns that live on vertices and edges, which cells share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -18,15 +20,21 @@ class Skeleton:
 
     Attributes:
         traces: the functions on one edge, as rows of Legendre coefficients.
+        alias: for each unknown, itself or the one that it is tied to.
     """
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, levels: Sequence[Array] = ()) -> None:
+        """On the sides of each of `levels`, the unknowns of the function 1 become one unknown."""
         mesh, order = space.mesh, space.order
         self.mesh, self.space = mesh, space
         self.traces = np.eye(order + 1) if space.is_mixed else polynomials.traces(order)
         self.mode_degrees = np.arange(0 if space.is_mixed else 2, order + 1)
         self.vertex_count = 0 if space.is_mixed else len(mesh.points)
         self.size = self.vertex_count + len(mesh.edges) * len(self.mode_degrees)
+        self.alias = np.arange(self.size)
+        for corners in levels:
+            tied = self.of_sides(corners)[0][:, : 1 if space.is_mixed else 2]
+            self.alias[tied] = tied.min()
 
     def constant(self) -> Array:
         """The unknowns of the function 1. A cell's first unknown is always among its ones."""
@@ -44,8 +52,7 @@ class Skeleton:
 
     def of_sides(self, corners: Array) -> tuple[Array, Array]:
         """Unknowns and signs of the `traces` on the side of each corner: two of (n, order + 1)."""
-        ends = np.column_stack([self.mesh.indices[corners], self.mesh.side_ends[corners]])
-        return self._unknowns(corners[:, None], ends)
+        return self._unknowns(corners[:, None], self.mesh.side_pairs(corners))
 
     def _unknowns(self, corners: Array, vertices: Array) -> tuple[Array, Array]:
         mesh, shape = self.mesh, (len(corners), corners.shape[1] * len(self.mode_degrees))
@@ -53,8 +60,8 @@ class Skeleton:
         signs = np.where(backwards[..., None], (-1.0) ** self.mode_degrees, 1.0).reshape(shape)
         modes = self.modes(mesh.corner_edges[corners]).reshape(shape)
         if self.space.is_mixed:
-            return modes, signs
-        return np.hstack([vertices, modes]), np.hstack([np.ones(vertices.shape), signs])
+            return self.alias[modes], signs
+        return np.hstack([self.alias[vertices], modes]), np.hstack([np.ones(vertices.shape), signs])
 
     def projection(self, points: int) -> tuple[Array, Array]:
         """Points z on an edge, and the matrix from values there to coefficients of the `traces`.
@@ -72,7 +79,7 @@ class Skeleton:
 
     def cell_graph(self) -> CellGraph:
         mesh = self.mesh
-        across = mesh.edge_corners.sum(axis=1)[mesh.corner_edges] - np.arange(len(mesh.indices))
+        across = mesh.corners_across(np.arange(len(mesh.indices)))
         return CellGraph(mesh.centroids, mesh.offsets, mesh.corner_cells[across])
 
     def coarse_functions(self) -> sparse.csr_array:

@@ -16,6 +16,7 @@ from polyds.elements import polynomials
 from polyds.elements.mixed.basis import MixedBasis, scalar_degree
 from polyds.elements.quadrature import triangle_rule
 from polyds.elements.serendipity.basis import Choices, Potentials, SerendipityBasis
+from polyds.elements.serendipity.curved import CurvedBasis
 from polyds.elements.serendipity.fan import FanBasis
 from polyds.elements.shape import fan_dimension, serendipity_dimension
 from polyds.errors import SolverError
@@ -74,6 +75,13 @@ class Space:
         return 2 * self.potential_order + 6
 
     def serendipity(self, batch: CellBatch) -> Potentials:
+        basis = self.on_chords(batch)
+        if batch.polygons.bulges is None:
+            return basis
+        # A fan's functions are polynomials, which the rule integrates well enough.
+        return CurvedBasis(basis, needs_correction=not self.is_fan[batch.cells[0]])
+
+    def on_chords(self, batch: CellBatch) -> Potentials:
         if self.is_fan[batch.cells[0]]:
             return FanBasis(batch.polygons, self.potential_order)
         return SerendipityBasis(batch.polygons, self.potential_order, self.choices)
@@ -127,7 +135,7 @@ class Space:
     def groups(self, cells: Array, points_per_side: float) -> Iterator[Array]:
         """Positions in `cells`, in groups that have one kind of basis and fit in a batch."""
         sides = self.mesh.sides[cells]
-        kinds = 2 * sides + self.is_fan[cells]
+        kinds = 4 * sides + 2 * self.mesh.is_curved[cells] + self.is_fan[cells]
         for kind in np.flatnonzero(np.bincount(kinds)).tolist():
             group = np.flatnonzero(kinds == kind)
             entries = self._potential_sizes[cells[group[0]]] * sides[group[0]] * points_per_side

@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from polyds.common.arrays import Array, cross, length
+from polyds.common.edge_modes import modes_at
 from polyds.common.jit import kernel
 from polyds.elements import polynomials
-from polyds.elements.quadrature import fan_rule, triangle_rule
+from polyds.elements.quadrature import EXTRA_POINTS, fan_rule, gauss, triangle_rule
 
 
 class PolygonBatch:
@@ -23,7 +24,9 @@ class PolygonBatch:
             and fits the unit disc. Polynomials written in them stay independent on thin cells.
     """
 
-    def __init__(self, vertices: Array) -> None:
+    def __init__(self, vertices: Array, bulges: Array | None = None) -> None:
+        """`bulges` (cells, N, modes, 2) bend the sides, as `common/edge_modes.py` says."""
+        self.bulges = bulges
         self.centers, self.vertices, self.frames = _center(np.array(vertices, float, order="C"))
         self.count, self.sides = self.vertices.shape[:2]
 
@@ -38,28 +41,50 @@ class PolygonBatch:
         return length(self.edge_vectors)
 
     @cached_property
-    def scaled_normals(self) -> Array:
-        """The outer normal times the edge length: (cells, N, 2)."""
-        return self.edge_vectors[:, :, ::-1] * np.array([1.0, -1.0])
-
-    @cached_property
     def fan_areas(self) -> Array:
         """Area of the triangle between each edge and the centre: (cells, N)."""
         return cross(self.vertices, self.edge_vectors) / 2
+
+    @cached_property
+    def curved_sides(self) -> Array:
+        """A mask (cells, N)."""
+        if self.bulges is None:
+            return np.zeros((self.count, self.sides), dtype=bool)
+        return self.bulges.any(axis=(2, 3))
 
     def to_global(self, points: Array) -> tuple[Array, Array]:
         """x and y of local points, each (cells, points)."""
         return points[:, 0] + self.centers[:, :1], points[:, 1] + self.centers[:, 1:]
 
     def quadrature(self, degree: int) -> tuple[Array, Array]:
-        """Points and weights (cells, points), none negative, of a rule exact to this degree."""
-        return fan_rule(self.vertices, triangle_rule(degree))
+        """Points and weights (cells, points) of a rule exact to this degree."""
+        if self.bulges is None:
+            return fan_rule(self.vertices, triangle_rule(degree))
+        # The triangle on a side γ(z) is x = s γ(z), with the weight s γ × γ′.
+        (s, s_weights), (z, z_weights) = (
+            gauss((degree + 3) // 2),
+            gauss(degree // 2 + EXTRA_POINTS // 2),
+        )
+        s, rim = (s + 1) / 2, self.edge_points(z)
+        swept = (rim * (self.edge_normals(z) * z_weights).reshape(rim.shape)).sum(axis=1)
+        points, weights = rim[..., None] * s, swept[..., None] * s * s_weights
+        return points.reshape(self.count, 2, -1), weights.reshape(self.count, -1)
 
     def edge_points(self, z: Array) -> Array:
         """The points with parameter z in [−1, 1] on edge 0, then on edge 1, and so on."""
         start = self.vertices.transpose(0, 2, 1)[..., None]
         step = self.edge_vectors.transpose(0, 2, 1)[..., None]
-        return np.ascontiguousarray(start + step * ((z + 1) / 2)).reshape(self.count, 2, -1)
+        points = start + step * ((z + 1) / 2)
+        if self.bulges is not None:
+            points += np.moveaxis(modes_at(z)[0] @ self.bulges, 3, 1)
+        return np.ascontiguousarray(points).reshape(self.count, 2, -1)
+
+    def edge_normals(self, z: Array) -> Array:
+        """The outer normal times 2 |γ′|, which is a straight edge's length: (cells, 2, N, z)."""
+        tangents = np.repeat(self.edge_vectors[:, :, None], len(z), axis=2)
+        if self.bulges is not None:
+            tangents += 2 * modes_at(z)[1] @ self.bulges
+        return np.stack([tangents[..., 1], -tangents[..., 0]], axis=1)
 
     def monomials(self, points: Array, degree: int) -> Array:
         """A basis of P_degree, by rising degree: (cells, m, points)."""

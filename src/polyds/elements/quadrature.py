@@ -7,6 +7,9 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.jit import simd_kernel
 
+# On a curve, so many more Gauss points than on a straight edge reach rounding.
+EXTRA_POINTS = 10
+
 
 @cache
 def gauss(points: int) -> tuple[Array, Array]:

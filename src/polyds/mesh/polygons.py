@@ -102,6 +102,14 @@ class Polygons:
         """The vertex at which each corner's side ends."""
         return self.indices[self.next_corners]
 
+    def side_pairs(self, corners: Array) -> Array:
+        """The vertices at the start and the end of each corner's side: (corners, 2)."""
+        return np.column_stack([self.indices[corners], self.side_ends[corners]])
+
+    def corners_across(self, corners: Array) -> Array:
+        """The other corner of the same edge; on the boundary, the corner itself."""
+        return self.edge_corners[self.corner_edges[corners]].sum(axis=-1) - corners
+
     def edge_keys(self, starts: Array, ends: Array) -> Array:
         """One number per vertex pair, the same in both directions."""
         return np.minimum(starts, ends) * len(self.points) + np.maximum(starts, ends)

@@ -14,36 +14,49 @@ from polyds.problem.equation import Equation
 from polyds.problem.fields import Field, FunctionField, MeshLike, Places
 from polyds.problem.formula import Formula
 
-KINDS = ("dirichlet", "flux", "robin")
+KINDS = ("dirichlet", "flux", "robin", "total_flux")
 _SHARE_OF_EXTENT = 1e-6
+INNER_LINES_HINT = (
+    ". A condition is tested on the outer boundary only; for a river or a drain, give the mesh "
+    "`inner_lines`, and use that name"
+)
 
 
 @dataclass(frozen=True)
 class Outline:
-    """The boundary edges of a mesh: their ends (edges, 2, 2), and a mask for each name.
+    """The edges on which rules can act: those of the boundary, and named ones inside the domain.
 
-    `inside` counts the edges of each name that lie within the domain.
+    Attributes:
+        ends, middles: (edges, 2, 2) and (edges, 2).
+        bounds: of the whole mesh, (2, 2).
+        named: a mask for each name.
+        exposed: a mask of those that `all`, a side or a condition can match. Wells, inner lines
+            and barriers are matched by name only.
     """
 
     ends: Array
+    middles: Array
+    bounds: Array
     named: Mapping[str, Array]
-    inside: Mapping[str, int]
+    exposed: Array
 
     def select(self, where: Any, key: str) -> Array:
         """A mask of the edges that a side, a name, a condition or a list of them selects."""
         if isinstance(where, list | tuple):
             masks = [self.select(item, key) for item in where]
             return np.any([np.zeros(len(self.ends), bool), *masks], axis=0)
-        middles = self.ends.mean(axis=1)
+        if not callable(where) and str(where) in self.named:
+            return self.named[str(where)]
+        return self._by_place(where, key) & self.exposed
+
+    def _by_place(self, where: Any, key: str) -> Array:
+        x, y = self.middles.T
         if callable(where):
-            at = Places(middles[:, :1], middles[:, 1:], np.zeros(len(middles), dtype=int))
+            at = Places(x[:, None], y[:, None], np.zeros(len(x), dtype=int))
             return FunctionField(key, where, ()).values(at)[:, 0] != 0
-        where = str(where)
-        if where in self.named:
-            return self.named[where]
+        where, bounds = str(where), self.bounds
         if where == "all":
-            return np.ones(len(middles), dtype=bool)
-        bounds = np.array([self.ends.min(axis=(0, 1)), self.ends.max(axis=(0, 1))])
+            return np.ones(len(x), dtype=bool)
         slack = _SHARE_OF_EXTENT * np.ptp(bounds, axis=0) + 4 * np.spacing(np.abs(bounds).max())
         if where in SIDES:
             axis, end = SIDES[where]
@@ -53,7 +66,7 @@ class Outline:
             return (offsets <= slack[axis]) & along
         if is_condition(where):
             # Strict comparisons stay exact, so that `x < 1e-12` holds on x = 0.
-            return Formula.parse(where, key)(middles[:, 0], middles[:, 1], slack.min()) > 0
+            return Formula.parse(where, key)(x, y, slack.min()) > 0
         valid = ["all", *SIDES, *self.named]
         raise ProblemError(f"{key}: the mesh has no boundary '{where}'. {suggest(where, valid)}")
 
@@ -63,7 +76,7 @@ def is_condition(where: str) -> bool:
 
 
 class Rule:
-    """`{where: W, dirichlet: g}`, `{where: W, flux: g}` or `{where: W, robin: {...}}`."""
+    """`{where: W, K: g}`, with one of the `KINDS` for K."""
 
     def __init__(self, options: Any, key: str, has_exact: bool) -> None:
         if not isinstance(options, Mapping):
@@ -76,9 +89,11 @@ class Rule:
             raise ProblemError(f"{key}: give `where` and exactly one of {', '.join(KINDS)}")
         self.key, self.kind, self.where = key, kinds[0], options["where"]
         wheres = self.where if isinstance(self.where, list | tuple) else [self.where]
+        self.wheres = wheres
         for where in wheres:
             if isinstance(where, str) and is_condition(where):
                 Formula.parse(where, f"{key}.where")
+        self.has_condition = any(callable(w) or is_condition(str(w)) for w in wheres)
         self.mesh_names = [
             str(where)
             for where in wheres
@@ -98,9 +113,12 @@ class Rule:
                 value["coefficient"], f"{value_key}.coefficient", 0
             )
             value, value_key = value["value"], f"{value_key}.value"
+        if self.kind == "total_flux":
+            Formula.parse_uniform(value, value_key)
         from_exact = isinstance(value, str) and value.strip() == "exact"
         if from_exact and not has_exact:
             raise ProblemError(f"{value_key}: is the word `exact`, but the problem has no `exact`")
+        self.from_exact = from_exact
         self._value = None if from_exact else parse_coefficient(value, value_key, 0)
 
     def fields(self, mesh: MeshLike, equation: Equation) -> list[Field]:
@@ -115,10 +133,8 @@ class Rule:
         """The g of a Dirichlet or Robin rule; for the word `exact`, the exact p."""
         return equation.exact(at) if self._value is None else _sample(self._value, mesh, at)
 
-    def outflow(
-        self, mesh: MeshLike, equation: Equation, at: Places, normals: Array
-    ) -> tuple[Array, Array]:
-        """α and β in u·ν = α p + β, for a flux or Robin rule; `normals` is (edges, 2)."""
+    def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:
+        """α and β in u·ν = α p + β. For the word `exact`, β still lacks the exact u·ν."""
         alpha = offset = np.zeros(at.x.shape)
         if self._coefficient is not None:
             alpha = _sample(self._coefficient, mesh, at)
@@ -128,7 +144,7 @@ class Rule:
                 )
             offset = -alpha * self.pressure(mesh, equation, at)
         if self._value is None:
-            return alpha, offset + (equation.exact_flux(at) * normals[:, :, None]).sum(axis=1)
+            return alpha, offset
         return alpha, offset if self.kind == "robin" else _sample(self._value, mesh, at)
 
 
@@ -140,15 +156,11 @@ def assign_rules(rules: Sequence[Rule], outline: Outline) -> Array:
     """For each boundary edge, the first rule that matches it, or −1."""
     owners = np.full(len(outline.ends), -1)
     for number, rule in enumerate(rules):
-        for name in rule.mesh_names:
-            if outline.inside.get(name):
-                raise ProblemError(
-                    f"{rule.key}.where: {outline.inside[name]} edge(s) of '{name}' lie inside the "
-                    "domain, where a rule cannot act"
-                )
         matched = outline.select(rule.where, f"{rule.key}.where")
         if not matched.any():
-            raise ProblemError(f"{rule.key}.where: {rule.name!r} matches no edge of the boundary")
+            raise ProblemError(
+                f"{rule.key}.where: {rule.name!r} matches no edge of the boundary{INNER_LINES_HINT * rule.has_condition}"
+            )
         if (owners[matched] >= 0).all() and rule.where != "all":
             raise ProblemError(
                 f"{rule.key}.where: {rule.name!r} matches no edge that an earlier rule has not "

@@ -35,6 +35,14 @@ class Formula:
         except (ValueError, OverflowError) as error:
             raise ProblemError(f"{key}: in {shorten(value)}: {error}") from None
 
+    @staticmethod
+    def parse_uniform(value: Any, key: str) -> "Formula":
+        """One that has the same value everywhere."""
+        formula = Formula.parse(value, key)
+        if formula.expression.has(X, Y):
+            raise ProblemError(f"{key}: is one number, so it cannot depend on x or y")
+        return formula
+
     def derivative(self, axis: int) -> "Formula":
         """The derivative wherever there is one; kinks and jumps add nothing."""
         return Formula(_differentiate(self.expression, (X, Y)[axis], {}))

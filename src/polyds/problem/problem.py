@@ -11,6 +11,7 @@ from polyds.problem.boundary import Rule
 from polyds.problem.coefficients import FORMS, is_block, parse_coefficient
 from polyds.problem.equation import Equation
 from polyds.problem.fields import MeshLike
+from polyds.problem.point_sources import parse_point_sources
 from polyds.problem.raster import check_pixels, with_pixels
 
 _RANKS = {
@@ -42,6 +43,7 @@ class Problem:
         advection: c, a pair.
         boundary: a list of rules such as `{"where": "left", "dirichlet": 1}`. The first match wins,
             and unmatched edges have no flow. With no list, p is `exact` or 0 on the whole boundary.
+        point_sources: by name, as `{"at": [x, y], "rate": q}`; a positive rate adds to the domain.
     """
 
     def __init__(
@@ -55,13 +57,23 @@ class Problem:
         velocity: Any = None,
         advection: Any = None,
         boundary: Any = None,
+        point_sources: Any = None,
         **unknown: Any,
     ) -> None:
+        given = {
+            "exact": exact,
+            "exact_gradient": exact_gradient,
+            "source": source,
+            "reaction": reaction,
+            "diffusion": diffusion,
+            "velocity": velocity,
+            "advection": advection,
+            "boundary": boundary,
+            "point_sources": point_sources,
+        }
         for key in unknown:
-            raise ProblemError(f"unknown key '{key}'. {suggest(key, [*_RANKS, 'boundary'])}")
-        values = (exact, exact_gradient, source, reaction, diffusion, velocity, advection, boundary)
-        given = zip([*_RANKS, "boundary"], values, strict=True)
-        self.arguments = {key: value for key, value in given if value is not None}
+            raise ProblemError(f"unknown key '{key}'. {suggest(key, given)}")
+        self.arguments = {key: value for key, value in given.items() if value is not None}
         # Files are read once, so that a stored solution holds the pixels that were solved with.
         self._with_pixels = {key: with_pixels(value, key) for key, value in self.arguments.items()}
         self._coefficients = {
@@ -80,6 +92,7 @@ class Problem:
             Rule(rule, f"boundary[{number}]", exact is not None)
             for number, rule in enumerate(boundary)
         ]
+        self.point_sources = parse_point_sources({} if point_sources is None else point_sources)
         self.is_symmetric = not any(
             _may_be_nonzero(self.arguments.get(key, 0)) for key in ("velocity", "advection")
         )

@@ -105,6 +105,10 @@ def _check_pair(primal: Result, dual: Result) -> None:
 
 def _why_no_guarantee(primal: Result, dual: Result) -> str:
     equation = primal.equation
+    if primal.problem.point_sources:
+        return "a point source has infinite energy"
+    if len(primal.mesh.curves):
+        return "the mesh has curved edges"
     if equation.has_reaction or not equation.is_symmetric:
         return "the problem is not pure diffusion"
     for misfit in coefficients.in_cells(primal.space, equation.fields("diffusion"), True):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from polyds.common.arrays import SIDES, Array
+from polyds.common.arrays import SIDES, Array, cross
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import State
 from polyds.discrete.function import DiscreteFunction
-from polyds.elements.quadrature import gauss
+from polyds.elements.quadrature import EXTRA_POINTS, gauss
 from polyds.errors import ProblemError
 from polyds.problem.boundary import Outline, assign_rules
 from polyds.problem.problem import Problem
@@ -18,7 +18,7 @@ from polyds.problem.problem import Problem
 def from_residual(
     discretization: Discretization, function: DiscreteFunction, state: State
 ) -> Array:
-    """∫ u·ν on each boundary edge, from the data or the residual, so that the total balances.
+    """∫ u·ν on each edge of the conditions, from the data or the residual, so that the total balances.
 
     For DS the residual converges twice as fast as the gradient on the boundary, which only shares
     it out at a vertex.
@@ -32,23 +32,39 @@ def from_residual(
         fluxes[rows] = state.residual[unknowns[:, 0]]
     elif len(rows):
         ends, size = unknowns[:, :2], skeleton.vertex_count
-        guesses = through_sides(function, conditions.corners[rows])
+        guesses = through_edges(function, conditions.corners[rows])
         lengths = np.repeat(conditions.lengths[rows], 2).reshape(-1, 2)
         missing = state.residual[:size] - np.bincount(ends.ravel(), guesses.ravel(), size)
         shares = lengths / np.bincount(ends.ravel(), lengths.ravel(), size)[ends]
         fluxes[rows] = (guesses + missing[ends] * shares).sum(axis=1)
+    for number in np.unique(conditions.owners[conditions.is_level]):
+        rows = np.flatnonzero(conditions.owners == number)
+        guesses = through_edges(function, conditions.corners[rows]).sum(axis=1)
+        # The total is known, and the solution shares it out.
+        fluxes[rows] += (
+            guesses - guesses.sum() * conditions.lengths[rows] / conditions.lengths[rows].sum()
+        )
     return fluxes
 
 
-def through_sides(function: DiscreteFunction, corners: Array) -> Array:
-    """∫ u·ν φ on the side of each corner, for the hats φ of its start and of its end: (n, 2)."""
+def through_edges(function: DiscreteFunction, corners: Array) -> Array:
+    """∫ u·ν φ on the edge of each corner, for the hats φ of its start and of its end: (n, 2).
+
+    On an inner edge, it is what leaves both cells.
+    """
+    across = function.mesh.corners_across(corners)
+    fluxes, inner = _through_sides(function, corners), across != corners
+    if inner.any():
+        fluxes[inner] += _through_sides(function, across[inner])[:, ::-1]
+    return fluxes
+
+
+def _through_sides(function: DiscreteFunction, corners: Array) -> Array:
     mesh = function.mesh
-    z, weights = gauss(function.space.order + 3)
-    steps = mesh.side_vectors[corners][:, :, None]
-    points = mesh.coordinates(corners)[:, :, None] + steps * (z + 1) / 2
-    u = function.evaluate(mesh.corner_cells[corners], points, "u")
-    outflows = (u[:, 0] * steps[:, 1] - u[:, 1] * steps[:, 0]) * weights
-    return outflows @ np.column_stack([1 - z, 1 + z]) / 2
+    z, weights = gauss(function.space.order + 3 + EXTRA_POINTS * bool(len(mesh.curves)))
+    points, tangents = mesh.side_points(corners, z)
+    u = function.evaluate(mesh.corner_cells[corners], points.transpose(0, 2, 1), "u")
+    return cross(u.transpose(0, 2, 1), tangents) * weights @ np.column_stack([1 - z, 1 + z])
 
 
 def select_edges(problem: Problem, outline: Outline, where: Any) -> Array:
@@ -74,5 +90,6 @@ def by_name(problem: Problem, outline: Outline, edge_fluxes: Array) -> dict[str,
     for name in dict.fromkeys(rule.name for rule in rules if rule.name not in edges):
         own = np.isin(owners, [number for number, rule in enumerate(rules) if rule.name == name])
         edges["the rest" if name == "all" and not own.all() else name] = own
-    edges["all"] = select_edges(problem, outline, "all")
+    if outline.exposed.any():
+        edges["all"] = select_edges(problem, outline, "all")
     return {name: float(edge_fluxes[own].sum()) for name, own in edges.items()}

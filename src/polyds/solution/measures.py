@@ -10,7 +10,7 @@ from polyds.discrete.batches import CellBatch
 from polyds.discrete.function import DiscreteFunction, Sample
 from polyds.discrete.rough.patches import Patches, Survey, survey_cells
 from polyds.discrete.rough.source import Source
-from polyds.elements.quadrature import gauss
+from polyds.elements.quadrature import EXTRA_POINTS, gauss
 from polyds.problem.enclosure import Enclosure
 from polyds.problem.fields import Places, enclose_size
 from polyds.problem.tensor import Tensor
@@ -142,13 +142,12 @@ def overview(function: DiscreteFunction) -> dict[str, float]:
 def mass_balance(function: DiscreteFunction, source: Source) -> Array:
     """With the rule of the forms, so that it shows what the method conserves."""
     space, equation = function.space, function.equation
-    z, edge_weights = gauss(space.order + 2)
 
     def integrate(batch: CellBatch) -> Array:
         polygons = batch.polygons
+        z, edge_weights = gauss(space.order + (2 if polygons.bulges is None else 2 * EXTRA_POINTS))
         u = function.sample(batch, polygons.edge_points(z)).u
-        means = u.reshape(polygons.count, 2, polygons.sides, -1) @ edge_weights
-        outflow = np.einsum("cak,cka->c", means, polygons.scaled_normals)
+        outflow = (u * (polygons.edge_normals(z) * edge_weights).reshape(u.shape)).sum(axis=(1, 2))
         points, weights = polygons.quadrature(space.form_degree)
         sink = -source(batch, points)
         if equation.has_reaction or equation.has_advection:

@@ -7,6 +7,7 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.progress import stage
+from polyds.discrete.conditions import ruled_corners
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import State
 from polyds.discrete.floating import exact_mean
@@ -22,7 +23,7 @@ class Result(DiscreteFunction):
     """A discrete function, and what a solve knows besides.
 
     Attributes:
-        solved_fluxes: ∫ u·ν on each edge of `mesh.boundary_corners`, if a solve has given them.
+        solved_fluxes: ∫ u·ν on each edge of `ruled_corners`, if a solve has given them.
         has_zero_mean: whether the problem fixes p only up to a constant.
     """
 
@@ -45,9 +46,11 @@ class Result(DiscreteFunction):
 
     @cached_property
     def edge_fluxes(self) -> Array:
+        corners = ruled_corners(self.mesh)
         if self.solved_fluxes is not None:
-            return self.solved_fluxes
-        return fluxes.through_sides(self, self.mesh.boundary_corners).sum(axis=1)
+            # Format 1 has none for inner edges, since no rule could act on them.
+            return np.pad(self.solved_fluxes, (0, len(corners) - len(self.solved_fluxes)))
+        return fluxes.through_edges(self, corners).sum(axis=1)
 
     @cached_property
     def exact_shift(self) -> float:
@@ -62,7 +65,7 @@ class Result(DiscreteFunction):
 
     @cached_property
     def source(self) -> Source:
-        return Source(self.space, self.equation)
+        return Source(self.space, self.equation, self.problem.point_sources)
 
     def mass_balance(self) -> Array:
         return measures.mass_balance(self, self.source)

@@ -27,8 +27,13 @@ def interpolate(
     space = Space(mesh, "ds", order, Choices(lines, s))
 
     def coefficients(equation: Equation, batch: CellBatch) -> Array:
-        values = equation.exact(batch.places(nodal.nodes(batch.polygons, space.order)))
-        return nodal.from_nodal_values(space.serendipity(batch), values[:, None])[:, 0]
+        basis, points = space.serendipity(batch), nodal.nodes(batch.polygons, space.order)
+        values = equation.exact(batch.places(points))
+        if batch.polygons.bulges is None:
+            return nodal.from_nodal_values(basis, values[:, None])[:, 0]
+        return np.linalg.solve(basis.tabulate(points)[0].transpose(0, 2, 1), values[..., None])[
+            ..., 0
+        ]
 
     return _from_cells(exact, space, coefficients)
 

@@ -1,5 +1,7 @@
 """Warnings before a solve: bad cells, and data that the mesh cannot follow."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -11,9 +13,11 @@ from polyds.discrete.rough import coefficients
 from polyds.discrete.space import Space
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.regularity import POOR_SIGMA
+from polyds.problem.boundary import INNER_LINES_HINT, is_condition
 from polyds.problem.equation import Equation
 
 LEAST_THRESHOLD, _GREATEST_THRESHOLD = 1e-8, 1e-4
+_FEW_EDGES = 6
 _REMEDY = "Remove short edges (`short_edge_ratio`), split nearly flat corners, or lower the order"
 
 
@@ -25,6 +29,7 @@ def find_troubles(discretization: Discretization) -> list[str]:
         discretization.source.trouble,
         _rough_coefficients(space, equation),
         _rough_rules(discretization),
+        *_stray_edges(discretization),
         *extreme_coefficients(space, equation),
         _poor_shape(space.mesh),
     ]
@@ -77,3 +82,35 @@ def _rough_rules(discretization: Discretization) -> str | None:
         for misfit in coefficients.on_sides(space, field, conditions.edges_of(number))
     )
     return coefficients.describe(misfits, "edge(s)", "put a vertex at a jump, or refine there")
+
+
+def _stray_edges(discretization: Discretization) -> Iterator[str]:
+    """A condition that holds along a thin band across the domain meets the boundary at its ends."""
+    mesh, conditions = discretization.mesh, discretization.conditions
+    for number, rule in enumerate(discretization.problem.rules):
+        corners = conditions.edges_of(number)
+        if not rule.has_condition or not 0 < len(corners) <= _FEW_EDGES:
+            continue
+        middles = mesh.points[mesh.edges].mean(axis=1)
+        everywhere = replace(
+            conditions.outline,
+            middles=middles,
+            ends=mesh.points[mesh.edges],
+            exposed=np.ones(len(middles), bool),
+            named={},
+        )
+        wheres = [w for w in rule.wheres if callable(w) or is_condition(str(w))]
+        band = middles[everywhere.select(wheres, rule.key)]
+        if len(band) < 3 * len(corners):
+            continue
+        # The band's length and width, along its principal axes.
+        across, along = np.sqrt(12 * np.abs(np.linalg.eigvalsh(np.cov(band.T))))
+        covered = len(band) * mesh.area / len(mesh.edges)
+        if (
+            along > 3 * mesh.side_lengths[corners].sum()
+            and min(across, covered / along) < along / 5
+        ):
+            yield (
+                f"{rule.key}.where: {rule.name!r} holds along a band inside the domain, but matches "
+                f"only {len(corners)} boundary edge(s){INNER_LINES_HINT}"
+            )

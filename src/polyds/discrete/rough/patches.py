@@ -82,6 +82,14 @@ class Patches:
         s, z = self.parameters(np.array([0.0, 1.0])).transpose(1, 0, 2)
         at, density = self._map(s, z)
         sizes = np.abs(density.mean(axis=1))
+        if self.mesh.is_curved[self.cells].any():
+            # An arc lies within the triangle of its chord and its end tangents.
+            middle = self._map(s, z.mean(axis=1, keepdims=True))[0]
+            x, y = (
+                np.hstack([ends, 2.2 * arc - 0.6 * ends.reshape(-1, 2, 2).sum(axis=2)])
+                for ends, arc in [(at.x, middle.x), (at.y, middle.y)]
+            )
+            at = Places(x, y, at.cells)
         return _shrunk(at, self.mesh.rounding), sizes
 
     def halves(self, axes: Array | int) -> "Patches":
@@ -125,6 +133,9 @@ def survey_cells(mesh: Mesh, enclose: Enclose, negligible: float) -> Survey | No
         x, y = mesh.coordinates(corners).transpose(2, 0, 1)
         at = _shrunk(Places(x, y, cells), mesh.rounding)
         doubts[cells], bulks[cells] = _weigh(enclose, at, mesh.areas[cells])
+    if mesh.is_curved.any():
+        sectors = Patches.whole(mesh, mesh.side_bulges.corners)
+        np.maximum.at(doubts, sectors.cells, _weigh(enclose, *sectors.hulls())[0])
     rough = doubts > negligible * bulks.sum()
     if not rough.any():
         return None

@@ -1,18 +1,22 @@
 """The source as the forms take it.
 
 Where f jumps or peaks within a cell, a polynomial with the same moments takes its place, and the
-usual rule integrates that. So what a small well pumps is right on any mesh.
+usual rule integrates that. So what a small well pumps is right on any mesh. A point source
+adds such a polynomial to its cell.
 """
 
 import numpy as np
 
-from polyds.common.arrays import Array
+from polyds.common.arrays import Array, format_point
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.rough.patches import survey_cells
 from polyds.discrete.space import Space
 from polyds.elements import polynomials
+from polyds.errors import ProblemError
 from polyds.linalg.dense import combine, inner, solve_definite
+from polyds.mesh.mesh import Mesh
 from polyds.problem.equation import Equation
+from polyds.problem.point_sources import PointSource
 
 # The share of ∫ |f| that the usual rule must miss, or that may stay in doubt, for a warning.
 _SHARE_TO_MENTION = 0.1
@@ -28,44 +32,54 @@ class Source:
         trouble: a warning if the mesh is far too coarse for f, or None.
     """
 
-    def __init__(self, space: Space, equation: Equation) -> None:
-        self._space, self._equation = space, equation
+    def __init__(self, space: Space, equation: Equation, points: list[PointSource]) -> None:
+        self._space, self._equation, mesh = space, equation, space.mesh
         self.survey = None
         self.trouble: str | None = None
         if not all(field.is_always_smooth for field in equation.source_fields):
-            self.survey = survey_cells(space.mesh, equation.enclose_source, NEGLIGIBLE)
-        if self.survey is not None:
-            self._project()
+            self.survey = survey_cells(mesh, equation.enclose_source, NEGLIGIBLE)
+        self._is_rough = np.zeros(mesh.cell_count, dtype=bool)
+        self._is_rough[self.survey.patches.cells if self.survey else []] = True
+        homes = np.array([_home(mesh, point) for point in points], dtype=np.int64)
+        cells = np.union1d(np.flatnonzero(self._is_rough), homes)
+        self._rows = np.full(mesh.cell_count, -1)
+        self._rows[cells] = np.arange(len(cells))
+        self._coefficients = np.zeros((len(cells), polynomials.dimension(space.potential_order)))
+        if len(cells):
+            self._project(cells, points, self._rows[homes])
 
     def __call__(self, batch: CellBatch, points: Array) -> Array:
-        values = self._equation.source(batch.places(points))
-        if self.survey is None or not (self._rows[batch.cells] >= 0).any():
+        values, rows = self._equation.source(batch.places(points)), self._rows[batch.cells]
+        if not (rows >= 0).any():
             return values
-        rows, degree = self._rows[batch.cells], self._space.potential_order
-        fitted = combine(self._coefficients[rows], batch.polygons.monomials(points, degree))
-        return np.where(rows[:, None] >= 0, fitted, values)
+        tests = batch.polygons.monomials(points, self._space.potential_order)
+        fitted = combine(self._coefficients[rows] * (rows[:, None] >= 0), tests)
+        return fitted + np.where(self._is_rough[batch.cells, None], 0.0, values)
 
-    def _project(self) -> None:
-        assert self.survey is not None
+    def _project(self, cells: Array, sources: list[PointSource], homes: Array) -> None:
         space, degree = self._space, self._space.potential_order
-        cells = np.unique(self.survey.patches.cells)
-        self._rows = np.full(space.mesh.cell_count, -1)
-        self._rows[cells] = np.arange(len(cells))
-        self._coefficients = np.empty((len(cells), polynomials.dimension(degree)))
         centers, frames = np.empty((len(cells), 2)), np.empty((len(cells), 2, 2))
         batches = [(rows, space.batch(cells[rows])) for rows in space.groups(cells, degree**2 + 8)]
         for rows, batch in batches:
             centers[rows], frames[rows] = batch.polygons.centers, batch.polygons.frames
-        moments, sizes = self._moments(centers, frames)
-        missed = np.empty(len(cells))
+        moments = np.zeros_like(self._coefficients)
+        if self.survey:
+            moments, sizes = self._moments(centers, frames)
+            missed = moments[:, 0].copy()
+        for source, row in zip(sources, homes, strict=True):
+            local = np.subtract(source.at, centers[row])[None, :, None]
+            tests = polynomials.monomials(frames[[row]], np.ascontiguousarray(local), degree)
+            moments[row] += source.rate.constant * tests[0, :, 0]
         for rows, batch in batches:
             points, weights = batch.polygons.quadrature(space.form_degree)
             tests = batch.polygons.monomials(points, degree)
             mass = inner(tests, tests, weights)
             self._coefficients[rows] = solve_definite(mass, moments[rows, :, None])[..., 0]
-            sampled = (self._equation.source(batch.places(points)) * weights).sum(axis=1)
-            missed[rows] = np.abs(sampled - moments[rows, 0])
-        self.trouble = self._judge(missed, sizes)
+            if self.survey:
+                sampled = (self._equation.source(batch.places(points)) * weights).sum(axis=1)
+                missed[rows] -= sampled * self._is_rough[batch.cells]
+        if self.survey:
+            self.trouble = self._judge(np.abs(missed), sizes)
 
     def _moments(self, centers: Array, frames: Array) -> tuple[Array, Array]:
         """∫ f m on each rough cell for its monomials m, and ∫ |f| on each patch."""
@@ -100,3 +114,12 @@ class Source:
                 "give it a region"
             )
         return None
+
+
+def _home(mesh: Mesh, source: PointSource) -> int:
+    cell = int(mesh.locator(np.array([source.at]))[0])
+    if cell < 0:
+        raise ProblemError(
+            f"point_sources.{source.name}: {format_point(source.at)} is outside the mesh"
+        )
+    return cell

@@ -7,6 +7,7 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.jit import simd_kernel
 from polyds.elements import polynomials
+from polyds.elements.quadrature import EXTRA_POINTS, gauss
 from polyds.elements.serendipity.basis import Potentials, edge_functions
 
 
@@ -55,7 +56,20 @@ class MixedBasis:
         # x·ν is constant on an edge, and its integral is twice the area of the fan triangle.
         radial = batch.edge_moments(self.degree) * (2 * batch.fan_areas)[:, None, :, None]
         moments[:, :, : self.degree + 1, self.curl_count :] = radial.transpose(0, 2, 3, 1)
+        if batch.bulges is not None:
+            # With the unknowns of a curved side, the moments of the curls are as on a straight one.
+            moments[batch.curved_sides, :, self.curl_count :] = self._radial_moments()[
+                batch.curved_sides
+            ]
         return moments.reshape(batch.count, -1, self.size)
+
+    def _radial_moments(self) -> Array:
+        """Those of x m by quadrature: (cells, N, r + 1, m)."""
+        batch, (z, weights) = self.batch, gauss(self.order + EXTRA_POINTS)
+        rim, normals = batch.edge_points(z), batch.edge_normals(z)
+        fluxes = (rim.reshape(normals.shape) * normals).sum(axis=1) * weights
+        scalars = batch.monomials(rim, self.degree).reshape(batch.count, -1, batch.sides, len(z))
+        return np.einsum("ckp,cmkp,jp->ckjm", fluxes, scalars, polynomials.legendre(z, self.order))
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polyds.common.arrays import Array, dot
+from polyds.common.arrays import Array
 from polyds.elements.mixed.basis import MixedBasis
 from polyds.elements.serendipity.basis import edge_functions
 
@@ -16,28 +16,29 @@ def conforming_basis(basis: MixedBasis) -> Array:
     """
     sides, order = basis.batch.sides, basis.order
     on_edges = np.empty((basis.batch.count, sides, order + 1, basis.size))
-    on_edges[:, :, 0] = _constant_flux(basis)
+    # A function's flux is Σ_j (2j + 1) (∫ v·ν P_j) P_j / |e| on each edge.
+    fluxes = basis.edge_moments() * np.tile(2 * np.arange(order + 1) + 1, sides)[:, None]
+    of_x = fluxes[:, :, basis.curl_count].reshape(-1, sides, order + 1)
+    on_edges[:, :, 0] = _constant_flux(basis, of_x[:, :, 0])
     on_edges[:, :, 1:] = np.eye(basis.size)[edge_functions(sides, order + 1)[:, 2:] - 1] / 2
+    # Only on a curve does x have higher moments, which are taken off.
+    higher = np.einsum("ckj,ckjf->cf", of_x[:, :, 1:], on_edges[:, :, 1:])
+    on_edges[:, :, 0] -= (higher / of_x[:, :, :1].sum(axis=1))[:, None]
     edge_rows = on_edges.reshape(-1, sides * (order + 1), basis.size)
 
     bubbles = np.arange(sides * (order + 1) - 1, basis.curl_count)
     radial = np.arange(basis.curl_count + 1, basis.size)
     inside = np.tile(np.eye(basis.size)[np.append(bubbles, radial)], (basis.batch.count, 1, 1))
-    # x m has flux Σ_j (2j + 1) (∫ x m·ν P_j) P_j / |e| on each edge, which is taken off.
-    fluxes = (
-        basis.edge_moments()[:, :, radial] * np.tile(2 * np.arange(order + 1) + 1, sides)[:, None]
-    )
-    inside[:, len(bubbles) :] -= fluxes.transpose(0, 2, 1) @ edge_rows
+    inside[:, len(bubbles) :] -= fluxes[:, :, radial].transpose(0, 2, 1) @ edge_rows
     return np.concatenate([edge_rows, inside], axis=1)
 
 
-def _constant_flux(basis: MixedBasis) -> Array:
+def _constant_flux(basis: MixedBasis, outflows: Array) -> Array:
     """ψ_{e,0}: x, less the curls of vertex functions that pass its flux on round the cell to e.
 
     The paper centres x at a vertex and this at the centroid; the two differ by a curl.
     """
     batch, sides = basis.batch, basis.batch.sides
-    outflows = dot(batch.vertices, batch.scaled_normals)
     rows = np.zeros((batch.count, sides, basis.size + 1))
     for edge in range(sides):
         # The curl of vertex function i has flux 1 out of edge i − 1, and 1 into edge i.

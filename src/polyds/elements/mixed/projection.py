@@ -21,7 +21,7 @@ def degrees_of_freedom(basis: MixedBasis, field: VectorField) -> Array:
     batch = basis.batch
     z, edge_weights = gauss(basis.order + _EXTRA_DEGREE // 2)
     on_edges = field(batch.edge_points(z)).reshape(batch.count, 2, batch.sides, len(z))
-    fluxes = np.einsum("cakp,cka->ckp", on_edges, batch.scaled_normals)
+    fluxes = (on_edges * batch.edge_normals(z)).sum(axis=1)
     edge_part = fluxes * edge_weights @ legendre(z, basis.order).T
     points, weights = batch.quadrature(2 * basis.order + _EXTRA_DEGREE)
     cell_part = inner(_cell_tests(basis, points), field(points)[:, None], weights)

@@ -127,7 +127,7 @@ def _follow_curves(
     layout: Layout, grading: Grading, seeds: list[Array], frame: Frame, options: Options
 ) -> tuple[Draft, list[Border]]:
     """Tessellate and bend, with shorter chords each time where curves come close to other sides."""
-    tight, usable, ratio = np.empty((0, 3)), None, options.short_edge_ratio
+    tight, usable, ratio = np.empty((0, 3)), [], options.short_edge_ratio
     has_curves = any(border.conic for border in layout.borders)
     for _ in range(_ATTEMPTS_TO_BEND):
         faces, borders = layout.chords(
@@ -137,15 +137,18 @@ def _follow_curves(
         if not options.curved:
             return draft, borders
         bent, places = true_borders.bend(draft, borders, MIN_TURN if ratio > 0 else _NEARLY_FLAT)
-        usable, tight = (bent, borders) if bent else usable, np.vstack([tight, places])
-        if bent and len(places) == 0:
-            break
-    if usable is None:
+        if bent is not None:
+            if len(places) == 0:
+                return bent, borders
+            usable.append((len(places), bent, borders))
+        tight = np.vstack([tight, places])
+    if not usable:
         raise MeshError(
             f"domain: near {format_point(frame.to_global(tight[-1, :2]))}, a curve comes too close "
             "to another side for curved cells. Part them, or set `curved: false`"
         )
-    return usable
+    # At a cusp, no chords are short enough. Its cell is a triangle, whose rule is right anyway.
+    return min(usable, key=lambda attempt: attempt[0])[1:]
 
 
 def _to_global(draft: Draft, domain: Domain, frame: Frame) -> Draft:

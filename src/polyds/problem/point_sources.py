@@ -1,0 +1,43 @@
+"""Sources that act at one point."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from polyds.common.names import shorten
+from polyds.errors import ProblemError
+from polyds.problem.coefficients import check_keys
+from polyds.problem.formula import Formula
+
+
+@dataclass(frozen=True)
+class PointSource:
+    """A positive rate adds to the domain."""
+
+    name: str
+    at: tuple[float, float]
+    rate: Formula
+
+
+def parse_point_sources(given: Any) -> list[PointSource]:
+    """From `{name: {at: [x, y], rate: q}}`."""
+    if not isinstance(given, Mapping):
+        raise ProblemError(f"point_sources: expected sources by name, not {shorten(given)}")
+    return [_parse(str(name), options) for name, options in given.items()]
+
+
+def _parse(name: str, options: Any) -> PointSource:
+    key = f"point_sources.{name}"
+    if isinstance(options, Mapping):
+        check_keys(options, ("at", "rate"), key)
+    if not isinstance(options, Mapping) or len(options) != 2:
+        raise ProblemError(f"{key}: expected {{at: [x, y], rate: q}}, not {shorten(options)}")
+    try:
+        x, y = np.array(options["at"], dtype=float).reshape(2).tolist()
+    except (TypeError, ValueError):
+        x = y = np.nan
+    if not np.isfinite([x, y]).all():
+        raise ProblemError(f"{key}.at: expected [x, y], not {shorten(options['at'])}")
+    return PointSource(name, (x, y), Formula.parse_uniform(options["rate"], f"{key}.rate"))

@@ -1,0 +1,100 @@
+"""Curved edges keep the full order, in every method."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from support import METHODS, circle, expect_warnings, theory
+
+import polyds
+from polyds import Problem, solve
+
+RING = {"difference": [circle(0, 0, 1, "outer"), circle(0, 0, 0.4, "inner")]}
+WAVE = "exp(x)*sin(2*y + 0.3) + x*y"
+# A disc of radius 0.5, 100 times as conductive as its matrix, in a field of slope 1.
+AROUND_THE_DISC = {"disc": "2/101*x", "default": "x - 99/101*0.25*x/(x^2 + y^2)"}
+CASES = {
+    "annulus": ({"domain": RING}, Problem(exact="log(hypot(x, y)) + sin(2*x + y)")),
+    "robin": (
+        {"domain": circle(0, 0, 1)},
+        Problem(
+            exact=WAVE, boundary={"where": "all", "robin": {"coefficient": 2, "value": "exact"}}
+        ),
+    ),
+    "inclusion": (
+        {"domain": {"rectangle": [-1, -1, 1, 1]}, "regions": {"disc": circle(0, 0, 0.5)}},
+        Problem(exact=AROUND_THE_DISC, diffusion={"disc": 100, "default": 1}, reaction=1),
+    ),
+}
+SPACES = [("ds", r) for r in range(2, 7)] + [(m, r) for m in METHODS[1:] for r in range(1, 6)]
+
+
+@cache
+def mesh_of(case, cells):
+    return polyds.voronoi_mesh(cells=cells, iterations=60, **CASES[case][0])
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(("method", "order"), SPACES)
+def test_rates(case, method, order):
+    meshes = [mesh_of(case, cells) for cells in ((100, 400) if case == "robin" else (200, 800))]
+    coarse, fine = (solve(mesh, CASES[case][1], method, order) for mesh in meshes)
+    for name, rate in theory(method, order).items():
+        found = np.log2(coarse.errors()[name] / fine.errors()[name])
+        assert found > rate - 0.3, name
+    if method != "ds":
+        assert np.abs(fine.mass_balance()).max() < 1e-12
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_heat_loss_of_a_pipe(method):
+    insulation = {"difference": [circle(0, 0, 0.08, "air"), circle(0, 0, 0.03, "pipe")]}
+    rules = [{"where": "pipe", "dirichlet": 100}, {"where": "air", "dirichlet": 20}]
+    mesh = polyds.voronoi_mesh(insulation, 200)
+    solution = solve(mesh, Problem(diffusion=0.04, boundary=rules), method, 4)
+    loss = 2 * np.pi * 0.04 * 80 / np.log(8 / 3)
+    assert solution.boundary_flux("air") == pytest.approx(loss, rel=1e-7)
+    angles = np.linspace(0, 2 * np.pi, 200)
+    rim = np.column_stack([np.cos(angles), np.sin(angles)])
+    assert solution.p(0.08 * rim) == pytest.approx(20, abs=0.01)
+    assert solution.p(0.03 * rim) == pytest.approx(100, abs=0.1)
+    assert np.isnan(solution.p([0.0299 * rim, 0.0801 * rim])).all()
+
+
+@pytest.mark.parametrize("method", METHODS[1:])
+def test_both_formulations_agree(method):
+    mesh, problem = mesh_of("inclusion", 40), CASES["inclusion"][1]
+    hybrid, conforming = (
+        solve(mesh, problem, method, 3, formulation=f) for f in ("hybrid", "conforming")
+    )
+    assert conforming.u(mesh.centroids) == pytest.approx(hybrid.u(mesh.centroids), abs=1e-9)
+
+
+@expect_warnings
+@pytest.mark.parametrize("cells", [1, 4])
+@pytest.mark.parametrize("method", METHODS)
+def test_cells_with_several_arcs_of_one_circle(cells, method):
+    mesh = polyds.voronoi_mesh(circle(0, 0, 1), cells)
+    errors = solve(mesh, Problem(exact=WAVE), method, 6).errors(relative=True)
+    assert errors["p_l2"] < 2e-3
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_highest_order(method):
+    errors = solve(mesh_of("robin", 30), CASES["robin"][1], method, 9).errors(relative=True)
+    assert errors["p_l2"] < 1e-8
+
+
+def test_interpolation_and_projection():
+    coarse, fine = (mesh_of("robin", cells) for cells in (100, 400))
+    for fit, name in [
+        (lambda mesh: polyds.interpolate(mesh, WAVE, 4), "p_h1"),
+        (lambda mesh: polyds.project(mesh, WAVE, "mixed_full", 3), "u_l2"),
+    ]:
+        assert np.log2(fit(coarse).errors()[name] / fit(fine).errors()[name]) > 3.7
+
+
+@expect_warnings
+def test_a_source_that_jumps_across_curved_cells():
+    solution = solve(mesh_of("robin", 30), Problem(source="x > 0.6"), "mixed_full", 2)
+    assert solution.boundary_flux() == pytest.approx(np.arccos(0.6) - 0.6 * 0.8, rel=1e-5)
