@@ -8,7 +8,7 @@ import shapely
 from support import DATA, external, rows_of
 
 import polyds
-from polyds.geometry.geojson import read_geojson
+from polyds.geometry.files.geojson import read_geojson
 from polyds.geometry.mending import mend
 from polyds.geometry.shapes import ShapeReader
 

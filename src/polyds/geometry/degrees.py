@@ -8,7 +8,7 @@ from polyds.common.arrays import Array
 from polyds.common.number_tables import decimal_places
 
 # EPSG numbers its geographic systems from 4000 on.
-_GEOGRAPHIC = re.compile(r"CRS:?(84|83|27)|\b4\d{3}\b")
+_GEOGRAPHIC = re.compile(r"^GEOGC|^[^\[]*(CRS:?(84|83|27)|\b4\d{3}\b)")
 # Made-up domains lie within about this distance of the origin, or within their own size.
 _NEAR_ORIGIN = 15
 

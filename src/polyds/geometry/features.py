@@ -25,11 +25,18 @@ class Layer:
     Attributes:
         crs: the name of the coordinate system, if the file gives one.
         notes: what the reader had to assume.
+        is_plain_geojson: whether it is GeoJSON that names no system, and so is meant as degrees.
     """
 
     features: list[Feature]
     crs: str | None = None
     notes: tuple[str, ...] = ()
+    is_plain_geojson: bool = False
+
+    @property
+    def points(self) -> Array:
+        """All its vertices (n, 2)."""
+        return shapely.get_coordinates([feature.geometry for feature in self.features])
 
 
 def members(geometry: shapely.Geometry | None) -> list[shapely.Geometry]:

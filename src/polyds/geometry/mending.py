@@ -31,15 +31,26 @@ def mend(features: Sequence[Feature]) -> tuple[list[Feature], list[str]]:
     if empty := sum(not content for content in contents):
         notes.append(f"skipped {empty} feature(s) without geometry")
     tolerance = _rounding([member for content in contents for member in content])
+    if frames := _frames_of_closed_lines(contents, tolerance):
+        features, contents = [*features, Feature(None)], [*contents, frames]
     contents = _fill_closed_lines(contents, tolerance, notes)
     contents = _remove_loops(contents, tolerance, notes)
     contents = _join_neighbours(contents, tolerance, notes)
     mended = [
-        replace(feature, geometry=c[0] if len(c) == 1 else shapely.GeometryCollection(c))
+        replace(feature, geometry=_as_one(c))
         for feature, c in zip(features, contents, strict=True)
         if c
     ]
     return mended + _area_between_lines(mended, notes), notes
+
+
+def join(features: Sequence[Feature]) -> tuple[list[Feature], list[str]]:
+    """As `mend`, but only polygons change, and every feature stays."""
+    contents = [members(feature.geometry) for feature in features]
+    notes: list[str] = []
+    tolerance = _rounding([member for content in contents for member in content])
+    contents = _join_neighbours(_remove_loops(contents, tolerance, notes), tolerance, notes)
+    return [replace(f, geometry=_as_one(c)) for f, c in zip(features, contents, strict=True)], notes
 
 
 def outline_of(features: Sequence[Feature]) -> tuple[shapely.Geometry, list[str]]:
@@ -70,6 +81,10 @@ def outline_of(features: Sequence[Feature]) -> tuple[shapely.Geometry, list[str]
 Contents = list[list[shapely.Geometry]]
 
 
+def _as_one(content: list[shapely.Geometry]) -> shapely.Geometry:
+    return content[0] if len(content) == 1 else shapely.GeometryCollection(content)
+
+
 def _rounding(geometries: Sequence[shapely.Geometry]) -> float:
     """How far apart two points may be that were one before they were written."""
     polygons = parts_of(geometries, 2)
@@ -85,6 +100,17 @@ def _enclosed(line: shapely.LineString, tolerance: float) -> shapely.Polygon | N
     if len(np.unique(points[:-1], axis=0)) < 3 or np.hypot(*(points[0] - points[-1])) > tolerance:
         return None
     return shapely.Polygon(points[:-1])
+
+
+def _frames_of_closed_lines(contents: Contents, tolerance: float) -> list[shapely.Geometry]:
+    """The rings that open lines form, in a drawing that has closed lines but no polygon."""
+    everything = [member for content in contents for member in content]
+    lines = parts_of(everything, 1)
+    sides = [line for line in lines if _enclosed(line, tolerance) is None]
+    if len(parts_of(everything, 2)) or len(sides) in (0, len(lines)):
+        return []
+    area = shapely.build_area(shapely.union_all(sides))
+    return list(shapely.get_rings(parts_of([area], 2)))
 
 
 def _fill_closed_lines(contents: Contents, tolerance: float, notes: list[str]) -> Contents:

@@ -1,15 +1,168 @@
-"""Regions, wells and lines by name."""
+"""Regions, wells and lines by name: given one by one, or named by an attribute in a file."""
 
-from collections.abc import Mapping
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from polyds.common.names import shorten
+import shapely
+
+from polyds.common.names import shorten, suggest
 from polyds.errors import MeshError
+from polyds.geometry.features import Feature, members, parts_of
+from polyds.geometry.layers import is_gis_file, is_json, is_path
+from polyds.geometry.mending import join, mend, outline_of
 from polyds.geometry.shapes import ShapeReader
+from polyds.geometry.sources import label_of
+
+_WKT = re.compile(r"(POLYGON|LINESTRING|LINEARRING|COLLECTION)\s*[ZM]*\s*\(", re.IGNORECASE)
+# Features whose only property is "name".
+Named = Sequence[Feature]
 
 
 def expand(value: Any, key: str, reader: ShapeReader) -> dict[str, Any]:
     """What `regions`, `wells`, `inner_lines` or `barriers` holds, with one entry for each name."""
     if not isinstance(value or {}, Mapping):
-        raise MeshError(f"{key}: expected entries by name, not {shorten(value)}")
-    return {str(name): item for name, item in (value or {}).items()}
+        raise MeshError(
+            f"{key}: expected entries by name, or {{file: path, attribute: name}}, not "
+            f"{shorten(value)}"
+        )
+    if not _names_a_file(value or {}, key):
+        return {str(name): item for name, item in (value or {}).items()}
+    valid = ["file", "layer", "attribute", *["radius"] * (key == "wells")]
+    for name in value.keys() - valid:
+        raise MeshError(f"{key}: unknown key '{name}'. {suggest(name, valid)}")
+    file = {"file": value["file"], "layer": value.get("layer")}
+    features = reader.sources.layer(file, key).features
+    notes: list[str] = []
+    try:
+        named = _named(features, value.get("attribute"), notes)
+        if key == "wells":
+            entries = _wells(named, _radii(features, value.get("radius")))
+        else:
+            entries = _regions(named, notes) if key == "regions" else _lines(named, notes)
+    except MeshError as error:
+        raise MeshError(f"{key}: {label_of(file)}: {error}") from None
+    reader.sources.note(label_of(file), notes)
+    return entries
+
+
+def _names_a_file(entries: Mapping[Any, Any], key: str) -> bool:
+    """A region may itself be called `file`; whatever stands beside it is then a shape too."""
+    path = entries.get("file")
+    if not isinstance(path, str | os.PathLike) or _is_shape_text(path):
+        return False
+    others = [item for name, item in entries.items() if name != "file"]
+    if not others:
+        return key != "regions" or is_gis_file(path)
+    return any(
+        isinstance(item, str | int | float | None) and not (is_path(item) or _is_shape_text(item))
+        for item in others
+    )
+
+
+def _is_shape_text(value: Any) -> bool:
+    if not isinstance(value, str):
+        return False
+    return bool(_WKT.search(value)) or is_json(value.encode(errors="replace"))
+
+
+def _values(features: Sequence[Feature], attribute: Any) -> list[Any]:
+    """One for each feature that has geometry."""
+    known = list(dict.fromkeys(name for feature in features for name in feature.properties))
+    if attribute is None:
+        raise MeshError(f"give the `attribute` that names its features. {suggest('', known)}")
+    if str(attribute) not in known:
+        raise MeshError(f"has no attribute '{attribute}'. {suggest(attribute, known)}")
+    values = []
+    for number, feature in enumerate(features, start=1):
+        if members(feature.geometry):
+            values.append(value := feature.properties.get(str(attribute)))
+            if value is None or not str(value).strip() or (_is_float(value) and math.isnan(value)):
+                raise MeshError(
+                    f"feature {number} has no value of '{attribute}'; the attributes are "
+                    f"{', '.join(known)}"
+                )
+    return values
+
+
+def _is_float(value: Any) -> bool:
+    return isinstance(value, float)
+
+
+def _named(features: Sequence[Feature], attribute: Any, notes: list[str]) -> Named:
+    present = [feature.geometry for feature in features if members(feature.geometry)]
+    if not present:
+        raise MeshError("has no feature with geometry")
+    if empty := len(features) - len(present):
+        notes.append(f"skipped {empty} feature(s) without geometry")
+    # Many files keep whole numbers in columns of reals.
+    names = [int(v) if _is_float(v) and v.is_integer() else v for v in _values(features, attribute)]
+    return [Feature(g, {"name": str(name)}) for g, name in zip(present, names, strict=True)]
+
+
+def _groups(features: Named) -> dict[str, list[Feature]]:
+    groups: dict[str, list[Feature]] = {}
+    for feature in features:
+        groups.setdefault(feature.properties["name"], []).append(feature)
+    return groups
+
+
+def _lines(features: Named, notes: list[str]) -> dict[str, Any]:
+    features, mended = join(features)
+    notes += mended
+    if points := len(parts_of([feature.geometry for feature in features], 0)):
+        notes.append(f"left out {points} point(s), which are no lines")
+    return {
+        name: shapely.GeometryCollection([feature.geometry for feature in group])
+        for name, group in _groups(features).items()
+    }
+
+
+def _regions(features: Named, notes: list[str]) -> dict[str, Any]:
+    # Lines are filled name by name, as a closed line inside another would else be only a hole.
+    drawn = {
+        name: _area(mend(group)[0], name, notes)
+        for name, group in _groups(features).items()
+        if len(parts_of([feature.geometry for feature in group], 2)) == 0
+    }
+    areas = [feature for feature in features if feature.properties["name"] not in drawn]
+    for name, area in drawn.items():
+        inside = [own for own in drawn.values() if area.covers(own) and not own.covers(area)]
+        areas.append(Feature(area - shapely.union_all(inside) if inside else area, {"name": name}))
+    areas, mended = mend(areas)
+    notes += mended
+    groups = _groups(areas)
+    return {name: _area(groups.get(name, []), name, notes) for name in _groups(features)}
+
+
+def _area(features: Sequence[Feature], name: str, notes: list[str]) -> shapely.Geometry:
+    try:
+        area, remarks = outline_of(features)
+    except MeshError as error:
+        raise MeshError(f"'{name}' {error}") from None
+    notes += [f"'{name}': {remark}" for remark in remarks]
+    return area
+
+
+def _radii(features: Sequence[Feature], radius: Any) -> list[Any]:
+    """One for each feature that has geometry."""
+    if radius is None:
+        raise MeshError("give the wells' `radius`, as a number or the name of an attribute")
+    # YAML leaves a number such as 1e-1 as text.
+    if isinstance(radius, str) and not re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", radius):
+        return _values(features, radius)
+    return [radius for feature in features if members(feature.geometry)]
+
+
+def _wells(features: Named, radii: list[Any]) -> dict[str, Any]:
+    wells = {}
+    for feature, radius in zip(features, radii, strict=True):
+        name, points = feature.properties["name"], shapely.get_coordinates(feature.geometry)
+        if name in wells:
+            raise MeshError(f"two wells are named '{name}'; each needs a name of its own")
+        if len(points) != 1:
+            raise MeshError(f"the well '{name}' must be one point, not {shorten(feature.geometry)}")
+        wells[name] = {"at": points[0].tolist(), "radius": radius}
+    return wells

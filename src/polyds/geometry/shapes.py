@@ -1,8 +1,6 @@
 """Domains as users describe them, turned into Shapely polygons."""
 
-import json
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import reduce
 from typing import Any
 
@@ -13,10 +11,11 @@ from polyds.common.arrays import Array
 from polyds.common.names import shorten, suggest
 from polyds.errors import MeshError
 from polyds.geometry.conics import Conic, regular_angles
-from polyds.geometry.degrees import are_degrees
 from polyds.geometry.features import Layer, parts_of
-from polyds.geometry.layers import SUFFIXES, files_of, is_json, layer_of_text, read_layer
+from polyds.geometry.layers import is_path
 from polyds.geometry.mending import mend, outline_of
+from polyds.geometry.projection import UTM
+from polyds.geometry.sources import Sources, label_of
 
 UNIT_SQUARE = "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))"
 _OPERATIONS = {
@@ -35,31 +34,36 @@ class ShapeReader:
         angles: for each conic read so far, the angles at which it is sampled.
         straight: the outlines of the other shapes read so far.
         named: the outlines of those that have a `name`.
-        files: the files read so far.
-        notes: what was mended in them, or left out; each note once.
+        sources: the files and texts that they were read from.
     """
 
-    def __init__(self, crs: Any = None) -> None:
-        self.crs = None if crs is None else str(crs)
+    def __init__(self, crs: Any = None, domain: Any = None) -> None:
+        """`crs: utm` is the zone of `domain`, or without that of the first file read."""
+        self.sources = Sources(crs)
         self.angles: dict[Conic, Array] = {}
         self.straight: list[shapely.Geometry] = []
         self.named: dict[str, list[shapely.Geometry]] = {}
-        self.files: list[str] = []
-        self.notes: list[str] = []
-        self._points: list[Array] = []
-        self._layers: dict[tuple[str, str | None], Layer] = {}
-        # The coordinate system, if named, of each source that may be a map.
-        self._maps: dict[str, str | None] = {}
+        self._points: list[Array] = [np.empty((0, 2))]
+        if self.crs == UTM and domain is not None:
+            self.read(domain, "domain")
+            self.straight, self.named = [], {}
+
+    @property
+    def crs(self) -> str | None:
+        return self.sources.crs
+
+    @property
+    def files(self) -> list[str]:
+        return self.sources.files
+
+    @property
+    def notes(self) -> list[str]:
+        return self.sources.notes
 
     @property
     def warnings(self) -> list[str]:
         """What casts doubt on the shapes read so far, taken together."""
-        return [
-            f"{source}: the coordinates seem to be longitudes and latitudes in degrees, but are "
-            "taken as lengths, which distorts the domain; give a `crs` to project them to"
-            for source, crs in self._maps.items()
-            if are_degrees(np.concatenate(self._points), crs)
-        ][:1]
+        return self.sources.doubts(np.concatenate(self._points))
 
     def read(self, shape: Any, key: str) -> shapely.Geometry:
         """A valid, non-empty polygon or multipolygon; errors start with `key`."""
@@ -79,16 +83,18 @@ class ShapeReader:
             if not part.is_valid:
                 raise MeshError(f"{key}: is not a valid polygon: {shapely.is_valid_reason(part)}")
         self._points.append(shapely.get_coordinates(parts))
+        if key == "domain":
+            self.sources.check_domain(self._points[-1])
         if not (isinstance(shape, Mapping) and shape.keys() & {*_CURVE_KEYS, *_OPERATIONS}):
             self.straight += list(shapely.boundary(parts))
         return parts[0] if len(parts) == 1 else shapely.union_all(parts)
 
     def read_lines(self, line: Any, key: str) -> shapely.MultiLineString:
         """From a vertex list, WKT, Shapely lines or a file; an area gives its outline."""
-        if _is_path(line) or (isinstance(line, Mapping) and "file" in line):
-            geometries = [feature.geometry for feature in self.layer(line, key).features]
+        if is_path(line) or (isinstance(line, Mapping) and "file" in line):
+            geometries = [feature.geometry for feature in self.sources.layer(line, key).features]
         elif isinstance(line, str | Mapping):
-            geometries = [feature.geometry for feature in self._of_text(line, key).features]
+            geometries = [feature.geometry for feature in self.sources.text(line, key).features]
         elif isinstance(line, shapely.Geometry):
             geometries = [line]
         else:
@@ -106,46 +112,14 @@ class ShapeReader:
     def polygon_of(self, conic: Conic) -> shapely.Polygon:
         return shapely.Polygon(conic.points(self.angles.setdefault(conic, regular_angles())))
 
-    def layer(self, file: Any, key: str) -> Layer:
-        """The features of a path, or of `{file: path, layer: name}`."""
-        options = file if isinstance(file, Mapping) else {"file": file}
-        for name in options.keys() - {"file", "layer"}:
-            raise MeshError(f"{key}: unknown key '{name}'. {suggest(name, ['file', 'layer'])}")
-        path, name = str(options["file"]), options.get("layer")
-        source = (path, None if name is None else str(name))
-        if source not in self._layers:
-            try:
-                self._layers[source] = read_layer(*source, self.crs)
-            except MeshError as error:
-                raise MeshError(f"{key}: {error}") from None
-            self.files += files_of(path)
-            self._maps[path] = self._layers[source].crs
-            self.note(path, self._layers[source].notes)
-        return self._layers[source]
-
-    def note(self, source: str, notes: Iterable[str]) -> None:
-        self.notes += [text for note in notes if (text := f"{source}: {note}") not in self.notes]
-
-    def _of_text(self, text: str | Mapping[str, Any], key: str) -> Layer:
-        whole = text if isinstance(text, str) else json.dumps(text, default=_plain)
-        data = whole.encode(errors="replace")
-        try:
-            layer = layer_of_text(data)
-        except MeshError as error:
-            raise MeshError(f"{key}: {error}") from None
-        if is_json(data) or layer.crs:
-            self._maps[key] = layer.crs
-        self.note(key, layer.notes)
-        return layer
-
     def _geometry(self, shape: Any, key: str) -> shapely.Geometry:
         if isinstance(shape, shapely.Geometry):
             return shape
-        if _is_path(shape) or (isinstance(shape, Mapping) and "file" in shape):
-            path = str(shape["file"] if isinstance(shape, Mapping) else shape)
-            return self._outline(self.layer(shape, key), f"{key}: {path}", path)
+        if is_path(shape) or (isinstance(shape, Mapping) and "file" in shape):
+            path = label_of(shape)
+            return self._outline(self.sources.layer(shape, key), f"{key}: {path}", path)
         if isinstance(shape, str) or (isinstance(shape, Mapping) and "type" in shape):
-            return self._outline(self._of_text(shape, key), key, key)
+            return self._outline(self.sources.text(shape, key), key, key)
         if not isinstance(shape, Mapping):
             vertices = finite_numbers(
                 shape, (-1, 2), key, "WKT, a shape or a list of [x, y] vertices"
@@ -195,13 +169,8 @@ class ShapeReader:
             outline, remarks = outline_of(features)
         except MeshError as error:
             raise MeshError(f"{key}: {error}") from None
-        self.note(source, [*mended, *remarks])
+        self.sources.note(source, [*mended, *remarks])
         return outline
-
-
-def _is_path(value: Any) -> bool:
-    is_name = isinstance(value, str) and value.lower().endswith(SUFFIXES)
-    return is_name or isinstance(value, os.PathLike)
 
 
 def _name(value: Any, key: str) -> str:
@@ -217,13 +186,6 @@ def rectangle(value: Any, key: str) -> Array:
     if (bounds[:2] >= bounds[2:]).any():
         raise MeshError(f"{key}: expected {form} with xmin < xmax and ymin < ymax, not {value}")
     return bounds
-
-
-def _plain(value: Any) -> Any:
-    """For JSON: arrays as lists, and a property such as a date as text."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return dict(value) if isinstance(value, Mapping) else str(value)
 
 
 def finite_numbers(value: Any, shape: tuple[int, ...], key: str, form: str) -> Array:

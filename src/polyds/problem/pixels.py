@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from polyds.common.number_tables import (
 )
 from polyds.common.progress import warn
 from polyds.problem.esri_grid import DEFAULT_NODATA, is_esri_grid, read_esri_grid
+from polyds.problem.geotiff import is_geotiff, read_geotiff
 
 Pixels = tuple[Array, Array | None]
 _LABEL = re.compile(f"|{LABEL_NAME.pattern}")  # or no name at all
@@ -29,21 +31,23 @@ _MANY_ROWS = 9
 _FEW_LABELS, _MANY_LABELS = 3, 4
 
 
-def read_pixels(path: PathLike) -> Pixels:
+def read_pixels(path: PathLike, band: Any = None, crs: Any = None) -> Pixels:
     """Pixels (rows, columns, ...) with NaN for no data, and the extent if the file gives one.
 
     The extent is [xmin, xmax, ymin, ymax], and with one the first row is the top.
     Raises ValueError, and warns of a table that could be meant in another way.
     """
-    data = read_bytes(path, ValueError)
+    data = b"" if is_geotiff(path) else read_bytes(path, ValueError)
     doubts: list[str] = []
     try:
         if Path(path).suffix.lower() == ".npy":
             return read_npy(data), None
-        text = decode(data)
-        if is_esri_grid(text):
+        if is_geotiff(path):
+            pixels, extent = read_geotiff(path, band, crs)
+        elif is_esri_grid(text := decode(data)):
             return read_esri_grid(text)
-        pixels, extent = _from_table(split_table(text), doubts)
+        else:
+            pixels, extent = _from_table(split_table(text), doubts)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     if (pixels == DEFAULT_NODATA).any():

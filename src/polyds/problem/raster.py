@@ -11,32 +11,39 @@ from polyds.common.names import shorten, suggest
 from polyds.common.progress import warn
 from polyds.errors import ProblemError
 from polyds.problem.fields import MeshLike
+from polyds.problem.geotiff import is_geotiff
 from polyds.problem.pixels import Pixels, read_pixels
 
-_KEYS = ("raster", "extent", "first_row")
+_KEYS = ("raster", "extent", "first_row", "band", "crs")
 
 
 class Raster:
-    """`{raster: file or array, extent: [xmin, xmax, ymin, ymax], first_row: top or bottom}`."""
+    """`{raster: file or array, extent: [xmin, xmax, ymin, ymax], first_row: top or bottom}`.
+
+    A GeoTIFF may also have a `band`, and the mesh's system as `crs`.
+    """
 
     def __init__(self, options: Mapping[str, Any], key: str) -> None:
         self._key = key
         for name in options:
             if name not in _KEYS:
                 raise ProblemError(f"{key}: unknown key '{name}'. {suggest(name, _KEYS)}")
+        for name in ("band", "crs"):
+            if options.get(name) is not None and not is_geotiff(options["raster"]):
+                raise ProblemError(f"{key}.{name}: only a GeoTIFF (.tif) takes this key")
         self._first_row = options.get("first_row") or "top"
         if self._first_row not in ("top", "bottom"):
             raise ProblemError(f"{key}.first_row: expected top or bottom, not {self._first_row!r}")
         given = options.get("extent")
-        self.pixels, own = self._load(options["raster"])
+        self.pixels, own = self._load(options["raster"], options.get("band"), options.get("crs"))
         self._bounds = self._checked_bounds(own if given is None else given)
         if own is not None:
             self._warn_if_moved(own, options["raster"])
 
-    def _load(self, source: Any) -> Pixels:
+    def _load(self, source: Any, band: Any, crs: Any) -> Pixels:
         try:
             if isinstance(source, str | os.PathLike):
-                pixels, extent = read_pixels(source)
+                pixels, extent = read_pixels(source, band, crs)
             else:
                 pixels, extent = np.ma.array(source, dtype=float, copy=True).filled(np.nan), None
         except (TypeError, ValueError) as error:
@@ -107,7 +114,7 @@ class Raster:
                 f"{self._key}.extent: the raster, from {format_point(low)} to "
                 f"{format_point(high)}, does not cover the mesh point "
                 f"{format_point(mesh.points[beyond.max(axis=1).argmax()])}; the extent is "
-                "[xmin, xmax, ymin, ymax]"
+                "[xmin, xmax, ymin, ymax], and a GeoTIFF in another system needs the mesh's `crs`"
             )
         shape = np.array(self.pixels.shape[1::-1])
         pixels = ((mesh.centroids - low) / (high - low) * shape).astype(int)

@@ -86,7 +86,17 @@ def _layer(objects: list[Any], notes: tuple[str, ...] = ()) -> Layer:
     except (ValueError, OverflowError) as error:
         raise MeshError(f"is not valid GeoJSON: feature {len(features) + 1}: {error}") from None
     systems = [item["crs"] for item in objects if isinstance(item, Mapping) and item.get("crs")]
-    return Layer(features, json.dumps(systems[0]) if systems else None, notes)
+    names = [_system_name(system) for system in systems]
+    return Layer(features, names[0] if names else None, notes, is_plain_geojson=not names)
+
+
+def _system_name(system: Any) -> str:
+    about = system.get("properties") if isinstance(system, Mapping) else None
+    if isinstance(about, Mapping) and "name" in about:
+        return str(about["name"])
+    if isinstance(about, Mapping) and "code" in about:
+        return f"EPSG:{about['code']}"
+    return system if isinstance(system, str) else json.dumps(system)
 
 
 def _features(content: Any, properties: Mapping[str, Any]) -> Iterator[Feature]:
