@@ -1,4 +1,4 @@
-"""Writes valley.gpkg beside this file: an invented aquifer with a river, wells and a gravel zone."""
+"""Writes valley.gpkg beside this file: an invented aquifer, river, wells and gravel zone."""
 
 from pathlib import Path
 

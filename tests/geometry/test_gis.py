@@ -2,6 +2,7 @@
 
 import json
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pyogrio.raw
@@ -136,7 +137,7 @@ def test_a_layer_must_be_the_right_one(domain, message):
 def test_a_drawing_of_lines_arcs_and_circles():
     corners = [(4, 2), (0, 2), (0, 0), (4, 0)]
     file = draw(
-        *(line("plate", a, b) for a, b in zip(corners[:-1], corners[1:], strict=True)),
+        *(line("plate", a, b) for a, b in pairwise(corners)),
         ("ARC", "plate", 10, 4, 20, 1, 40, 1, 50, 270, 51, 90),
         ("CIRCLE", "bolt", 10, 1, 20, 1, 40, 0.5),
         ("CIRCLE", "frame", 67, 1, 10, 0, 20, 0, 40, 50),
