@@ -51,10 +51,11 @@ PATH_READERS = {
 _ALL_READERS = READERS | PATH_READERS
 
 
-def read_mesh(path: PathLike, **steps: Any) -> Mesh:
+def read_mesh(path: PathLike, *, curved: bool = True, **steps: Any) -> Mesh:
     """Read a mesh file and repair the mesh; `mesh.notes` and the log say what changed.
 
-    The keywords are those of `repair_mesh`. The file is never changed.
+    `curved=False` takes the chords of curved edges. The other keywords are those of `repair_mesh`.
+    The file is never changed.
     """
     suffix = check_suffix(path)
     data = read_bytes(path, MeshError)
@@ -62,7 +63,7 @@ def read_mesh(path: PathLike, **steps: Any) -> Mesh:
         with stage("reading"), _no_garbage_collection():
             draft = _read(suffix, Path(path), data)
         with stage("repair"), _no_garbage_collection():
-            mesh = _repair(draft, steps)
+            mesh = _repair(draft if curved else draft.with_chords(), steps)
     except MeshError as error:
         raise MeshError(f"{path}: {error}") from None
     for note in mesh.notes:

@@ -10,6 +10,7 @@ import numpy as np
 
 from polyds.common.files import PathLike, atomic, read_bytes
 from polyds.errors import MeshError, PolydsError, ProblemError
+from polyds.mesh.curves import Curves
 from polyds.mesh.draft import Draft
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.polygons import Polygons
@@ -89,7 +90,9 @@ def read_npz(data: bytes) -> Draft:
 
 def _mesh_content(mesh: Mesh) -> dict[str, Any]:
     parts = ("points", "offsets", "indices", "regions", "boundaries", "cell_data", "notes")
-    return {part: getattr(mesh, part) for part in parts}
+    curves = {"pairs": mesh.curves.pairs, "bulges": mesh.curves.bulges}
+    content = {part: getattr(mesh, part) for part in parts}
+    return {**content, "curves": curves, "features": mesh.features}
 
 
 def _draft(content: Mapping[str, Any]) -> Draft:
@@ -100,7 +103,14 @@ def _draft(content: Mapping[str, Any]) -> Draft:
     data = {name: np.asarray(values) for name, values in mesh["cell_data"].items()}
     parents = np.arange(polygons.cell_count)
     return Draft(
-        polygons, parents, mesh["regions"], mesh["boundaries"], data, notes=(*mesh["notes"],)
+        polygons,
+        parents,
+        mesh["regions"],
+        mesh["boundaries"],
+        data,
+        notes=(*mesh["notes"],),
+        curves=Curves(**mesh.get("curves", {})),
+        features=tuple(mesh.get("features", ())),
     )
 
 

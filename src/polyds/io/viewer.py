@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pyvista
 
+from polyds.common.edge_modes import BULGE_MODES
 from polyds.common.files import atomic, read_bytes
 from polyds.common.names import suggest
 from polyds.errors import MeshError, PolydsError
@@ -115,13 +116,18 @@ def scene(grid: pyvista.UnstructuredGrid, look: Look) -> list[tuple[Any, dict[st
         "lighting": bool(look.warp),
     }
     layers = [
-        (surface, {**colors, "scalar_bar_args": bar}),
+        (_convex_pieces(surface), {**colors, "scalar_bar_args": bar}),
         (_polygon_edges(surface, is_solution), {"color": "black", "line_width": 1}),
     ]
     for wanted, draw in [(look.arrows, _arrows), (look.streamlines, _streamlines)]:
         if wanted and flat["u"].any() and (marks := draw(flat)).n_points:
             layers.append((marks, {"color": "white", "line_width": 1.3, "lighting": False}))
     return layers
+
+
+def _convex_pieces(grid: Any) -> Any:
+    """OpenGL fills a polygon as if it were convex, which one with a traced curve need not be."""
+    return grid.triangulate() if grid.GetMaxCellSize() > BULGE_MODES else grid
 
 
 def _heights(grid: Any, field: str, warp: float) -> Any:

@@ -21,7 +21,7 @@ _MESH_SUFFIXES = (".vtu", ".off", ".mat")
 
 
 def write_mesh(path: PathLike, mesh: Mesh) -> None:
-    """Write `.vtu`, `.off` or PolyMesher's `.mat`. Only VTU holds names and cell data."""
+    """Write `.vtu`, `.off` or PolyMesher's `.mat`. Only VTU holds names, data and curves."""
     suffix = check_mesh_suffix(path)
     if suffix == ".vtu":
         write_mesh_vtu(path, mesh, {})
@@ -29,6 +29,12 @@ def write_mesh(path: PathLike, mesh: Mesh) -> None:
     unwritten = [*mesh.regions, *mesh.boundaries, *(mesh.cell_data.keys() - {"parent"})]
     if unwritten:
         log.warning("%s: this format does not hold %s; VTU does", path, ", ".join(unwritten))
+    if len(mesh.curves):
+        log.warning(
+            "%s: this format drops curves, so %d edge(s) became chords; VTU keeps them",
+            path,
+            len(mesh.curves),
+        )
     if suffix == ".off":
         write_text(path, _off(mesh))
     else:

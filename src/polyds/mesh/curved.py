@@ -22,10 +22,11 @@ class CurvedPolygons(Polygons):
     """
 
     def __init__(self, chords: Polygons, curves: Curves) -> None:
+        curves = curves[chords.find_edges(curves.pairs) >= 0] if len(curves) else curves
         dropped = _TRUE_GEOMETRY if len(curves) else ()
         vars(self).update({key: item for key, item in vars(chords).items() if key not in dropped})
         self.chords = chords if len(curves) else None
-        self.curves = curves[chords.find_edges(curves.pairs) >= 0] if len(curves) else curves
+        self.curves = curves
         self.side_bulges = SideBulges(self, self.curves)
 
     @cached_property

@@ -15,7 +15,7 @@ from polyds.mesh.polygons import Polygons
 
 @dataclass(frozen=True)
 class Curves:
-    """Edges (n, 2), as vertex pairs, and their bulges (n, modes, 2) from the first to the second."""
+    """Edges (n, 2), as vertex pairs, and their bulges (n, modes, 2) from first to second."""
 
     pairs: Array = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
     bulges: Array = field(default_factory=lambda: np.empty((0, BULGE_MODES, 2)))
@@ -49,6 +49,10 @@ class Curves:
 
     def renamed(self, alias: Array) -> "Curves":
         return Curves(alias[self.pairs], self.bulges)
+
+    def distinct(self) -> "Curves":
+        """The first curve of each edge."""
+        return self[np.sort(np.unique(np.sort(self.pairs), axis=0, return_index=True)[1])]
 
     def halves(self, middles: Array) -> "Curves":
         """The first halves and then the second ones, which meet at these new vertices."""

@@ -11,6 +11,7 @@ from polyds.mesh.curves import Curves
 from polyds.mesh.polygons import Polygons
 
 STRAY_LINES = "dropped lines that are no cell's edge from"
+CORNERS_ONLY = "kept only the corners of {} higher-order cell(s)"
 
 
 def free_name(name: str, taken: Container[str]) -> str:
@@ -27,8 +28,10 @@ class Draft:
     """What readers and generators produce, and what the repair steps pass on.
 
     `regions`, `cell_data` and `lines` (in the file) refer to the original cells, and `parents` says
-    which of those each polygon comes from. `boundaries` and `curves` hold vertex pairs of the current
-    points. `features` names the boundaries that are wells, inner lines or barriers.
+    which of those each polygon comes from. `boundaries` and `curves` hold vertex pairs of the
+    current points. `features` names the boundaries that are wells, inner lines or barriers. A
+    reader counts the `higher_order_cells` whose sides it followed, and their `inner_nodes`, which
+    are no vertices.
     """
 
     polygons: Polygons
@@ -40,6 +43,8 @@ class Draft:
     notes: tuple[str, ...] = ()
     curves: Curves = field(default_factory=Curves)
     features: tuple[str, ...] = ()
+    higher_order_cells: int = 0
+    inner_nodes: int = 0
 
     @staticmethod
     def of(polygons: Polygons, cell_data: Mapping[str, Array] | None = None) -> "Draft":
@@ -53,6 +58,20 @@ class Draft:
         turned = plane.turned_data(data, axes)
         draft = replace(draft, cell_data=data | turned, notes=(plane.describe(axes),))
         return draft.note_names(list(turned), "took these for vectors or tensors, and turned them")
+
+    @property
+    def feature_pairs(self) -> Array:
+        """The vertex pairs (n, 2) of all features; the lips of barriers are among them."""
+        own = [self.boundaries[name] for name in self.features]
+        return np.concatenate([np.empty((0, 2), dtype=np.int64), *own])
+
+    def with_chords(self) -> "Draft":
+        """Without the curves, and with a note that says so."""
+        if self.higher_order_cells:
+            noted = self.note(self.higher_order_cells, CORNERS_ONLY)
+        else:
+            noted = self.note(len(self.curves), "took the chords of {} curved edge(s)")
+        return replace(noted, curves=Curves(), higher_order_cells=0, inner_nodes=0)
 
     def name_cell(self, cell: int) -> str:
         """A polygon as the user knows it."""
@@ -93,9 +112,8 @@ class Draft:
         renamed = Polygons(points, self.polygons.offsets, alias[self.polygons.indices])
         polygons = renamed.keep_corners(renamed.indices != renamed.side_ends)
         boundaries = {name: alias[pairs] for name, pairs in self.boundaries.items()}
-        merged = replace(
-            self, polygons=polygons, boundaries=boundaries, curves=self.curves.renamed(alias)
-        )
+        curves = self.curves.renamed(alias).distinct()
+        merged = replace(self, polygons=polygons, boundaries=boundaries, curves=curves)
         survives = polygons.sides >= 3
         return merged if survives.all() else merged.take(np.flatnonzero(survives))
 

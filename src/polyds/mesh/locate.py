@@ -47,12 +47,20 @@ class CellLocator:
         arms = np.repeat(points, sides, axis=0) - polygons.coordinates(corners)
         distances = cross(polygons.side_vectors[corners], arms) / polygons.side_lengths[corners]
         is_curved = polygons.side_bulges.find(corners)[0]
-        if is_curved.any():
-            distances[is_curved] -= self._heights(arms[is_curved], corners[is_curved])
-        return np.minimum.reduceat(distances, offsets_of(sides)[:-1])
+        firsts = offsets_of(sides)[:-1]
+        if not is_curved.any():
+            return np.minimum.reduceat(distances, firsts)
+        heights = np.zeros(len(corners))
+        heights[is_curved] = self._heights(arms[is_curved], corners[is_curved])
+        # An outward bulge belongs to its cell, even where it passes the line of another side.
+        along = dot(arms, polygons.side_vectors[corners]) / polygons.side_lengths[corners] ** 2
+        at_bulge = (heights < 0) & (distances <= 0) & (along > 0) & (along < 1)
+        distances -= heights
+        in_bulges = np.maximum.reduceat(np.where(at_bulge, distances, -np.inf), firsts)
+        return np.maximum(np.minimum.reduceat(distances, firsts), in_bulges)
 
     def _heights(self, arms: Array, corners: Array) -> Array:
-        """How far each curve bulges into its cell, abreast of the point at `arms` from its start."""
+        """How far each curve bulges into its cell, abreast of the point `arms` from its start."""
         steps, bulges = (
             self._polygons.side_vectors[corners],
             self._polygons.side_bulges.find(corners)[1],

@@ -128,12 +128,16 @@ class Mesh(CurvedPolygons):
         return {"region": numbers} if self.regions else {}
 
     def to_pyvista(self) -> "pyvista.UnstructuredGrid":
-        """The true polygons, with `sigma`, `region` and the mesh's own data per cell."""
+        """The true polygons, with `sigma`, `region` and the mesh's own data per cell.
+
+        Curved edges are traced by extra points, which come after `points`.
+        """
         from polyds.common.vtk import polygon_grid
 
         names, figures = derived_names(self), {**self.region_numbers(), "sigma": self.sigma}
         data = {**self.cell_data, **{names[name]: values for name, values in figures.items()}}
-        grid = polygon_grid(self.points, self.offsets, self.indices, data)
+        traced = self.traced()
+        grid = polygon_grid(traced.points, traced.offsets, traced.indices, data)
         grid.set_active_scalars(names["sigma"])
         return grid
 

@@ -21,14 +21,25 @@ def cell_tolerances(polygons: Polygons, near: float = NEAR) -> Array:
     return np.minimum(limit, (1e-3 if near <= NEAR else 0.1) * cell_widths(polygons))
 
 
-def find_seams(polygons: Polygons, per_cell: Array) -> tuple[Array, Array, Array]:
+def free_corners(polygons: Polygons, lips: Array | None) -> Array:
+    """The boundary corners, less those whose side is one of the vertex pairs `lips`."""
+    corners = polygons.boundary_corners
+    if lips is None or len(lips) == 0:
+        return corners
+    return corners[~np.isin(polygons.corner_edges[corners], polygons.find_edges(lips))]
+
+
+def find_seams(
+    polygons: Polygons, per_cell: Array, lips: Array | None = None
+) -> tuple[Array, Array, Array]:
     """Pairs (n, 2) of boundary corners whose sides face each other within a cell's tolerance.
 
     Also returns which pairs are in a slit, and which are in a seam that is closed at both ends.
     A slit has two distinct points at one place, with both lips in one connected piece of the mesh.
-    A seam without such twins comes from hanging nodes.
+    A seam without such twins comes from hanging nodes. The vertex pairs `lips` are meant to be
+    open, and are in no seam.
     """
-    corners = polygons.boundary_corners
+    corners = free_corners(polygons, lips)
     starts, steps = polygons.coordinates(corners), polygons.side_vectors[corners]
     lengths, cells = polygons.side_lengths[corners], polygons.corner_cells[corners]
     tolerances = per_cell[cells]

@@ -8,6 +8,7 @@ import shapely
 from polyds.common.arrays import Array, format_point
 from polyds.common.limits import MAX_SIDES
 from polyds.errors import MeshError
+from polyds.mesh.curved import CurvedPolygons
 from polyds.mesh.polygons import Polygons
 from polyds.mesh.seams import cell_tolerances, find_seams
 
@@ -17,11 +18,12 @@ _FLAT_TURN = 1e-8
 _REMEDY = "polyds.repair_mesh and polyds.read_mesh mend this unless the step is turned off"
 
 
-def check_mesh(polygons: Polygons, name: CellNamer = _by_index) -> None:
+def check_mesh(polygons: Polygons, name: CellNamer = _by_index, lips: Array | None = None) -> None:
+    """`lips` are vertex pairs that may face each other anywhere, as those of barriers do."""
     check_indices(polygons, name)
     check_convex(polygons, name)
     check_shared_edges(polygons, name)
-    check_seams(polygons, name)
+    check_seams(polygons, name, lips)
     check_no_overlap(polygons, name)
 
 
@@ -90,9 +92,9 @@ def check_shared_edges(polygons: Polygons, name: CellNamer = _by_index) -> None:
         _refuse_overlap(first, second, polygons.coordinates(corners[0]), name)
 
 
-def check_seams(polygons: Polygons, name: CellNamer) -> None:
+def check_seams(polygons: Polygons, name: CellNamer, lips: Array | None = None) -> None:
     """Boundary edges may lie along each other only as the two lips of a slit."""
-    facing, is_slit, _ = find_seams(polygons, cell_tolerances(polygons))
+    facing, is_slit, _ = find_seams(polygons, cell_tolerances(polygons), lips)
     if not is_slit.all():
         corners = facing[is_slit.argmin()]
         first, second = polygons.corner_cells[corners]
@@ -128,6 +130,15 @@ def _refuse_overlap(first: int, second: int, place: object, name: CellNamer) -> 
         f"{name(first)} and {name(second)} overlap near {format_point(place)}. If they do so only "
         "by rounding in a file, raise `weld_tolerance`"
     )
+
+
+def check_curves(polygons: CurvedPolygons, name: CellNamer = _by_index) -> None:
+    if len(tangled := polygons.tangled_cells()):
+        place = format_point(polygons.coordinates(polygons.offsets[tangled[0]]))
+        raise MeshError(
+            f"{name(int(tangled[0]))}, at {place}, is tangled: a curved edge crosses another side "
+            "or turns back. Mesh finer there, or take the chords with `curved: false`"
+        )
 
 
 def check_names(

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from polyds.common.arrays import Array, offsets_of
+from polyds.common.edge_modes import modes_at
 from polyds.common.limits import MAX_SUBDIVISIONS, check_count, check_subdivisions
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.function import Sample
 from polyds.mesh.draft import free_name
+from polyds.mesh.mesh import Mesh
 from polyds.solution.result import Result
 
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 _TRIANGLES_BY_DEFAULT = 2_000_000
 _TRIANGLES_FOR_A_SMOOTH_PICTURE = 4000
+_PARTS_OF_A_CURVE = 3
 
 
 @dataclass(frozen=True)
@@ -32,9 +35,10 @@ class Sampled:
 
 
 def default_subdivisions(solution: Result) -> int:
-    """The order, but more on a very small mesh and fewer on a very large one."""
+    """The order, but more on a very small or a curved mesh and fewer on a very large one."""
     fans = len(solution.mesh.indices)
     least = min(int(np.sqrt(_TRIANGLES_FOR_A_SMOOTH_PICTURE / fans)), 2 * solution.space.order + 2)
+    least = max(least, _PARTS_OF_A_CURVE) if len(solution.mesh.curves) else least
     most = int(np.sqrt(_TRIANGLES_BY_DEFAULT / fans))
     return max(min(max(solution.space.order, least), most), 1)
 
@@ -52,6 +56,8 @@ def sample_solution(solution: Result, subdivisions: int | None = None) -> Sample
     def sample(batch: CellBatch) -> dict[str, Array]:
         weights = _fan(batch.polygons.sides, parts)[0]
         points = batch.polygons.vertices.transpose(0, 2, 1) @ weights
+        if mesh.is_curved[batch.cells].any():
+            points += _bulges(mesh, batch, parts)
         return _fields(solution, solution.sample(batch, points))
 
     space = solution.space
@@ -93,6 +99,18 @@ def solution_grid(
     grid.set_active_scalars("p")
     grid.set_active_vectors("u")
     return grid
+
+
+def _bulges(mesh: Mesh, batch: CellBatch, parts: int) -> Array:
+    """What takes each point (cells, 2, points) of the chords' fans to c + s (γ(z) − c)."""
+    is_curved, own = mesh.side_bulges.find(batch.corners)
+    bulges = np.zeros((*is_curved.shape, *own.shape[1:]))
+    bulges[is_curved] = own
+    rings = [np.zeros((len(bulges), 1, 2))]
+    for ring in range(1, parts + 1):
+        offsets = modes_at(2 * np.arange(ring) / ring - 1)[0] @ bulges
+        rings.append(ring / parts * offsets.reshape(len(bulges), -1, 2))
+    return np.concatenate(rings, axis=1).transpose(0, 2, 1)
 
 
 def _fields(solution: Result, sample: Sample) -> dict[str, Array]:

@@ -152,7 +152,8 @@ def _elements(card: _Card) -> tuple[Array, Block]:
     table = whole_numbers(rows, "a node's number").reshape(-1, 1 + count)
     # A line lists its middle node second.
     nodes = table[:, [1, 3, 2]] if (corners, count) == (2, 3) else table[:, 1:]
-    return table[:, 0], Block(corners, nodes, lines=np.array([number for number, _ in rows]))
+    lines = np.array([number for number, _ in rows])
+    return table[:, 0], Block(corners, nodes, lines=lines, order=1 + (count > corners))
 
 
 def _listed(card: _Card, sets: _Sets, most: int) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from polyds.common.arrays import Array, offsets_of
 from polyds.errors import MeshError
+from polyds.io.formats.higher_order import HigherOrderCells, sides_in_turn, with_curves
 from polyds.mesh.draft import Draft, free_name
 from polyds.mesh.polygons import Polygons
 
@@ -23,6 +24,7 @@ class Block:
     """Elements of one type: points (1 corner), lines (2) or cells.
 
     `nodes` (n, k) has all node numbers of each element, corners first. `groups` has rows of it.
+    With an `order` above 1, the nodes of each side follow the corners, around the cell.
     """
 
     corners: int
@@ -122,7 +124,14 @@ def _cells(points: Array, blocks: list[Block], node_data: Mapping[str, Array]) -
         regions={name: np.unique(np.concatenate(parts)) for name, parts in members.items()},
         lines=None if lines is None else lines[kept],
     )
-    draft = draft.note(int(curved[kept].sum()), "kept only the corners of {} higher-order cell(s)")
+    kinds = [
+        HigherOrderCells(
+            b.nodes, b.corners, sides_in_turn(b.corners, b.order) if b.order > 1 else []
+        )
+        for b in blocks
+        if b.nodes.shape[1] > b.corners
+    ]
+    draft = with_curves(draft, kinds, int(curved[kept].sum()))
     return draft.note_names(gaps, "some cells have no value (NaN) in")
 
 

@@ -24,6 +24,7 @@ def read_medit(data: bytes) -> Draft:
     """References name regions and boundaries."""
     dimension, points, blocks = 0, np.empty((0, 2)), []
     keywords = _keywords(Rows(text_of(data)))
+    present = {keyword for _, keyword, _ in keywords}
     for line, keyword, rows in keywords:
         if keyword == "dimension":
             dimension = count_in(rows[0] if rows else (line, []), 0, "dimensions")
@@ -34,11 +35,17 @@ def read_medit(data: bytes) -> Draft:
             points = values.reshape(-1, dimension + 1)[:, :dimension]
         elif keyword in _ELEMENTS:
             corners, nodes = _ELEMENTS[keyword]
+            # Gmsh writes its quadrilaterals of 9 nodes under the plain keyword.
+            if keyword == "quadrilaterals" and rows and {len(row[1]) for row in rows[1:]} == {10}:
+                size = sum(len(fields) for _, fields in rows) - 1
+                nodes = 9 if size == 10 * count_in(rows[0], 0, keyword) else nodes
             rows = _entries(line, keyword, rows, nodes + 1)
             table = whole_numbers(rows, "a vertex index").reshape(-1, nodes + 1)
             lines = np.repeat([n for n, _ in rows], [len(fields) for _, fields in rows])
             groups = groups_of(table[:, -1], None if table[:, -1].any() else 0)
-            blocks.append(Block(corners, table[:, :-1], groups, lines=lines[:: nodes + 1]))
+            # A file may declare an order of nodes of its own.
+            order = 1 + (nodes > corners and f"{keyword}ordering" not in present)
+            blocks.append(Block(corners, table[:, :-1], groups, {}, lines[:: nodes + 1], order))
         elif keyword.startswith(("tetra", "hexa", "prism", "pyramid")):
             if rows and count_in(rows[0], 0, keyword):
                 raise refuse_3d(f"line {line} lists {keyword}")

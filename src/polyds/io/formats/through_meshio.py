@@ -24,6 +24,7 @@ _FORMATS = {
     ".meshb": ("Medit", meshio.medit),
 }
 _CORNERS = {"vertex": 1, "line": 2, "triangle": 3, "quad": 4}
+_QUADRATIC = {"triangle6": 6, "quad8": 8, "quad9": 9}
 # Tags of nodes that meshio adds; they are no values to average.
 _NODE_TAGS = ("medit:ref", "nastran:ref", "point_tags", "gmsh:dim_tags")
 
@@ -86,7 +87,8 @@ def _draft(mesh: Any) -> Draft:
         nodes = np.asarray(cells.data, dtype=np.int64)
         corners = _CORNERS.get(cells.type.rstrip("0123456789")) or int(nodes.shape[-1])
         data = {name: np.asarray(values[number]) for name, values in mesh.cell_data.items()}
-        blocks.append(Block(corners, nodes, _groups(mesh, data), data))
+        order = 1 + (_QUADRATIC.get(cells.type) == nodes.shape[-1])
+        blocks.append(Block(corners, nodes, _groups(mesh, data), data, order=order))
     node_data = {name: v for name, v in mesh.point_data.items() if name not in _NODE_TAGS}
     return assemble(np.arange(len(points)), points, blocks, {}, node_data)
 

@@ -14,6 +14,7 @@ from polyds.common.names import suggest
 from polyds.errors import MeshError
 from polyds.geometry.shapes import rectangle
 from polyds.mesh import validation
+from polyds.mesh.curves import Curves
 from polyds.mesh.draft import Draft
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.polygons import Polygons
@@ -131,6 +132,14 @@ def reflect_mesh(mesh: Mesh, side: str) -> Mesh:
     )
     if len(shared) < 2:
         raise MeshError(f"reflect: the mesh has no edge on the {side} of its bounding box")
+    if np.isin(mesh.curves.pairs, shared).all(axis=1).any():
+        raise MeshError(
+            f"reflect: a curved edge has both ends on the {side}, so it would make a hole of two "
+            "edges with its image; mesh finer there"
+        )
+    image_curves = Curves(
+        mesh.curves.pairs + count, mesh.curves.bulges * np.where(np.arange(2) == axis, -1, 1)
+    )
     both = Polygons(
         np.vstack([mesh.points, images]),
         np.append(mesh.offsets, mesh.offsets[-1] + mesh.offsets[1:]),
@@ -142,8 +151,10 @@ def reflect_mesh(mesh: Mesh, side: str) -> Mesh:
         mesh.regions,
         {name: np.vstack([pairs, pairs + count]) for name, pairs in mesh.boundaries.items()},
         mesh.cell_data,
+        curves=Curves.joined([mesh.curves, image_curves]),
+        features=mesh.features,
     )
     alias = representatives(np.column_stack([shared, shared + count]), 2 * count)
     draft = draft.merge_vertices(alias, both.points).drop_unused_points()
-    validation.check_mesh(draft.polygons)
+    validation.check_mesh(draft.polygons, lips=draft.feature_pairs)
     return Mesh._from_checked(replace(draft, notes=mesh.notes))

@@ -66,7 +66,7 @@ def repair(
     given = draft.polygons
     unused = np.count_nonzero(np.bincount(given.indices, minlength=len(given.points)) == 0)
     if drop_unused:
-        draft = draft.note(int(unused), "dropped {} unused point(s)")
+        draft = draft.note(int(unused) - draft.inner_nodes, "dropped {} unused point(s)")
     if weld:
         draft = _drop_degenerate(draft)
     _check_simple(draft)
@@ -79,17 +79,21 @@ def repair(
         draft, count = welding.weld(draft, weld_tolerance, keep_slits)
         draft = draft.note(count, "welded {} duplicate point(s)")
     if t_junctions:
+        draft, on_curves = welding.share_nodes_on_curves(draft)
         draft, count = welding.share_hanging_nodes(draft, weld_tolerance, keep_slits)
         draft, rounded = welding.close_slivers(draft)
-        draft = draft.note(
-            count + rounded, "shared {} hanging node(s) (T-junctions) with the larger cell"
-        )
+        count += on_curves + rounded
+        draft = draft.note(count, "shared {} hanging node(s) (T-junctions) with the larger cell")
     validation.check_shared_edges(draft.polygons, draft.name_cell)
     draft = _make_convex(draft, given.cell_count, short_edge_ratio, split)
+    if len(draft.curves):
+        lost = np.count_nonzero(draft.polygons.find_edges(draft.curves.pairs) < 0)
+        draft = draft.note(int(lost), "dropped the curves of {} edge(s) that repair removed")
     if drop_unused:
         draft = draft.drop_unused_points()
-    validation.check_mesh(draft.polygons, draft.name_cell)
+    validation.check_mesh(draft.polygons, draft.name_cell, draft.feature_pairs)
     mesh = Mesh._from_checked(_note_topology(draft))
+    validation.check_curves(mesh, draft.name_cell)
     if not np.array_equal(draft.parents, np.arange(given.cell_count)):
         mesh.cell_data["parent"] = draft.parents
     # A mesh that polyds repaired and wrote earlier keeps the parents that it was written with.
@@ -180,8 +184,8 @@ def _materials(draft: Draft, count: int) -> Array:
 def _note_topology(draft: Draft) -> Draft:
     """Mention what is valid, but may not be what the user meant."""
     polygons = draft.polygons
-    slits = find_seams(polygons, cell_tolerances(polygons))[0]
-    gaps = find_seams(polygons, _NARROW_GAP * cell_widths(polygons))[0]
+    slits = find_seams(polygons, cell_tolerances(polygons), draft.feature_pairs)[0]
+    gaps = find_seams(polygons, _NARROW_GAP * cell_widths(polygons), draft.feature_pairs)[0]
     for corners, text in [
         (np.unique(slits), _SLIT_NOTE),
         (np.setdiff1d(gaps, slits), _GAP_NOTE),

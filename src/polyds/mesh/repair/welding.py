@@ -5,13 +5,15 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from polyds.common.arrays import Array, dot, length, offsets_of
 from polyds.common.graphs import representatives
+from polyds.mesh.curved import CurvedPolygons
 from polyds.mesh.draft import Draft
 from polyds.mesh.polygons import Polygons
-from polyds.mesh.seams import cell_tolerances, cell_widths, find_seams
+from polyds.mesh.seams import cell_tolerances, cell_widths, find_seams, free_corners
 
 # Points that differ, but by less than this share of the mesh's extent, differ by rounding.
 _ROUNDING_NOISE = 1e-8
@@ -39,6 +41,7 @@ def weld(draft: Draft, near: float, keep_slits: bool) -> tuple[Draft, int]:
         pieces = polygons.pieces[cells[pairs]]
         by_rounding = (gaps > 0) & (gaps <= _ROUNDING_NOISE * polygons.extent)
         links = links[(pieces[:, 0] != pieces[:, 1]) | by_rounding | _strays(polygons, links)]
+    links = links[~np.isin(links, draft.feature_pairs).all(axis=1)]
     tiny = polygons.side_lengths <= tolerances[polygons.corner_cells]
     tiny &= polygons.side_lengths <= _ROUNDING_NOISE * polygons.extent
     links = np.vstack([links, np.column_stack([polygons.indices, polygons.side_ends])[tiny]])
@@ -66,15 +69,47 @@ def _strays(polygons: Polygons, links: Array) -> Array:
 def share_hanging_nodes(draft: Draft, near: float, keep_slits: bool) -> tuple[Draft, int]:
     """Add each vertex that lies inside another cell's edge to that cell; also returns the count."""
     tolerances = cell_tolerances(draft.polygons, near)
-    facing, is_slit, _ = find_seams(draft.polygons, tolerances)
+    facing, is_slit, _ = find_seams(draft.polygons, tolerances, draft.feature_pairs)
     return _insert_nodes(draft, facing[~is_slit] if keep_slits else facing, tolerances)
 
 
 def close_slivers(draft: Draft) -> tuple[Draft, int]:
     """The same for nodes that few digits left just off a slanted edge, beside a sliver."""
     tolerances = _SLIVER * cell_widths(draft.polygons)
-    facing, is_slit, is_closed = find_seams(draft.polygons, tolerances)
+    facing, is_slit, is_closed = find_seams(draft.polygons, tolerances, draft.feature_pairs)
     return _insert_nodes(draft, facing[is_closed & ~is_slit], tolerances)
+
+
+def share_nodes_on_curves(draft: Draft) -> tuple[Draft, int]:
+    """The same for nodes on a curved edge, which gives way to the shorter edges that face it."""
+    if len(draft.curves) == 0:
+        return draft, 0
+    polygons = CurvedPolygons(draft.polygons, draft.curves)
+    outer = free_corners(polygons, draft.feature_pairs)
+    hosts = outer[polygons.side_bulges.find(outer)[0]]
+    if len(hosts) == 0:
+        return draft, 0
+    rims = shapely.linestrings(polygons.side_points(hosts, np.linspace(-1, 1, 129))[0])
+    starts = shapely.points(polygons.coordinates(outer))
+    tolerances = _SLIVER * cell_widths(draft.polygons)[polygons.corner_cells[hosts]]
+    rows, near = shapely.STRtree(starts).query(rims, "dwithin", distance=tolerances)
+    vertices = polygons.indices[outer[near]]
+    inner = (vertices != polygons.indices[hosts[rows]]) & (
+        vertices != polygons.side_ends[hosts[rows]]
+    )
+    corners, nodes = list[int](), list[int]()
+    for row in np.unique(rows[inner]):
+        own, first = np.unique(vertices[inner & (rows == row)], return_index=True)
+        along = shapely.line_locate_point(rims[row], starts[near[inner & (rows == row)][first]])
+        host = hosts[row]
+        chain = [polygons.indices[host], *own[np.argsort(along)], polygons.side_ends[host]]
+        # The other lip of a slit has ends of its own, so it closes no such chain.
+        if (polygons.find_edges(np.array(list(pairwise(chain)))) >= 0).all():
+            corners += [host] * len(own)
+            nodes += chain[1:-1]
+    if not nodes:
+        return draft, 0
+    return _with_nodes(draft, np.array(corners), np.array(nodes)), len(nodes)
 
 
 def _insert_nodes(draft: Draft, facing: Array, tolerances: Array) -> tuple[Draft, int]:
@@ -91,11 +126,17 @@ def _insert_nodes(draft: Draft, facing: Array, tolerances: Array) -> tuple[Draft
         return draft, 0
     rows = np.unique(np.column_stack([corners, along, vertices])[inside], axis=0)
     corners, vertices = rows[:, 0].astype(np.int64), rows[:, 2].astype(np.int64)
+    return _with_nodes(draft, corners, vertices), len(vertices)
+
+
+def _with_nodes(draft: Draft, corners: Array, vertices: Array) -> Draft:
+    """Put each vertex into the side of its corner; those of one side are in order along it."""
+    polygons = draft.polygons
     added = np.bincount(polygons.corner_cells[corners], minlength=polygons.cell_count)
     indices = np.insert(polygons.indices, corners + 1, vertices)
     joined = Polygons(polygons.points, offsets_of(polygons.sides + added), indices)
     boundaries = _split_named_edges(draft, corners, vertices)
-    return replace(draft, polygons=joined, boundaries=boundaries), len(vertices)
+    return replace(draft, polygons=joined, boundaries=boundaries)
 
 
 def _split_named_edges(draft: Draft, corners: Array, vertices: Array) -> dict[str, Array]:

@@ -56,9 +56,9 @@ class Canvas:
             pixels, origin="lower", extent=mesh.bounds.T.ravel(), aspect="auto", **colors
         )
         if mesh.cell_count <= _MOST_CELLS_WITH_EDGES:
-            width = min(0.6, 4 / np.sqrt(mesh.cell_count))
+            width, traced = min(0.6, 4 / np.sqrt(mesh.cell_count)), mesh.traced()
             axes.add_collection(
-                LineCollection(mesh.points[mesh.edges].tolist(), colors="0.1", linewidths=width)
+                LineCollection(traced.points[traced.edges].tolist(), colors="0.1", linewidths=width)
             )
         axes.set(title=title, box_aspect=self.aspect, frame_on=False)
         for axis, bounds in zip((axes.xaxis, axes.yaxis), mesh.bounds.T, strict=True):

@@ -10,6 +10,8 @@ from polyds.common.arrays import Array, offsets_of, ranges
 from polyds.common.limits import MAX_CELLS
 from polyds.errors import MeshError
 from polyds.io.formats.elements import draft_with_data, refuse_3d
+from polyds.io.formats.higher_order import with_curves
+from polyds.io.formats.vtk.curves import CORNERS_OF_CURVED, higher_order_cells, untraced
 from polyds.io.formats.vtk.names import labelled_cells, record_of, with_names
 from polyds.mesh.draft import Draft
 from polyds.mesh.polygons import Polygons
@@ -17,7 +19,6 @@ from polyds.mesh.polygons import Polygons
 # By VTK's numbers for cell types.
 _POINTS, _LINES, _CURVED_LINES = [0, 1, 2], [3, 4], [21, 35, 68, 75]
 _POLYGONS, _STRIP, _PIXEL = [5, 6, 7, 8, 9], 6, 8
-_CORNERS_OF_CURVED = {22: 3, 34: 3, 69: 3, 76: 3, 23: 4, 28: 4, 30: 4, 70: 4, 77: 4}
 _GHOSTS, _DUPLICATE_OR_HIDDEN = "vtkGhostType", 1 | 32
 
 
@@ -28,7 +29,7 @@ def draft_of_dataset(dataset: Any) -> Draft:
     if not isinstance(dataset, pyvista.PolyData | pyvista.UnstructuredGrid):
         dataset = _unstructured(dataset)
     types, offsets, indices = _cells(dataset)
-    is_cell = np.isin(types, [*_POLYGONS, *_CORNERS_OF_CURVED])
+    is_cell = np.isin(types, [*_POLYGONS, *CORNERS_OF_CURVED])
     known = is_cell | np.isin(types, _POINTS + _LINES + _CURVED_LINES)
     if not known.all():
         raise MeshError(
@@ -42,18 +43,21 @@ def draft_of_dataset(dataset: Any) -> Draft:
     point_data.pop(_GHOSTS, None)
     hidden = (data.pop(_GHOSTS, np.zeros(len(types))).astype(int) & _DUPLICATE_OR_HIDDEN) > 0
     whole = Polygons(np.array(dataset.points, dtype=float), offsets, indices)
-    polygons, sources = _polygons(whole, types, np.flatnonzero(is_cell & ~hidden))
+    kept = np.flatnonzero(is_cell & ~hidden)
+    polygons, sources = _polygons(whole, types, kept)
     if not len(sources):
         raise MeshError("the file has no 2D cells")
+    polygons, curves = untraced(polygons, record)
+    if (count := len(polygons.points)) < len(whole.points):
+        point_data = {name: values[:count] for name, values in point_data.items()}
+        whole = Polygons(polygons.points, offsets, indices)
     draft = draft_with_data(polygons, {name: v[sources] for name, v in data.items()}, point_data)
     boundaries, named = _named_lines(whole, types, data)
-    draft = replace(draft, boundaries=boundaries)
+    draft = replace(draft, boundaries=boundaries, curves=curves)
     draft = draft.note(int((~is_cell).sum()) - named, "skipped {} point or line cell(s)")
     draft = draft.note(int((is_cell & hidden).sum()), "skipped {} hidden or ghost cell(s)")
-    curved = int(np.isin(types, list(_CORNERS_OF_CURVED)).sum())
-    return with_names(
-        draft.note(curved, "kept only the corners of {} higher-order cell(s)"), record
-    )
+    kinds = higher_order_cells(whole, types, kept, data)
+    return with_names(with_curves(draft, kinds, sum(len(kind.nodes) for kind in kinds)), record)
 
 
 def number_texts(grid: Any) -> dict[str, list[str]]:
@@ -117,7 +121,7 @@ def _polygons(whole: Polygons, types: Array, kept: Array) -> tuple[Polygons, Arr
     is_strip = (types == _STRIP) & (whole.sides >= 3)
     counts = np.where(is_strip, whole.sides - 2, 1)[kept]
     sides = np.where(is_strip, 3, whole.sides)
-    for kind, corners in _CORNERS_OF_CURVED.items():
+    for kind, corners in CORNERS_OF_CURVED.items():
         sides = np.where(types == kind, np.minimum(corners, sides), sides)
     sources, steps = np.repeat(kept, counts), ranges(np.zeros_like(counts), counts)
     sides = sides[sources]

@@ -29,7 +29,10 @@ def names_of(mesh: Mesh) -> dict[str, Any]:
     """The part of a record from which a mesh gets its names back."""
     labelled = labelled_cells(mesh.cell_data)
     return {
-        "checksum": _checksum(mesh),
+        "checksum": checksum(mesh),
+        "vertices": len(mesh.points),
+        "curves": len(mesh.curves),
+        "features": mesh.features,
         "regions": {name: cells.tolist() for name, cells in mesh.regions.items()},
         "boundaries": {name: pairs.tolist() for name, pairs in mesh.boundaries.items()},
         "has_own_region_data": "region" in mesh.cell_data,
@@ -78,9 +81,13 @@ def with_names(draft: Draft, record: Mapping[str, Any]) -> Draft:
             data[name] = data[name].reshape(-1, *shape)
     labelled = labelled_cells(data)
     draft = replace(draft, cell_data=data)
-    if record.get("checksum") != _checksum(draft.polygons):
+    if record.get("checksum") != checksum(draft.polygons):
         lost = list(record.get("boundaries", ()))
         draft = draft.note_names(lost, "another program changed the cells; dropped the boundaries")
+        draft = draft.note(
+            record.get("curves", 0),
+            "the {} curved edge(s) became straight ones between their points",
+        )
         regions = labelled if numbers is None else _renumbered({}, names, numbers)
         lost = [name for name in names if name not in regions]
         return replace(draft, regions=regions).note_names(lost, "no cell is left in the regions")
@@ -92,7 +99,8 @@ def with_names(draft: Draft, record: Mapping[str, Any]) -> Draft:
     elif labelled and (old := record.get("labelled")) and not _same(labelled, written, old):
         regions = {name: cells for name, cells in regions.items() if name not in old} | labelled
     edges = {name: np.array(p, int).reshape(-1, 2) for name, p in record["boundaries"].items()}
-    draft = replace(draft, regions=regions, boundaries=draft.boundaries | edges)
+    features = tuple(name for name in record.get("features", ()) if name in edges)
+    draft = replace(draft, regions=regions, boundaries=draft.boundaries | edges, features=features)
     return draft.note(not _same(regions, written, names), "took the regions from the edited array")
 
 
@@ -113,5 +121,5 @@ def _renumbered(written: dict[str, Array], names: list[str], numbers: Array) -> 
     return regions
 
 
-def _checksum(polygons: Polygons) -> int:
+def checksum(polygons: Polygons) -> int:
     return zlib.crc32(polygons.indices.tobytes())
