@@ -21,7 +21,8 @@ def test_every_save_option(name):
     mesh = polyds.read_mesh(WRITTEN / name)
     parts = 1 if name.startswith("order") else 2
     assert (mesh.cell_count, mesh.area) == (3 * parts**2, pytest.approx(2))
-    assert any("higher-order" in note for note in mesh.notes) == (parts == 1)
+    assert len(mesh.curves) == 0
+    assert not any("higher-order" in note for note in mesh.notes)
     if name.startswith("all_22"):  # With SaveAll, this format has no groups.
         assert (mesh.regions, mesh.boundaries) == ({}, {})
         assert "loses its groups" in mesh.notes[-1]

@@ -32,7 +32,9 @@ class CurvedPolygons(Polygons):
     @cached_property
     def is_curved(self) -> Array:
         """For each cell, whether it has a curved side."""
-        cells = self.corner_cells[self.side_bulges.corners] if len(self.curves) else []
+        if self.chords is None:
+            return np.zeros(self.cell_count, dtype=bool)
+        cells = self.corner_cells[self.side_bulges.corners]
         return np.bincount(cells, minlength=self.cell_count) > 0
 
     def side_points(self, corners: Array, z: Array) -> tuple[Array, Array]:

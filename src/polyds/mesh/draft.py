@@ -132,7 +132,7 @@ class Draft:
         return replace(
             self.note_names(strays, STRAY_LINES),
             polygons=Polygons(old.points[used], old.offsets, alias[old.indices]),
-            curves=self.curves[used[self.curves.pairs].all(axis=1)].renamed(alias),
+            curves=self.curves[np.all(used[self.curves.pairs], axis=1)].renamed(alias),
             boundaries={
                 name: alias[pairs[used[pairs].all(axis=1)]]
                 for name, pairs in self.boundaries.items()

@@ -97,7 +97,7 @@ def share_nodes_on_curves(draft: Draft) -> tuple[Draft, int]:
     inner = (vertices != polygons.indices[hosts[rows]]) & (
         vertices != polygons.side_ends[hosts[rows]]
     )
-    corners, nodes = list[int](), list[int]()
+    corners, nodes = list[Array](), list[Array]()
     for row in np.unique(rows[inner]):
         own, first = np.unique(vertices[inner & (rows == row)], return_index=True)
         along = shapely.line_locate_point(rims[row], starts[near[inner & (rows == row)][first]])
