@@ -8,8 +8,8 @@ meshes:
     domain:
       difference:
         - rectangle: [0, 0, 4, 2]
-        - circle: {center: [1, 1], radius: 0.4}
-        - ellipse: {center: [3, 1], radii: [0.5, 0.25], angle: 40}
+        - {circle: {center: [1, 1], radius: 0.4}, name: holes}
+        - {ellipse: {center: [3, 1], radii: [0.5, 0.25], angle: 40}, name: holes}
     regions:
       copper: {rectangle: [1.7, 0.4, 2.3, 1.6]}
 
@@ -19,7 +19,7 @@ problems:
     boundary:
       - {where: left, dirichlet: 100}
       - {where: [top, bottom, right], flux: 0, name: insulated}
-      - {where: all, robin: {coefficient: 200, value: 20}, name: holes}
+      - {where: holes, robin: {coefficient: 200, value: 20}}
 
 studies:
   cooling:

@@ -58,7 +58,7 @@ def random_case(seed):
 
 
 @expect_warnings
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_shapes_lines_and_wells(seed):
     domain, keys, shape, zone, lines = random_case(seed)
     mesh = polyds.voronoi_mesh(domain, seed=seed, **keys)

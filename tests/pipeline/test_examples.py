@@ -2,7 +2,9 @@
 
 import shutil
 
+import pyogrio.raw
 import pytest
+import shapely
 from support import ROOT, rows_of, snakemake
 
 
@@ -49,3 +51,12 @@ def test_darcy(run):
     lower, upper = (last_fluxes(rows, method)["outlet"] for method in ("mixed_full", "ds"))
     assert lower < upper < 1.02 * lower
     assert "guaranteed" in page
+
+
+def test_well_field(run):
+    rows, _ = run("well_field", "well_field", "fluxes")
+    outline = pyogrio.raw.read(ROOT / "config/examples/valley.gpkg", "aquifer")[2][0]
+    recharge = 2e-4 * shapely.from_wkb(outline).area
+    for method in ("ds", "mixed_full"):
+        fluxes = last_fluxes(rows, method)
+        assert (fluxes["W2"], fluxes["river"]) == pytest.approx((2500, recharge - 5000), rel=1e-7)

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support import METHODS, circle, expect_warnings, theory
+from support import DATA, METHODS, circle, expect_warnings, theory
 
 import polyds
 from polyds import Problem, solve
@@ -75,8 +75,8 @@ def test_both_formulations_agree(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_cells_with_several_arcs_of_one_circle(cells, method):
     mesh = polyds.voronoi_mesh(circle(0, 0, 1), cells)
-    errors = solve(mesh, Problem(exact=WAVE), method, 6).errors(relative=True)
-    assert errors["p_l2"] < 2e-3
+    low, high = (solve(mesh, Problem(exact=WAVE), method, r).errors(True)["p_l2"] for r in (4, 7))
+    assert high < min(low / 20, 2e-3)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -98,3 +98,44 @@ def test_interpolation_and_projection():
 def test_a_source_that_jumps_across_curved_cells():
     solution = solve(mesh_of("robin", 30), Problem(source="x > 0.6"), "mixed_full", 2)
     assert solution.boundary_flux() == pytest.approx(np.arccos(0.6) - 0.6 * 0.8, rel=1e-5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("cells", ["triangles", "quads"])
+def test_curved_cells_of_a_gmsh_file(method, cells, tmp_path):
+    path = DATA / f"meshes/curved/annulus_{cells}_4.msh"
+    problem = Problem(
+        boundary=[{"where": "inner", "dirichlet": 1}, {"where": "outer", "dirichlet": 0}]
+    )
+    solution = solve(polyds.read_mesh(path), problem, method, 5)
+    assert solution.boundary_flux("outer") == pytest.approx(2 * np.pi / np.log(2), rel=1e-6)
+    chords = solve(polyds.read_mesh(path, curved=False), problem, method, 5)
+    assert chords.boundary_flux("outer") != pytest.approx(2 * np.pi / np.log(2), rel=1e-3)
+    polyds.save_solution(tmp_path / "s.npz", solution)
+    assert polyds.load_solution(tmp_path / "s.npz").p([1.2, 1.6]) == solution.p([1.2, 1.6])
+
+
+def test_a_generated_mesh_comes_back_whole_from_its_vtu(tmp_path):
+    keys = {
+        "wells": {"W": {"at": [0.2, 0.3], "radius": 1e-3}},
+        "barriers": {"b": [[-0.6, -0.8], [-0.6, 0.8]]},
+    }
+    mesh = polyds.voronoi_mesh(circle(0, 0, 1, "rim"), 150, iterations=20, **keys)
+    polyds.write_mesh(tmp_path / "m.vtu", mesh)
+    problem = Problem(
+        boundary=[{"where": "all", "dirichlet": "x"}, {"where": "W", "total_flux": 1}]
+    )
+    first, again = (solve(m, problem) for m in (mesh, polyds.read_mesh(tmp_path / "m.vtu")))
+    assert again.p(mesh.centroids) == pytest.approx(first.p(mesh.centroids), abs=1e-10)
+
+
+def test_longitudes_and_latitudes_are_projected():
+    mesh = polyds.voronoi_mesh(DATA / "outlines/lonlat.geojson", 100, crs="utm")
+    (x0, _), (x1, _) = mesh.bounds
+    # The sides are not quite parallel to the grid's axes.
+    west, east = x0 + 0.03 * (x1 - x0), x1 - 0.03 * (x1 - x0)
+    rules = [
+        {"where": f"x < {west}", "dirichlet": 1},
+        {"where": f"x > {east}", "dirichlet": 0, "name": "out"},
+    ]
+    assert solve(mesh, Problem(boundary=rules)).boundary_flux("out") == pytest.approx(1, rel=0.02)

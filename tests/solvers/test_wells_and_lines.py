@@ -48,7 +48,7 @@ def test_a_well_with_a_head_or_a_skin(method, formulation, rule, resistance):
     problem = Problem(
         diffusion=500, boundary=[{"where": "far", "dirichlet": 0}, {"where": "W1", **rule}]
     )
-    solution = solve(thiem_mesh(250), problem, method, 3, formulation=formulation)
+    solution = solve(thiem_mesh(400), problem, method, 4, formulation=formulation)
     rate = 2 * np.pi * 2 / (np.log(1000 / 0.15) / 500 + resistance)
     assert solution.boundary_flux("W1") == pytest.approx(rate, rel=1e-4)
 
@@ -163,10 +163,10 @@ def test_a_point_source_gives_greens_function(method, on_a_vertex):
     solution = solve(mesh, Problem(point_sources=sources), method, 3)
     assert solution.boundary_flux() == pytest.approx(5, rel=1e-11)
     assert method == "ds" or np.abs(solution.mass_balance()).max() < 1e-11
-    # Three cells away.
-    z = at + 3 * mesh.cell_size * np.exp(1j * np.arange(20))
+    # Five cells away.
+    z = at + 5 * mesh.cell_size * np.exp(1j * np.arange(20))
     green = 5 / (2 * np.pi) * np.log(np.abs((1 - z * at.conjugate()) / (z - at)))
-    assert solution.p(np.column_stack([z.real, z.imag])) == pytest.approx(green, rel=2e-3)
+    assert solution.p(np.column_stack([z.real, z.imag])) == pytest.approx(green, rel=1e-3)
 
 
 @pytest.mark.parametrize(

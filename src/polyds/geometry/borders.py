@@ -1,5 +1,6 @@
 """The borders of a domain's faces, and which of their points become vertices of the mesh."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -66,26 +67,54 @@ def simplified(borders: list[Border], distance: float) -> list[Border]:
 
 
 def chords_of(
-    border: Border, size: CellSize, seeds: KDTree | None, refinement: float, tight: Array
-) -> Border:
-    """A curved border as chords about `size` long. Given seeds, they end at Voronoi edges.
+    borders: list[Border], size: CellSize, seeds: KDTree | None, tight: Array
+) -> list[Border]:
+    """Curved borders as chords about `size` long. Given seeds, they end at Voronoi edges.
 
-    Within r of each `tight` place (x, y, r), chords are about half as long as r.
+    Near each `tight` place (x, y, r), chords are about half as long as r.
     """
-    if len(border.points) < 3:
-        return border
-    if border.free and seeds is not None:
-        border = border.started_at(np.append(_seed_changes(border.points, size, seeds), 0)[0])
-    curve = border.points
-    ends = np.unique(np.append(_chord_ends(curve, size, seeds, refinement), len(curve) - 1))
-    while len(tight):
-        middles, spans = (ends[:-1] + ends[1:]) // 2, length(np.diff(curve[ends], axis=0))[:, None]
-        is_near = length(curve[middles, None] - tight[:, :2]) < tight[:, 2] + spans / 4
-        added = np.setdiff1d(middles[(is_near & (spans > 0.6 * tight[:, 2])).any(axis=1)], ends)
-        if len(added) == 0:
-            break
-        ends = np.union1d(ends, added)
-    return replace(border, points=curve[ends])
+    borders, ends = list(borders), [np.arange(len(border.points)) for border in borders]
+    curved = [k for k, border in enumerate(borders) if border.conic and len(border.points) > 2]
+    for k in curved:
+        if borders[k].free and seeds is not None:
+            changes = _seed_changes(borders[k].points, size, seeds)
+            borders[k] = borders[k].started_at(np.append(changes, 0)[0])
+        ends[k] = np.union1d(_chord_ends(borders[k].points, size, seeds), ends[k][-1:])
+    # Two borders between the same two vertices would fall onto one chord.
+    pairs = Counter(
+        frozenset(map(tuple, b.points[own]))
+        for b, own in zip(borders, ends, strict=True)
+        if len(own) == 2
+    )
+    for k in curved:
+        if len(ends[k]) == 2 and pairs[frozenset(map(tuple, borders[k].points[ends[k]]))] > 1:
+            ends[k] = np.insert(ends[k], 1, ends[k][1] // 2)
+    # A long chord can cut across a narrow part, or past a small hole.
+    unfinished = bool(curved)
+    while unfinished:
+        kept = np.concatenate([b.points[own] for b, own in zip(borders, ends, strict=True)])
+        vertices, unfinished = shapely.STRtree(shapely.points(kept)), False
+        for k in curved:
+            middles = (ends[k][:-1] + ends[k][1:]) // 2
+            added = np.setdiff1d(
+                middles[_too_long(borders[k].points, ends[k], vertices, tight)], ends[k]
+            )
+            ends[k], unfinished = np.union1d(ends[k], added), unfinished or len(added) > 0
+    return [replace(b, points=b.points[own]) for b, own in zip(borders, ends, strict=True)]
+
+
+def _too_long(curve: Array, ends: Array, vertices: shapely.STRtree, tight: Array) -> Array:
+    """A mask of the chords with another vertex between them and their arc, or at a tight place."""
+    middles, spans = curve[(ends[:-1] + ends[1:]) // 2], length(np.diff(curve[ends], axis=0))
+    is_near = length(middles[:, None] - tight[:, :2]) < tight[:, 2] + spans[:, None] / 4
+    found = (is_near & (spans[:, None] > 0.6 * tight[:, 2])).any(axis=1)
+    long = np.flatnonzero(np.diff(ends) > 1)
+    segments = [shapely.Polygon(curve[ends[k] : ends[k + 1] + 1]) for k in long]
+    chords, hit = vertices.query(np.array(segments, dtype=object), "intersects")
+    points, chords = shapely.get_coordinates(vertices.geometries[hit]), long[chords]
+    is_end = (points[:, None] == curve[ends[chords[:, None] + [0, 1]]]).all(axis=2).any(axis=1)
+    found[chords[~is_end]] = True
+    return found
 
 
 def _turns(line: Array) -> Array:
@@ -109,14 +138,14 @@ def _seed_changes(curve: Array, size: CellSize, seeds: KDTree) -> Array:
     return np.flatnonzero(np.diff(inner_nearest if has_cells_inside else nearest))
 
 
-def _chord_ends(curve: Array, size: CellSize, seeds: KDTree | None, refinement: float) -> Array:
+def _chord_ends(curve: Array, size: CellSize, seeds: KDTree | None) -> Array:
     """Which samples of a smooth curve become vertices."""
     in_cells = length(np.diff(curve, axis=0)) / size((curve[1:] + curve[:-1]) / 2)
     turns = _turns(curve)
     in_turns = np.append(turns, turns[-1]) / _MAX_TURN_PER_CHORD
-    needed = in_turns if seeds is not None and refinement == 1 else np.maximum(in_cells, in_turns)
+    needed = in_turns if seeds is not None else np.maximum(in_cells, in_turns)
     position = np.append(0, np.cumsum(np.maximum(in_cells, in_turns)))
-    demand = np.append(0, np.cumsum(needed)) * refinement
+    demand = np.append(0, np.cumsum(needed))
     ends = [0]
     if seeds is not None:
         for sample in _seed_changes(curve, size, seeds).tolist():

@@ -62,13 +62,19 @@ def sample_angles(conic: Conic, quarter: int, others: Iterable[Conic], segments:
     special = np.sort(np.concatenate(found) % (2 * np.pi))
     regular, step = regular_angles(quarter), np.pi / 2 / quarter
     # One that is a regular angle but for rounding stays that, and so does an extreme point.
-    special = special[np.abs(special - np.rint(special / step) * step) > 1e-13]
+    is_regular = np.abs(special - np.rint(special / step) * step) <= 1e-13
+    special, exact = special[~is_regular], np.rint(special[is_regular] / step) % len(regular)
     if len(special) == 0:
         return regular
     special = special[np.diff(special, prepend=-1.0) > 1e-11]
     # Without a sample between two crossings, a thin cap would be taken for a straight side.
     close = np.diff(special) < step
     special = np.append(special, (special[:-1] + special[1:])[close] / 2)
+    nearest = np.rint(special / step).astype(int) % len(regular)
+    crowded = nearest[
+        (np.abs(special / step - np.rint(special / step)) < 0.3) & (nearest % quarter > 0)
+    ]
+    regular = np.delete(regular, np.setdiff1d(crowded, exact.astype(int)))
     return np.union1d(regular, special)
 
 
@@ -108,4 +114,9 @@ def _meeting_conic(conic: Conic, other: Conic) -> Array:
         ).real
         is_crossing = (twins.sum(axis=1) == 1) & (np.abs(slopes) > 1e3 * np.abs(excess(angles)))
         angles[is_crossing] -= excess(angles)[is_crossing] / slopes[is_crossing]
+    touching = angles[twins.sum(axis=1) > 1]
+    if len(touching) and np.prod(conic.radii) > np.prod(other.radii):
+        # Where they touch, the outer one needs the shorter steps, or its polygon cuts the other.
+        steps = 2e-4 * 1.4 ** np.arange(16)
+        angles = np.append(angles, touching[0] + np.append(steps, -steps))
     return angles

@@ -45,7 +45,7 @@ class Domain:
     """
 
     def __init__(self, description: Description) -> None:
-        self.reader = ShapeReader(description.crs)
+        self.reader = ShapeReader(description.crs, description.domain)
         self._shape = UNIT_SQUARE if description.domain is None else description.domain
         given = {
             key: expand(getattr(description, key), key, self.reader)

@@ -16,6 +16,8 @@ from polyds.geometry.features import parts_of
 from polyds.geometry.frame import Frame
 
 _MOST_ROUNDS_OF_CUTS = 50
+# A hole whose mean width is under this share of the distance to simplify by is filled.
+_SLIVER = 0.1
 
 
 class Layout:
@@ -24,10 +26,11 @@ class Layout:
     Attributes:
         names: the region of each face, or None. Where regions overlap, the first one wins.
         borders: the lines between the faces and around them.
+        filled: how many thin holes `simplify` has filled.
     """
 
     def __init__(self, domain: Domain, frame: Frame, size: CellSize) -> None:
-        self._frame = frame
+        self._frame, self.filled = frame, 0
         area, *shapes = shapely.transform(
             [domain.outline, *domain.regions.values()], frame.to_local
         )
@@ -121,6 +124,7 @@ class Layout:
 
     def simplify(self, distance: float, most_area_change: float = np.inf) -> float:
         """Drop vertices of the straight borders; returns how far that moved them at most."""
+        self._fill_slivers(_SLIVER * distance)
         straight = [border for border in self.borders if border.conic is None]
         curved = [border for border in self.borders if border.conic is not None]
         area = shapely.area(self._faces).sum()
@@ -137,23 +141,35 @@ class Layout:
                 )
         return 0.0
 
+    def _fill_slivers(self, width: float) -> None:
+        """Fill the holes thinner than this, such as the gaps between a map's features."""
+        rings = [b for b in self.borders if b.free and not (b.conic or b.names)]
+        holes = np.array([shapely.Polygon(ring.points) for ring in rings], dtype=object)
+        thin = np.flatnonzero(2 * shapely.area(holes) < width * shapely.length(holes))
+        inside = shapely.STRtree(self._faces).query(shapely.point_on_surface(holes[thin]), "within")
+        gone = [rings[k] for k in np.delete(thin, inside[0])]
+        corners = {tuple(ring.points[0]) for ring in gone}
+        self.borders = [b for b in self.borders if not any(b is ring for ring in gone)]
+        self._faces = np.array(
+            [
+                shapely.Polygon(
+                    face.exterior, [r for r in face.interiors if corners.isdisjoint(r.coords)]
+                )
+                for face in self._faces
+            ]
+        )
+        self.filled = len(gone)
+
     def chords(
         self, size: CellSize, seeds: Array | None = None, tight: Array | None = None
     ) -> tuple[list[shapely.Polygon], list[Border]]:
         """The faces and their borders, with chords for curves; see `chords_of`."""
         nearest_seed = None if seeds is None else KDTree(seeds)
         places = np.empty((0, 3)) if tight is None else tight
-        for refinement in 2.0 ** np.arange(16):
-            borders = [
-                chords_of(border, size, nearest_seed, refinement, places)
-                if border.conic
-                else border
-                for border in self.borders
-            ]
-            # Long chords can cut across a narrow part.
-            if faces := self._faces_through(borders):
-                return faces, borders
-        raise MeshError("domain: its curves come too close to each other to be resolved")
+        borders = chords_of(self.borders, size, nearest_seed, places)
+        if (faces := self._faces_through(borders)) is None:
+            raise MeshError("domain: its curves come too close to each other to be resolved")
+        return faces, borders
 
     def _faces_through(self, borders: list[Border]) -> list[shapely.Polygon] | None:
         """With only the vertices of these borders; None if they are then no valid tiling."""

@@ -77,7 +77,7 @@ def solve(args: Namespace) -> None:
             raise ConfigError(f"--output: '{args.output}' must end in .vtu or .npz")
     keys = ConfigText(args.problem).content if args.problem else {}
     problem = polyds.Problem(**keys | _given(args, "mesh", "problem", "method", "order", "output"))
-    if not problem.arguments.keys() & {"exact", "source", "boundary"}:
+    if not problem.arguments.keys() & {"exact", "source", "boundary", "point_sources"}:
         raise ConfigError("give --exact, --source or --problem; otherwise the solution is zero")
     solution = polyds.solve(polyds.read_mesh(args.mesh), problem, args.method, args.order)
     result = result_of(solution)

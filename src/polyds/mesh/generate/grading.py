@@ -41,6 +41,7 @@ class Grading:
         cells: int,
         density: Callable[[Array, Array], Array] | None,
         follows_features: bool,
+        simplifies: bool = False,
     ) -> None:
         self._frame, self._density, self.count = frame, density, cells
         area = shapely.transform(domain.outline, frame.to_local)
@@ -48,7 +49,7 @@ class Grading:
         self._mean, self._scale = self._mass / area.area, cells / self._mass
         self._features = np.empty((0, 4))
         if follows_features:
-            self._share_out(*_small_features(domain, frame))
+            self._share_out(*_small_features(domain, frame, simplifies))
         self._tree = KDTree(self._features[:, :2])
         self.lenient: Density | None = None
         self.strict: Density | None = None
@@ -114,7 +115,7 @@ class Grading:
         return values
 
 
-def _small_features(domain: Domain, frame: Frame) -> tuple[Array, Array]:
+def _small_features(domain: Domain, frame: Frame, simplifies: bool) -> tuple[Array, Array]:
     """Rows of x, y and radius for tight bends, holes, regions and lines, and which are round holes."""
     area, regions = domain.outline, list(domain.regions.values())
     borders = shapely.GeometryCollection([area.boundary, *shapely.boundary(regions)])
@@ -125,7 +126,7 @@ def _small_features(domain: Domain, frame: Frame) -> tuple[Array, Array]:
         if max(area.distance(point := shapely.Point(center)), borders.distance(point))
         < 1.05 * radius
     ]
-    holes = [ring for part in parts_of([area], 2) for ring in part.interiors]
+    holes = [ring for part in parts_of([area], 2) for ring in part.interiors if not simplifies]
     for shape in [*holes, *parts_of(regions, 2), *parts_of(domain.lines.values(), 1)]:
         radius = shapely.minimum_bounding_radius(shape)
         center = shapely.get_coordinates(shapely.minimum_bounding_circle(shape).centroid)[0]

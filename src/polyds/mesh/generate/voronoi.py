@@ -52,7 +52,9 @@ class Options:
 
 def generate(domain: Domain, options: Options) -> Mesh:
     frame = Frame(domain.outline)
-    grading = Grading(domain, frame, options.cells, options.density, options.seeds is None)
+    grading = Grading(
+        domain, frame, options.cells, options.density, options.seeds is None, bool(options.simplify)
+    )
     domain.resample(lambda points: frame.scale * grading.size(frame.to_local(points)))
     layout = Layout(domain, frame, grading.size)
     notes = [*domain.reader.notes, *_simplify(layout, grading, frame, options)]
@@ -89,7 +91,8 @@ def _simplify(layout: Layout, grading: Grading, frame: Frame, options: Options) 
         if short < max(0.1 * options.cells, 20):
             return []
         return [
-            f"{short} edges of the outlines are far shorter than the cells, which makes many more and thinner cells; `simplify: auto` drops them"
+            f"{short} edges of the outlines are far shorter than the cells, which makes many more "
+            "and thinner cells; `simplify: auto` drops them"
         ]
     if isinstance(options.simplify, str):
         moved = layout.simplify(_AUTO_DISTANCE * np.median(sizes), _AUTO_AREA_CHANGE)
@@ -99,7 +102,10 @@ def _simplify(layout: Layout, grading: Grading, frame: Frame, options: Options) 
     if left == len(sizes):
         return []
     return [
-        f"simplified the outlines from {len(sizes)} edges to {left}, which moved them by up to {moved * frame.scale:.3g}"
+        f"simplified the outlines from {len(sizes)} edges to {left}, which moved them by up to "
+        f"{moved * frame.scale:.3g}"
+        + f", and filled {layout.filled} thin hole(s)"
+        * bool(layout.filled)
     ]
 
 

@@ -5,6 +5,7 @@ Each fault is a message that starts with its key's path.
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,9 @@ from polyds.common.names import suggest
 from polyds.discrete.options import check_solver
 from polyds.elements.shape import convex_polygon, serendipity_dimension
 from polyds.errors import ElementError, MeshError, PolydsError
+from polyds.geometry.domain import Description, Domain
 from polyds.geometry.points import seed_points
-from polyds.geometry.shapes import ShapeReader, rectangle
+from polyds.geometry.shapes import rectangle
 from polyds.io.readers import check_suffix
 from polyds.pipeline import paths, resources
 from polyds.pipeline.config import plugins
@@ -41,11 +43,15 @@ class Checker:
         self.files: dict[str, list[str]] = {}
         self._config = config
         self._problems: dict[str, Problem] = {}
+        self._domains: dict[str, Domain] = {}
         self._check_folders("meshes", config.meshes, paths.RESERVED_FAMILIES)
         self._check_folders("studies", config.studies, paths.RESERVED_STUDIES)
         for name, family in config.meshes.items():
             with self._under(f"meshes.{name}."):
-                self.files[name] = _check_family(family)
+                if isinstance(family, VoronoiFamily):
+                    keys = {key.name: getattr(family, key.name) for key in fields(Description)}
+                    self._domains[name] = Domain(Description(**keys))
+                self.files[name] = _check_family(family, self._domains.get(name))
         for name, keys in config.problems.items():
             with self._under(f"problems.{name}."):
                 self._problems[name] = Problem(**keys.model_dump())
@@ -116,29 +122,32 @@ class Checker:
                 problem.is_symmetric and not (mixed and study.formulation == "conforming"),
             )
         for family, model in known.items():
-            if isinstance(model, GridFamily | VoronoiFamily):
-                for key, missing in _missing_names(problem, getattr(model, "regions", {})):
+            if isinstance(model, GridFamily) or family in self._domains:
+                for key, missing in _missing_names(problem, self._domains.get(family)):
                     fault = f"problems.{study.problem}.{key}: family '{family}' has no {missing}"
                     self.faults.append(fault)
 
 
-def _missing_names(problem: Problem, regions: Iterable[str]) -> Iterator[tuple[str, str]]:
-    """Generated meshes have only the regions of their family, and no named boundaries."""
+def _missing_names(problem: Problem, domain: Domain | None) -> Iterator[tuple[str, str]]:
+    """A generated mesh has only the names of its domain, and a regular one has none."""
+    regions, named = (domain.regions, domain.named) if domain else ({}, {})
     for key, value in problem.arguments.items():
-        for name in region_names(value) if key != "boundary" else []:
+        for name in region_names(value) if key not in ("boundary", "point_sources") else []:
             if name not in regions:
                 yield key, f"region '{name}'. {suggest(name, regions)}"
     for rule in problem.rules:
         for name in rule.mesh_names:
-            yield f"{rule.key}.where", f"boundary '{name}'. {suggest(name, ['all', *SIDES])}"
+            if name not in named:
+                hint = suggest(name, ["all", *SIDES, *named])
+                yield f"{rule.key}.where", f"boundary '{name}'. {hint}"
 
 
-def _check_family(family: Any) -> list[str]:
+def _check_family(family: Any, domain: Domain | None) -> list[str]:
     files: list[str] = []
     if isinstance(family, GridFamily):
         rectangle(family.bounds, "bounds")
-    elif isinstance(family, VoronoiFamily):
-        files = _check_voronoi(family)
+    elif domain is not None:
+        files = _check_voronoi(family, domain)
     elif isinstance(family, FileFamily):
         _check_files(family.files)
     elif isinstance(family, OwnFamily):
@@ -154,21 +163,16 @@ def _check_family(family: Any) -> list[str]:
     return files
 
 
-def _check_voronoi(family: VoronoiFamily) -> list[str]:
-    reader = ShapeReader()
-    if family.domain is not None:
-        reader.read(family.domain, "domain")
-    for name, shape in family.regions.items():
-        reader.read(shape, f"regions.{name}")
+def _check_voronoi(family: VoronoiFamily, domain: Domain) -> list[str]:
     if family.density is not None:
         Formula.parse(family.density, "density")
     if family.seeds is None:
-        return reader.files
+        return domain.reader.files
     count = len(seed_points(family.seeds))
     if family.cells not in (None, [count]):
         raise MeshError(f"cells: {family.cells} does not match the {count} seeds; leave it out")
     family.cells = [count]
-    return reader.files + ([family.seeds] if isinstance(family.seeds, str) else [])
+    return domain.reader.files + ([family.seeds] if isinstance(family.seeds, str) else [])
 
 
 def _check_files(files: list[str]) -> None:

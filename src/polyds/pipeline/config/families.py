@@ -76,7 +76,7 @@ class VoronoiFamily(BaseFamily):
     cells: Distinct[Count] | None = None
     """The number of cells at each level; leave it out with `seeds`."""
     domain: Any = None
-    """WKT, a vertex list, a GeoJSON or WKT file, or shapes; the unit square by default."""
+    """WKT, a vertex list, a GIS or WKT file, or shapes; the unit square by default."""
     iterations: Steps | None = None
     """The most Lloyd steps: 200 by default, or 0 with `seeds`."""
     tolerance: Share = 1e-4
@@ -90,7 +90,19 @@ class VoronoiFamily(BaseFamily):
     seeds: Any = None
     """Your own points: a list of [x, y], or a table file."""
     regions: dict[str, Any] = Field(default_factory=dict)
-    """Shapes by name; the mesh follows their outlines."""
+    """Shapes by name, or {file, attribute}; the mesh follows their outlines."""
+    wells: dict[str, Any] | None = None
+    """Round holes by name, as {at: [x, y], radius: r}, or {file, attribute, radius}."""
+    inner_lines: dict[str, Any] | None = None
+    """Lines by name, or {file, attribute}; edges follow them, and rules can name them."""
+    barriers: dict[str, Any] | None = None
+    """Lines by name, or {file, attribute}; each becomes a slit with no flow through it."""
+    simplify: Literal["auto"] | Annotated[float, Field(ge=0), NO_FLAG] | None = None
+    """How far outlines and lines may move, or auto; by default they are kept exactly."""
+    curved: bool = True
+    """Whether edges follow circles and ellipses, or are their chords."""
+    crs: Text | None = None
+    """The coordinate system to which GIS files are projected, such as EPSG:32632, or utm."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -125,6 +137,8 @@ class FileFamily(BaseFamily):
     """Edges under this share of a cell's diameter are collapsed; 0 keeps every edge."""
     split: bool = True
     """Split flat-cornered, non-convex and over-20-sided cells."""
+    curved: bool = True
+    """Whether higher-order cells keep their curved edges."""
 
     def _own_keys(self) -> dict[str, dict[str, Any]]:
         return {Path(file).stem: {"files": file} for file in self.files}

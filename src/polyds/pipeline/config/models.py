@@ -50,6 +50,8 @@ class ProblemKeys(Section):
     """c: two numbers or formulas."""
     boundary: Any = None
     """Rules such as {where: left, dirichlet: 1}. Unmatched edges have no flow."""
+    point_sources: Any = None
+    """By name, as {at: [x, y], rate: q}; a positive rate adds to the domain."""
 
 
 class Methods(Section):
