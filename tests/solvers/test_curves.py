@@ -13,8 +13,10 @@ RING = {"difference": [circle(0, 0, 1, "outer"), circle(0, 0, 0.4, "inner")]}
 WAVE = "exp(x)*sin(2*y + 0.3) + x*y"
 # A disc of radius 0.5, 100 times as conductive as its matrix, in a field of slope 1.
 AROUND_THE_DISC = {"disc": "2/101*x", "default": "x - 99/101*0.25*x/(x^2 + y^2)"}
+CONTRAST = {"disc": 100, "default": 1}
+RIPPLE = "(x^2 + y^2 - 0.25)*sin(2*x + y)"
 CASES = {
-    "annulus": ({"domain": RING}, Problem(exact="log(hypot(x, y)) + sin(2*x + y)")),
+    "annulus": ({"domain": RING}, Problem(exact=WAVE)),
     "robin": (
         {"domain": circle(0, 0, 1)},
         Problem(
@@ -23,7 +25,7 @@ CASES = {
     ),
     "inclusion": (
         {"domain": {"rectangle": [-1, -1, 1, 1]}, "regions": {"disc": circle(0, 0, 0.5)}},
-        Problem(exact=AROUND_THE_DISC, diffusion={"disc": 100, "default": 1}, reaction=1),
+        Problem(exact={"disc": f"{RIPPLE}/100", "default": RIPPLE}, diffusion=CONTRAST),
     ),
 }
 SPACES = [("ds", r) for r in range(2, 7)] + [(m, r) for m in METHODS[1:] for r in range(1, 6)]
@@ -37,13 +39,20 @@ def mesh_of(case, cells):
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize(("method", "order"), SPACES)
 def test_rates(case, method, order):
-    meshes = [mesh_of(case, cells) for cells in ((100, 400) if case == "robin" else (200, 800))]
+    meshes = [mesh_of(case, cells) for cells in (60, 540)]
     coarse, fine = (solve(mesh, CASES[case][1], method, order) for mesh in meshes)
     for name, rate in theory(method, order).items():
-        found = np.log2(coarse.errors()[name] / fine.errors()[name])
+        found = np.log(coarse.errors()[name] / fine.errors()[name]) / np.log(3)
         assert found > rate - 0.3, name
     if method != "ds":
         assert np.abs(fine.mass_balance()).max() < 1e-12
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_conductive_disc_in_a_uniform_field(method):
+    problem = Problem(exact=AROUND_THE_DISC, diffusion=CONTRAST, source=0)
+    solution = solve(mesh_of("inclusion", 540), problem, method, 4)
+    assert solution.u([0.1, 0.2]) == pytest.approx([-200 / 101, 0], abs=1e-7)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -86,12 +95,12 @@ def test_the_highest_order(method):
 
 
 def test_interpolation_and_projection():
-    coarse, fine = (mesh_of("robin", cells) for cells in (100, 400))
+    coarse, fine = (mesh_of("robin", cells) for cells in (60, 540))
     for fit, name in [
         (lambda mesh: polyds.interpolate(mesh, WAVE, 4), "p_h1"),
         (lambda mesh: polyds.project(mesh, WAVE, "mixed_full", 3), "u_l2"),
     ]:
-        assert np.log2(fit(coarse).errors()[name] / fit(fine).errors()[name]) > 3.7
+        assert fit(coarse).errors()[name] > 3**3.7 * fit(fine).errors()[name]
 
 
 @expect_warnings

@@ -166,7 +166,7 @@ def test_a_point_source_gives_greens_function(method, on_a_vertex):
     # Five cells away.
     z = at + 5 * mesh.cell_size * np.exp(1j * np.arange(20))
     green = 5 / (2 * np.pi) * np.log(np.abs((1 - z * at.conjugate()) / (z - at)))
-    assert solution.p(np.column_stack([z.real, z.imag])) == pytest.approx(green, rel=1e-3)
+    assert solution.p(np.column_stack([z.real, z.imag])) == pytest.approx(green, abs=5 * 2e-4)
 
 
 @pytest.mark.parametrize(

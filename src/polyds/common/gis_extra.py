@@ -17,7 +17,7 @@ def library(name: str, purpose: str, error: type[Exception]) -> Any:
     except ImportError as cause:
         raise error(
             f"{purpose} needs {name.partition('.')[0]}, which cannot be imported ({cause}). "
-            "Install polyds with its extra `gis`: pip install 'polyds[gis]'"
+            "Install polyds with its extra `gis`: pip install '.[gis]' in its folder"
         ) from None
 
 

@@ -79,11 +79,7 @@ def _unsuited_to_curves(mesh: Mesh) -> Array:
     own, others, z = own[apart], others[apart], np.linspace(-1, 1, 9)
 
     def sums(points: Array) -> Array:
-        return sum(
-            cross(mesh.side_vectors[k, None], points - mesh.coordinates(k)[:, None])
-            / mesh.side_lengths[k, None]
-            for k in (own, others)
-        )
+        return _distances(mesh, own, points) + _distances(mesh, others, points)
 
     on_curve, on_chord = (
         sums(mesh.side_points(own, z)[0]),
@@ -91,6 +87,12 @@ def _unsuited_to_curves(mesh: Mesh) -> Array:
     )
     near_pole = mesh.corner_cells[own[(on_curve < 0.5 * on_chord).any(axis=1)]]
     return np.union1d(cells[turns < _LEAST_TURN], near_pole)
+
+
+def _distances(mesh: Mesh, corners: Array, points: Array) -> Array:
+    """From the chord of each corner's side to its row of the points (corners, n, 2)."""
+    arms = points - mesh.coordinates(corners)[:, None]
+    return cross(mesh.side_vectors[corners, None], arms) / mesh.side_lengths[corners, None]
 
 
 def describe_fans(space: Space) -> str | None:

@@ -133,8 +133,8 @@ class Conditions:
             if touching.any():
                 other = self._rules[self.owners[ruled[touching.any(axis=1).argmax()]]]
                 raise ProblemError(
-                    f"{self._rules[number].key}.total_flux: its edges touch those of {other.key} at "
-                    f"{format_point(mesh.points[ends[touching][0]])}, so p cannot have a level of "
+                    f"{self._rules[number].key}.total_flux: its edges touch those of {other.key} "
+                    f"at {format_point(mesh.points[ends[touching][0]])}, so p cannot have a level of "
                     "its own on them; leave a gap, or use `flux`"
                 )
         return [self.edges_of(number) for number in numbers]

@@ -50,7 +50,7 @@ class PolygonBatch:
         """A mask (cells, N)."""
         if self.bulges is None:
             return np.zeros((self.count, self.sides), dtype=bool)
-        return self.bulges.any(axis=(2, 3))
+        return np.asarray(self.bulges.any(axis=(2, 3)))
 
     def to_global(self, points: Array) -> tuple[Array, Array]:
         """x and y of local points, each (cells, points)."""

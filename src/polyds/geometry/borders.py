@@ -107,7 +107,7 @@ def _too_long(curve: Array, ends: Array, vertices: shapely.STRtree, tight: Array
     """A mask of the chords with another vertex between them and their arc, or at a tight place."""
     middles, spans = curve[(ends[:-1] + ends[1:]) // 2], length(np.diff(curve[ends], axis=0))
     is_near = length(middles[:, None] - tight[:, :2]) < tight[:, 2] + spans[:, None] / 4
-    found = (is_near & (spans[:, None] > 0.6 * tight[:, 2])).any(axis=1)
+    found: Array = np.asarray((is_near & (spans[:, None] > 0.6 * tight[:, 2])).any(axis=1))
     long = np.flatnonzero(np.diff(ends) > 1)
     segments = [shapely.Polygon(curve[ends[k] : ends[k + 1] + 1]) for k in long]
     chords, hit = vertices.query(np.array(segments, dtype=object), "intersects")

@@ -1,12 +1,13 @@
 """A domain cut into faces by its regions and lines, with curves resolved to the cells' size."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from polyds.common.arrays import Array
+from polyds.common.arrays import Array, offsets_of
 from polyds.common.graphs import representatives
 from polyds.errors import MeshError
 from polyds.geometry.borders import Border, CellSize, chords_of, corners_of, simplified
@@ -90,35 +91,15 @@ class Layout:
             *shapely.transform(np.array([*rims, *named.values()], object), frame.to_local),
             *halves,
         ]
-        middles = shapely.points(np.concatenate([(arc[1:] + arc[:-1]) / 2 for arc in arcs]))
-        tree, sets = shapely.STRtree(middles), [()] * len(middles)
-        for number, mark in enumerate(marks):
-            for line in parts_of([mark], 1):
-                for segment in tree.query(line, "dwithin", 4 * frame.tolerance).tolist():
-                    sets[segment] = (
-                        (*sets[segment], number) if number not in sets[segment] else sets[segment]
-                    )
-        junctions = np.concatenate([arc[[0, -1]] for arc in arcs]) @ [1, 1j]
         conics, names = [frame.local_conic(conic) for conic in domain.conics], list(named)
-        borders, start = [], 0
-        for arc in arcs:
-            own, start = sets[start : start + len(arc) - 1], start + len(arc) - 1
-            changes = [k for k in range(len(own)) if own[k] != own[k - 1]]
-            is_ring = (
-                np.count_nonzero(junctions == arc[0] @ [1, 1j]) == 2 and (arc[0] == arc[-1]).all()
-            )
-            if is_ring and changes:
-                arc, own = (
-                    np.vstack([arc[changes[0] : -1], arc[: changes[0] + 1]]),
-                    own[changes[0] :] + own[: changes[0]],
-                )
-                changes = [k - changes[0] for k in changes]
-            for first, last in pairwise(sorted({0, *changes, len(own)})):
-                conic = next((conics[k] for k in own[first] if k < len(conics)), None)
-                labels = tuple(
-                    names[k - len(conics)] for k in own[first] if 0 <= k - len(conics) < len(names)
-                )
-                border = Border(arc[first : last + 1], conic, labels, is_ring and not changes)
+        junctions = np.concatenate([arc[[0, -1]] for arc in arcs]) @ [1, 1j]
+        borders = []
+        for arc, on in zip(arcs, _marks_along(arcs, marks, 4 * frame.tolerance), strict=True):
+            is_ring = (arc[0] == arc[-1]).all() and np.sum(junctions == arc[0] @ [1, 1j]) == 2
+            for points, own in _runs(arc, on, is_ring):
+                conic = next((conic for k, conic in enumerate(conics) if k in own), None)
+                labels = tuple(name for k, name in enumerate(names, len(conics)) if k in own)
+                border = Border(points, conic, labels, is_ring and len(points) == len(arc))
                 borders.append(border if conic else corners_of(border, frame.noise))
         return borders
 
@@ -179,6 +160,32 @@ class Layout:
             len(faces) == 1 or shapely.coverage_is_valid(faces)
         )
         return faces if is_valid else None
+
+
+def _marks_along(
+    arcs: list[Array], marks: list[shapely.Geometry], tolerance: float
+) -> list[list[set[int]]]:
+    """For each segment of each arc, the positions of the marks that it lies on."""
+    middles = shapely.points(np.concatenate([(arc[1:] + arc[:-1]) / 2 for arc in arcs]))
+    tree, found = shapely.STRtree(middles), [set[int]() for _ in middles]
+    for number, mark in enumerate(marks):
+        for segment in tree.query(parts_of([mark], 1), "dwithin", tolerance)[1].tolist():
+            found[segment].add(number)
+    return [
+        found[start:stop]
+        for start, stop in pairwise(offsets_of(np.array([len(arc) - 1 for arc in arcs])))
+    ]
+
+
+def _runs(arc: Array, marks: list[set[int]], is_ring: bool) -> Iterator[tuple[Array, set[int]]]:
+    """The stretches of an arc along which its marks stay the same."""
+    changes = [k for k in range(len(marks)) if marks[k] != marks[k - 1]]
+    if is_ring and changes:
+        start = changes[0]
+        arc, marks = np.vstack([arc[start:-1], arc[: start + 1]]), marks[start:] + marks[:start]
+        changes = [k - start for k in changes]
+    for first, last in pairwise(sorted({0, *changes, len(marks)})):
+        yield arc[first : last + 1], marks[first]
 
 
 def _halves_of_short_barriers(

@@ -142,5 +142,7 @@ class CurvedPolygons(Polygons):
         suspects = np.flatnonzero(self.visibility <= 0)
         if len(suspects):
             shapes = self.traced().take(suspects).to_shapely()
-            suspects = suspects[~shapely.is_valid(shapes) | (self.areas[suspects] <= 0)]
+            # In a cusp between two curves, their traces cross although they do not.
+            folded = shapely.area(shapely.make_valid(shapes)) - shapely.area(shapes)
+            suspects = suspects[folded >= 1e-3 * self.areas[suspects]]
         return np.union1d(suspects, self.corner_cells[corners[turns_back]])

@@ -159,7 +159,8 @@ def assign_rules(rules: Sequence[Rule], outline: Outline) -> Array:
         matched = outline.select(rule.where, f"{rule.key}.where")
         if not matched.any():
             raise ProblemError(
-                f"{rule.key}.where: {rule.name!r} matches no edge of the boundary{INNER_LINES_HINT * rule.has_condition}"
+                f"{rule.key}.where: {rule.name!r} matches no edge of the boundary"
+                + INNER_LINES_HINT * rule.has_condition
             )
         if (owners[matched] >= 0).all() and rule.where != "all":
             raise ProblemError(

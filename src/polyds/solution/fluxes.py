@@ -18,7 +18,7 @@ from polyds.problem.problem import Problem
 def from_residual(
     discretization: Discretization, function: DiscreteFunction, state: State
 ) -> Array:
-    """∫ u·ν on each edge of the conditions, from the data or the residual, so that the total balances.
+    """∫ u·ν on each ruled edge, from the data or the residual, so that the total balances.
 
     For DS the residual converges twice as fast as the gradient on the boundary, which only shares
     it out at a vertex.

@@ -78,7 +78,9 @@ class Grading:
         """Choose each feature's κ, and leave the other cells to the user's density."""
         cells, radii = self.count, features[:, 2]
         beside = self._usable(features[:, :2] + radii[:, None] * [1, 0]) / self._mass
-        strengths = np.full(len(radii), max(_USUAL, cells / _CELLS_PER_UNIT / max(len(radii), 1)))
+        strengths = np.full(
+            len(radii), max(_USUAL, cells / _CELLS_PER_UNIT / max(is_hole.sum(), 1))
+        )
         rest = float(cells)
         for _ in range(40):
             ratios = np.maximum(strengths / (rest * beside * radii**2), 1)
@@ -116,7 +118,7 @@ class Grading:
 
 
 def _small_features(domain: Domain, frame: Frame, simplifies: bool) -> tuple[Array, Array]:
-    """Rows of x, y and radius for tight bends, holes, regions and lines, and which are round holes."""
+    """Rows (x, y, radius) for bends, holes, regions and lines, and which are round holes."""
     area, regions = domain.outline, list(domain.regions.values())
     borders = shapely.GeometryCollection([area.boundary, *shapely.boundary(regions)])
     found = [

@@ -16,6 +16,7 @@ Density = Callable[[Array], Array]
 # Lloyd's step is a damped gradient step, and any factor under 2 still converges near a minimum.
 _OVER_RELAXATION = 1.8
 _STEPS_BETWEEN_SORTS = 50
+_GAIN = 10
 # Moves under this many spacings of the coordinates are rounding.
 _ROUNDING = 64
 # Seeds may circle for ever, as at a jump in the density; they stop after this long with no gain.
@@ -92,11 +93,21 @@ def _pull_of_density(centroids: Array, areas: Array, density: Density) -> Array:
     """Weighted centroid less plain centroid, by four points with the spread of a disc that size.
 
     A centroidal diagram with weight w has √w cells per unit area, so the weight is density².
+    Under strong grading the cells still drift towards even sizes, since they are no discs. So the
+    power rises by as much as their sizes lag behind the density.
     """
     arms = np.sqrt(areas / (2 * np.pi))[:, None, None] * _COMPASS
     values = density((centroids[:, None] + arms).reshape(-1, 2)).reshape(-1, 4)
     # A sample may fall outside the domain, where the formula need not make sense.
     usable = (np.isfinite(values) & (values > 0)).all(axis=1, keepdims=True)
     values = np.where(usable, values, 1.0)
-    weights = (values / values.max(axis=1, keepdims=True)) ** 2
+    wanted = np.log(values).mean(axis=1)[usable[:, 0]]
+    # An empty cell has no size to go by.
+    crowding = np.clip(
+        np.log(areas * values.mean(axis=1) / np.median(areas * values.mean(axis=1))), -3, 3
+    )
+    spread = wanted - wanted.mean() if len(wanted) else wanted
+    lag = spread @ crowding[usable[:, 0]] / (spread @ spread + 0.1 * len(areas))
+    power = 2 * (1 + np.clip(_GAIN * lag, 0, 0.5))
+    weights = (values / values.max(axis=1, keepdims=True)) ** power
     return (weights[:, :, None] * arms).sum(axis=1) / weights.sum(axis=1, keepdims=True)

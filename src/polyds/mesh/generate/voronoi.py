@@ -263,6 +263,7 @@ def _check_tiling(polygons: Polygons, domain: shapely.Geometry, frame: Frame) ->
         and shapely.dwithin(boundary, shapely.points(middles), slack).all()
     ):
         raise MeshError(
-            f"the generated mesh does not tile the domain: it has {polygons.area / domain.area:.12g} "
-            f"of its area and {polygons.boundary_length / domain.length:.12g} of its boundary. {_ADVICE}"
+            f"the generated mesh does not tile the domain: its area and its boundary are "
+            f"{polygons.area / domain.area:.12g} and "
+            f"{polygons.boundary_length / domain.length:.12g} times the domain's. {_ADVICE}"
         )

@@ -49,8 +49,8 @@ class Checker:
         for name, family in config.meshes.items():
             with self._under(f"meshes.{name}."):
                 if isinstance(family, VoronoiFamily):
-                    keys = {key.name: getattr(family, key.name) for key in fields(Description)}
-                    self._domains[name] = Domain(Description(**keys))
+                    given = {key.name: getattr(family, key.name) for key in fields(Description)}
+                    self._domains[name] = Domain(Description(**given))
                 self.files[name] = _check_family(family, self._domains.get(name))
         for name, keys in config.problems.items():
             with self._under(f"problems.{name}."):
