@@ -134,8 +134,8 @@ class Conditions:
                 other = self._rules[self.owners[ruled[touching.any(axis=1).argmax()]]]
                 raise ProblemError(
                     f"{self._rules[number].key}.total_flux: its edges touch those of {other.key} "
-                    f"at {format_point(mesh.points[ends[touching][0]])}, so p cannot have a level of "
-                    "its own on them; leave a gap, or use `flux`"
+                    f"at {format_point(mesh.points[ends[touching][0]])}, so p cannot have a "
+                    "level of its own on them; leave a gap, or use `flux`"
                 )
         return [self.edges_of(number) for number in numbers]
 

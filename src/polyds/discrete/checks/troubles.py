@@ -85,7 +85,7 @@ def _rough_rules(discretization: Discretization) -> str | None:
 
 
 def _stray_edges(discretization: Discretization) -> Iterator[str]:
-    """A condition that holds along a band across the domain meets the boundary at its ends."""
+    """A condition that holds along a band across the domain matches only at its ends."""
     mesh, conditions = discretization.mesh, discretization.conditions
     for number, rule in enumerate(discretization.problem.rules):
         corners = conditions.edges_of(number)
