@@ -111,6 +111,6 @@ def _stray_edges(discretization: Discretization) -> Iterator[str]:
             and min(across, covered / along) < along / 5
         ):
             yield (
-                f"{rule.key}.where: {rule.name!r} holds along a band inside the domain, but matches "
-                f"only {len(corners)} boundary edge(s){INNER_LINES_HINT}"
+                f"{rule.key}.where: {rule.name!r} holds along a band inside the domain, but "
+                f"matches only {len(corners)} boundary edge(s){INNER_LINES_HINT}"
             )
