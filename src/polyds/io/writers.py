@@ -13,7 +13,7 @@ from polyds.errors import MeshError
 from polyds.mesh.mesh import Mesh
 
 if TYPE_CHECKING:
-    from polyds.solution.bound import ErrorBound
+    from polyds.solution.bound.total import ErrorBound
     from polyds.solution.result import Result
     from polyds.solution.solution import Solution
 

@@ -17,7 +17,7 @@ from polyds.pipeline.jobs import Job, write_json
 from polyds.problem.fields import Places
 from polyds.problem.problem import Problem
 from polyds.solution import fluxes, measures
-from polyds.solution.bound import error_bound
+from polyds.solution.bound.total import error_bound
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution, result_of
 from polyds.solvers.steady import solve

@@ -1,6 +1,6 @@
 """The Prager–Synge bound on the energy error of a DS solution, from a mixed one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +47,12 @@ def error_bound(ds_solution: Solution, mixed_solution: Solution) -> ErrorBound:
 
 
 def bound_of(ds: Result, mixed: Result) -> ErrorBound:
+    bound = bound_and_norm(ds, mixed)[0]
+    return replace(bound, error=energy_error(ds)) if ds.equation.has_exact else bound
+
+
+def bound_and_norm(ds: Result, mixed: Result) -> tuple[ErrorBound, float]:
+    """The bound without the true error, and the energy norm of p_h."""
     _check_pair(ds, mixed)
     mesh, equation = ds.mesh, ds.equation
     other, finer = sorted([ds.space, mixed.space], key=lambda space: space.potential_order)
@@ -86,8 +92,7 @@ def bound_of(ds: Result, mixed: Result) -> ErrorBound:
     if not reason and not np.linalg.norm(doubts) <= allowed:
         place = format_point(mesh.centroids[doubts.argmax()])
         reason = f"the source is too rough for the quadrature on this mesh, most near {place}"
-    error = energy_error(ds) if equation.has_exact else None
-    return ErrorBound(total, per_cell, not reason, reason, error)
+    return ErrorBound(total, per_cell, not reason, reason, None), float(np.sqrt(energy.sum()))
 
 
 def _check_pair(primal: Result, dual: Result) -> None:

@@ -1,0 +1,1 @@
+"""The bound on the energy error, and the interval that holds a discharge."""

@@ -1,0 +1,140 @@
+"""Dirichlet data on their edges, cut into panels until a polynomial follows them on each."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from polyds.common.arrays import Array, format_point
+from polyds.discrete.conditions import Conditions
+from polyds.discrete.rough.patches import Patches
+from polyds.problem.fields import Places
+from polyds.solution.result import Result
+
+PARTS, DEGREE = 4, 24
+NODES = -np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
+NOISE = 64 * float(np.finfo(float).eps)
+_SHARE_UNRESOLVED, _MOST_PANELS = 1e-7, 5000
+# How the data's range shrinks over so many levels tells a root from a jump.
+_LEVELS_COMPARED, _DECAY_OF_A_JUMP = 4, 0.99
+
+
+@cache
+def to_legendre() -> Array:
+    """Values at `NODES` times this are Legendre coefficients."""
+    return np.linalg.inv(legvander(NODES, DEGREE)).T
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Parts of the ruled edges `rows`, from z = `starts` over `width`: one level of the cutting.
+
+    Attributes:
+        values: the data at `NODES` of each panel.
+        is_resolved: whether a polynomial follows these values.
+        is_cut: whether the next level has its `PARTS` parts.
+        decay: the factor by which the data's range shrinks per level, where a panel is neither.
+    """
+
+    rows: Array
+    starts: Array
+    width: float
+    values: Array
+    is_resolved: Array
+    is_cut: Array
+    decay: Array
+
+    def z(self, nodes: Array) -> Array:
+        return self.starts[:, None] + self.width * (nodes + 1) / 2
+
+    @property
+    def jumps(self) -> Array:
+        return self.decay**_LEVELS_COMPARED > _DECAY_OF_A_JUMP
+
+
+class DirichletData:
+    """A feature between the samples is looked for if it may be higher than `unseen` (edges,).
+
+    Attributes:
+        levels: the whole edges, then the parts of those that were cut, and so on.
+        scale: the size of p, beside which the data are rounded.
+        trouble: why the panels do not follow the data, or nothing.
+    """
+
+    def __init__(self, ds: Result, conditions: Conditions, unseen: Array | None = None) -> None:
+        self._ds, self._conditions, mesh = ds, conditions, ds.mesh
+        self.levels: list[Panels] = []
+        self.trouble, self.scale = "", 0.0
+        rows = np.flatnonzero(conditions.is_dirichlet)
+        if len(rows) == 0:
+            return
+        ends = np.abs(mesh.points[mesh.side_pairs(conditions.corners)]).max(axis=(1, 2))
+        # The step in z that the coordinates of each edge can just tell.
+        self._grain = np.maximum(2 * np.spacing(ends) / conditions.lengths, np.spacing(1.0))
+        starts, width = -np.ones(len(rows)), 2.0
+        values = self._values(rows, starts[:, None] + NODES + 1)
+        cells = conditions.cells[rows]
+        inside = ds.evaluate(cells, mesh.centroids[cells, :, None], "p")
+        self.scale = float(max(np.abs(values).max(), np.abs(inside).max()))
+        self._ranges = np.zeros(len(ends))
+        self._ranges[rows] = np.ptp(values, axis=1)
+        self._unseen = np.full(len(ends), 1e-4 * self.scale) if unseen is None else unseen
+        allowance = _MOST_PANELS + 4 * PARTS * len(rows)
+        while True:
+            level = self._judge(rows, starts, width, values)
+            self.levels.append(level)
+            if not level.is_cut.any():
+                return
+            width /= PARTS
+            starts = (starts[level.is_cut, None] + width * np.arange(PARTS)).ravel()
+            rows = np.repeat(rows[level.is_cut], PARTS)
+            if (allowance := allowance - len(rows)) < 0:
+                place = self.place(rows[0], starts[0])
+                self.trouble = f"the Dirichlet data are too rough, most near {place}"
+                return
+            values = self._values(rows, starts[:, None] + width * (NODES + 1) / 2)
+
+    def place(self, row: int, z: float) -> str:
+        corner = self._conditions.corners[[row]]
+        return format_point(self._ds.mesh.side_points(corner, np.array([z]))[0][0, 0])
+
+    def _judge(self, rows: Array, starts: Array, width: float, values: Array) -> Panels:
+        ranges, grain = np.ptp(values, axis=1), self._grain[rows]
+        noise = NOISE * self.scale + 4 * ranges * grain / width
+        tails = np.abs((values - values[:, :1]) @ to_legendre()[:, -4:]).max(axis=1)
+        is_last = width < 2000 * grain
+        is_resolved = tails <= noise + _SHARE_UNRESOLVED * np.minimum(ranges, self._ranges[rows])
+        is_resolved |= ranges <= 1e-3 * self._unseen[rows] * (width < 2)
+        may_hide = self._roughness(rows, starts, width) > self._unseen[rows] + noise
+        decay, stuck = np.zeros(len(rows)), is_last & ~is_resolved
+        if stuck.any():
+            reach = width * (1 + NODES * PARTS**_LEVELS_COMPARED) / 2
+            around = self._values(rows[stuck], np.clip(starts[stuck, None] + reach, -1, 1))
+            shares = ranges[stuck] / np.maximum(np.ptp(around, axis=1), ranges[stuck])
+            decay[stuck] = shares ** (1 / _LEVELS_COMPARED)
+        is_cut = (may_hide | ~is_resolved) & ~is_last
+        return Panels(rows, starts, width, values, is_resolved, is_cut, decay)
+
+    def _values(self, rows: Array, z: Array) -> Array:
+        ds, conditions = self._ds, self._conditions
+        points = ds.mesh.side_points(conditions.corners[rows], z)[0]
+        at, values = Places(points[..., 0], points[..., 1], conditions.cells[rows]), z * 0.0
+        for number in np.unique(conditions.owners[rows]):
+            own = conditions.owners[rows] == number
+            values[own] = ds.problem.rules[number].pressure(ds.mesh, ds.equation, at[own])
+        return values
+
+    def _roughness(self, rows: Array, starts: Array, width: float) -> Array:
+        """The size of the part of the formula that is not smooth on each panel."""
+        ds, conditions, rough = self._ds, self._conditions, np.zeros(len(rows))
+        limits = np.ones((len(rows), 2, 2))
+        limits[:, 1] = starts[:, None] + [0, width]
+        for number in np.unique(conditions.owners[rows]):
+            (field,) = ds.problem.rules[number].fields(ds.mesh, ds.equation)
+            if not field.is_always_smooth:
+                own = conditions.owners[rows] == number
+                hulls = Patches(ds.mesh, conditions.corners[rows[own]], limits[own]).hulls()[0]
+                with np.errstate(all="ignore"):
+                    rough[own] = np.nan_to_num(field.enclose(hulls).rough, nan=np.inf)
+        return rough
