@@ -86,7 +86,8 @@ class Conditions:
         across = mesh.corners_across(corners)
         inner = np.flatnonzero(across != corners)
         # The exact flux may jump on an inner line, so each bank's is taken just beside it.
-        step = (1e-12 * mesh.side_lengths[corners] + 4 * mesh.rounding) * (across != corners)
+        rounding = mesh.cell_rounding[mesh.corner_cells[corners]]
+        step = (1e-12 * mesh.side_lengths[corners] + 4 * rounding) * (across != corners)
         beside = step[:, None, None] * normals
         beta = beta + self._exact_outflow(points - beside, normals, corners)
         beta[inner] += self._exact_outflow((points + beside)[inner], -normals[inner], across[inner])

@@ -69,7 +69,7 @@ class Mesh(CurvedPolygons):
         self.features: tuple[str, ...] = ()
         validation.check_mesh(self)
         self.regions = {
-            str(name): _members(str(name), members, self.cell_count)
+            str(name): parse_cells(members, self.cell_count, f"region '{name}'")
             for name, members in (regions or {}).items()
         }
         self.boundaries = {
@@ -158,8 +158,8 @@ def shape_regularity(mesh: Mesh) -> Array:
     return mesh.sigma.copy()
 
 
-def _members(name: str, members: Any, count: int) -> Array:
-    cells = np.asarray(members)
+def parse_cells(members: Any, count: int, key: str) -> Array:
+    cells = np.asarray(list(members) if isinstance(members, set | frozenset) else members)
     if cells.dtype == bool and cells.shape == (count,):
         return np.flatnonzero(cells)
     if (
@@ -167,7 +167,7 @@ def _members(name: str, members: Any, count: int) -> Array:
         or cells.dtype.kind not in "iuf"
         or not np.isin(cells, np.arange(count)).all()
     ):
-        raise MeshError(f"region '{name}' must be cell indices from 0 to {count - 1}, or a mask")
+        raise MeshError(f"{key} must be cell indices from 0 to {count - 1}, or a mask")
     return cells.astype(np.int64)
 
 

@@ -234,6 +234,12 @@ class Polygons:
         """The spacing of floating-point numbers at the largest coordinate."""
         return float(np.spacing(np.abs(self.bounds).max()))
 
+    @cached_property
+    def cell_rounding(self) -> Array:
+        """The same for each cell: near the origin, far smaller cells are possible."""
+        sizes = np.abs(self.points).max(axis=1)
+        return np.spacing(self.per_cell(np.maximum, sizes[self.indices]))
+
     @property
     def area(self) -> float:
         return float(self.areas.sum())

@@ -54,7 +54,8 @@ def flat_turns(polygons: Polygons) -> Array:
     """For each corner, the turn that rounding in the coordinates could account for."""
     lengths = polygons.side_lengths
     shorter = np.maximum(np.minimum(lengths, lengths[polygons.previous_corners]), 1e-300)
-    return np.maximum(_FLAT_TURN, 2 * polygons.rounding / np.maximum(shorter, polygons.rounding))
+    rounding = polygons.cell_rounding[polygons.corner_cells]
+    return np.maximum(_FLAT_TURN, 2 * rounding / np.maximum(shorter, rounding))
 
 
 def check_convex(polygons: Polygons, name: CellNamer = _by_index) -> None:
@@ -112,7 +113,7 @@ def check_no_overlap(polygons: Polygons, name: CellNamer) -> None:
     outer = polygons.take(cells)
     # Shrink each of them a little, so that it does not touch its neighbours.
     widths = outer.areas / outer.diameters
-    shrink = np.clip(100 * polygons.rounding / widths, 1e-6, 0.5)[outer.corner_cells, None]
+    shrink = np.clip(100 * outer.cell_rounding / widths, 1e-6, 0.5)[outer.corner_cells, None]
     corners = outer.points[outer.indices]
     shrunk = corners + shrink * (outer.centroids[outer.corner_cells] - corners)
     probes = Polygons(shrunk, outer.offsets, np.arange(len(shrunk))).to_shapely()

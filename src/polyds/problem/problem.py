@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from polyds.common.arrays import Array
 from polyds.common.names import shorten, suggest
 from polyds.errors import ProblemError
 from polyds.problem.boundary import Rule
 from polyds.problem.coefficients import FORMS, is_block, parse_coefficient
 from polyds.problem.equation import Equation
 from polyds.problem.fields import MeshLike
+from polyds.problem.per_cell import Change, change_arrays, change_rules
 from polyds.problem.point_sources import parse_point_sources
 from polyds.problem.raster import check_pixels, with_pixels
 
@@ -113,6 +115,21 @@ class Problem:
         for key in fields:
             check_pixels(self._with_pixels.get(key), key, mesh, np.arange(mesh.cell_count))
         return Equation(fields)
+
+    def _with_arrays(self, change: Change) -> "Problem":
+        """The same, with each array that has one entry per cell changed."""
+        changed: list[Array] = []
+
+        def noting(values: Array) -> Array:
+            changed.append(values)
+            return change(values)
+
+        arguments = dict(self._with_pixels)
+        for key in arguments.keys() & _RANKS.keys():
+            arguments[key] = change_arrays(arguments[key], _RANKS[key], noting)
+        if "boundary" in arguments:
+            arguments["boundary"] = change_rules(arguments["boundary"], noting)
+        return Problem(**arguments) if changed else self
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and _same(self.arguments, other.arguments)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from numbers import Real
 
 from polyds.common.progress import log, stage, warn
 from polyds.common.threads import serial_blas
@@ -13,6 +14,17 @@ from polyds.elements.serendipity.basis import Choices
 from polyds.errors import SolverError
 from polyds.mesh.mesh import Mesh
 from polyds.problem.problem import Problem
+
+
+def check_arguments(mesh: Mesh, problem: Problem) -> None:
+    if not (isinstance(mesh, Mesh) and isinstance(problem, Problem)):
+        given = f"{type(mesh).__name__} and {type(problem).__name__}"
+        raise TypeError(f"expected a polyds.Mesh and then a polyds.Problem, not {given}")
+
+
+def check_tolerance(key: str, tolerance: float) -> None:
+    if not isinstance(tolerance, Real) or isinstance(tolerance, bool) or not 0 < tolerance < 1:
+        raise SolverError(f"{key}: expected a number between 0 and 1, not {tolerance!r}")
 
 
 def discretize(
@@ -28,9 +40,7 @@ def discretize(
     split_bad_cells: bool,
 ) -> Discretization:
     """From the arguments of `solve`."""
-    if not (isinstance(mesh, Mesh) and isinstance(problem, Problem)):
-        given = f"{type(mesh).__name__} and {type(problem).__name__}"
-        raise TypeError(f"expected a polyds.Mesh and then a polyds.Problem, not {given}")
+    check_arguments(mesh, problem)
     with stage("checks"):
         space = Space(mesh, method, order, Choices(lines, s), threads)
         return Discretization(space, problem, formulation, solver, split_bad_cells)

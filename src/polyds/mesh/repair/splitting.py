@@ -21,12 +21,15 @@ _FAN_FROM_PIECES = 5
 _LARGEST_GROWTH = 2e3
 
 
-def split_cells(draft: Draft, min_turn: float = MIN_TURN) -> tuple[Draft, int]:
-    """Split every cell that needs it; also returns how many did."""
+def split_cells(
+    draft: Draft, min_turn: float = MIN_TURN, among: Array | None = None
+) -> tuple[Draft, int]:
+    """Split every cell that needs it, or only those `among` some; also returns how many did."""
     polygons = draft.polygons
     flat = polygons.per_cell(np.minimum, polygons.turns) < min_turn
     # A triangle's basis is polynomial, so no angle harms it.
     faulty = np.flatnonzero((flat & (polygons.sides > 3)) | (polygons.sides > MAX_SIDES))
+    faulty = faulty if among is None else np.intersect1d(faulty, among)
     loops, centers = {}, list[Array]()
     for cell in faulty.tolist():
         loop = polygons.loop(cell)

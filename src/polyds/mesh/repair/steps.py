@@ -109,7 +109,7 @@ def _drop_degenerate(draft: Draft) -> Draft:
     draft = draft.note(int(repeated), "dropped {} repeated vertex(es) from cells")
     if draft.polygons.cell_count:
         polygons = draft.polygons
-        noise = 4 * polygons.rounding * polygons.diameters
+        noise = 4 * polygons.cell_rounding * polygons.diameters
         suspects = np.flatnonzero(np.abs(polygons.areas) <= noise)
         if len(suspects):
             hulls = shapely.area(shapely.convex_hull(polygons.take(suspects).to_shapely()))

@@ -1,0 +1,1 @@
+"""Local refinement: a tree of cells with hanging nodes, and the conforming mesh made of it."""

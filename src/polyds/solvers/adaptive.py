@@ -1,0 +1,151 @@
+"""Refining until the error bound meets a tolerance."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.common.limits import ORDERS, check_order, is_integer
+from polyds.common.progress import log, warn
+from polyds.common.threads import serial_blas
+from polyds.errors import SolverError
+from polyds.mesh.mesh import Mesh
+from polyds.mesh.refinement.refine import Refinement
+from polyds.problem.fields import Places
+from polyds.problem.problem import Problem
+from polyds.solution.bound.infinite import infinite_energy
+from polyds.solution.bound.total import ErrorBound, bound_and_norm
+from polyds.solution.measures import energy_error
+from polyds.solution.result import Result
+from polyds.solution.solution import Solution
+from polyds.solvers.marking import Marker
+from polyds.solvers.setup import check_arguments, check_tolerance, discretize, watched
+from polyds.solvers.steady import steady
+
+# With infinite energy, no cell is small enough; they stop at this share of the mesh's extent.
+_FLOOR_IF_INFINITE = 1e-8
+_NEAR_ROUNDING, _ROUNDING = 1e-7, 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Adaptation:
+    """What `adapt` returns.
+
+    Attributes:
+        solution, mixed: those of ds and mixed_full on the last mesh.
+        converged: whether `bound.total` is at most the tolerance times the energy norm of p.
+        reason: why it stopped.
+        history: for each solve, its step, cells, dofs, bound, relative_bound and kind.
+    """
+
+    solution: Solution
+    mixed: Solution
+    bound: ErrorBound
+    converged: bool
+    reason: str
+    history: list[dict[str, Any]]
+
+
+def adapt(
+    mesh: Mesh,
+    problem: Problem,
+    order: int = 4,
+    tolerance: float = 1e-6,
+    max_cells: int = 200_000,
+    *,
+    formulation: str = "hybrid",
+    lines: str = "simple",
+    s: str = "N-2",
+    solver: str = "auto",
+    threads: int = 1,
+    split_bad_cells: bool = True,
+) -> Adaptation:
+    """Refine the mesh until the bound on the energy error, relative to p's norm, meets `tolerance`.
+
+    It warns if it stops short of that. The keywords are those of `solve`.
+    """
+    check_arguments(mesh, problem)
+    check_order("ds", order)
+    check_tolerance("tolerance", tolerance)
+    if not is_integer(max_cells) or max_cells < 1:
+        raise SolverError(f"max_cells: expected a whole number from 1, not {max_cells!r}")
+    methods = [("ds", order), ("mixed_full", min(order, ORDERS["mixed_full"][-1]))]
+    options = formulation, lines, s, solver, threads, split_bad_cells
+    state = first = Refinement.of(mesh, _arrays_of(problem, mesh))
+    marker, history = Marker(order, state, max_cells), list[dict[str, Any]]()
+    while True:
+        cells = first.kin(state) if history else np.arange(mesh.cell_count)
+        carried = problem._with_arrays(partial(np.take, indices=cells, axis=0))
+        pair = [discretize(state.mesh, carried, *method, *options) for method in methods]
+        with serial_blas():
+            ds, mixed = map(steady, pair)
+            bound, norm = bound_and_norm(ds, mixed)
+        if not history:
+            infinite = infinite_energy(ds)
+        # The true norm is at least the computed one less the error.
+        norm = max(norm - bound.total, norm / 2)
+        history.append(_entry(len(history), ds, bound, norm))
+        is_met = bound.total <= tolerance * norm or max(bound.total, norm) <= _noise(ds)
+        if is_met and not infinite:
+            reason = "the bound meets the tolerance"
+            break
+        if _is_stalled(history):
+            reason = "rounding keeps the bound from falling, so it is at the limit of precision"
+            break
+        floor = _FLOOR_IF_INFINITE * mesh.extent * bool(infinite)
+        outcome = marker.step(state, bound.per_cell, tolerance * norm, floor)
+        if isinstance(outcome, str):
+            reason = outcome
+            break
+        state = outcome
+    with watched(pair[0]):
+        bound = replace(bound, error=energy_error(ds)) if ds.equation.has_exact else bound
+    if infinite:
+        reason = f"{infinite}. No mesh meets a tolerance in energy; {reason}"
+    if not (converged := bool(is_met and not infinite)):
+        warn(f"adapt stopped at a relative bound of {history[-1]['relative_bound']:.2g}: {reason}")
+    return Adaptation(Solution(ds), Solution(mixed), bound, converged, reason, history)
+
+
+def _arrays_of(problem: Problem, mesh: Mesh) -> list[Array]:
+    problem.on(mesh)
+    found: list[Array] = []
+
+    def note(values: Array) -> Array:
+        found.append(values)
+        return values
+
+    problem._with_arrays(note)
+    return found
+
+
+def _entry(step: int, ds: Result, bound: ErrorBound, norm: float) -> dict[str, Any]:
+    """One line of the history, which is logged too."""
+    cells, dofs = ds.mesh.cell_count, ds.space.dimension
+    relative = bound.total / norm if norm else math.inf if bound.total else 0.0
+    log.info("%s", f"adapt: step {step}, {cells:,} cells, {dofs:,} unknowns, bound {relative:.2e}")
+    return {
+        "step": step,
+        "cells": cells,
+        "dofs": dofs,
+        "bound": bound.total,
+        "relative_bound": relative,
+        "kind": "guaranteed" if bound.guaranteed else "estimate",
+    }
+
+
+def _noise(ds: Result) -> float:
+    """The energy that rounding gives a constant p, which has none to measure the bound against."""
+    diffusion = ds.equation.diffusion(Places.centroids_of(ds.mesh)).smallest_eigenvalue()
+    return float(_ROUNDING * np.abs(ds.coefficients).max() * np.sqrt(np.median(diffusion)))
+
+
+def _is_stalled(history: list[dict[str, Any]]) -> bool:
+    """Whether a small bound has not halved since the mesh had a tenth of its cells."""
+    last = history[-1]
+    earlier = [entry["bound"] for entry in history if 10 * entry["cells"] <= last["cells"]]
+    is_small = last["relative_bound"] < _NEAR_ROUNDING
+    return is_small and last["bound"] > min(earlier, default=math.inf) / 2

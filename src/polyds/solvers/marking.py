@@ -1,0 +1,118 @@
+"""Where to refine, and how deep, from the bound on each cell.
+
+Splitting a cell on which p is smooth divides each child's bound by 2^(r+1). At a singular vertex the
+bound falls far more slowly, and it pollutes the bound of every other cell. So the rate is measured
+at each vertex of the first mesh. Those with a slow one go first, several levels at a time.
+"""
+
+import numpy as np
+
+from polyds.common.arrays import Array, format_point
+from polyds.mesh.refinement.refine import Refinement
+from polyds.mesh.refinement.tree import Tree
+
+# The share of the tolerance that a step aims at.
+_AIM = 0.85
+# Other cells wait until their bound is this share of a singular cell's.
+_POLLUTION = 0.3
+# A vertex is singular if the bound there falls with less than this share of the smooth rate.
+_SLOW, _LEAST_RATE = 0.5, 0.02
+# At this share of `max_cells`, another step is not worth a solve.
+_FULL = 0.8
+
+
+class Marker:
+    """It remembers what the last step did to the bound at each vertex of the first mesh."""
+
+    def __init__(self, order: int, first: Refinement, max_cells: int) -> None:
+        self._order, self._max_cells, self._is_full = order, max_cells, False
+        count = len(first.tree.polygons.points)
+        self._bounds, self._sizes = np.zeros((2, count))
+        self._rates, self._reach = np.full(count, np.inf), np.ones(count)
+
+    def step(
+        self, state: Refinement, per_cell: Array, target: float, floor: float
+    ) -> Refinement | str:
+        """The next mesh on the way to a total of `target`, or why there is none.
+
+        No cell smaller than `floor` is split.
+        """
+        tree, per_leaf = state.tree, np.sqrt(np.bincount(state.leaves, per_cell**2))
+        free = per_leaf * _may_split(tree, floor)
+        stuck = per_leaf - free
+        if (rest := target**2 - (stuck**2).sum()) > 0.1 * target**2:
+            target = np.sqrt(rest)
+        elif np.linalg.norm(free) <= target or free.max() < _POLLUTION * stuck.max():
+            place = format_point(tree.polygons.centroids[stuck.argmax()])
+            limit = "their least size" if floor else "the limit of the coordinates' precision"
+            return f"the cells near {place} are at {limit}"
+        singular, threshold = self._observe(tree, free), self._threshold(free, target)
+        while not self._is_full:
+            finer = self._refined(tree, free, threshold, singular, floor)
+            # Closing the gaps adds cells, so the leaves only rule a mesh out.
+            if len(finer.roots) <= self._max_cells:
+                grown = state.grown(finer)
+                if grown.mesh.cell_count <= self._max_cells:
+                    self._is_full = grown.mesh.cell_count > _FULL * self._max_cells
+                    return grown
+            above = free[free > max(threshold, self._least(free, singular))]
+            self._reach = np.ceil(self._reach / 2)
+            self._is_full = len(above) <= 1 or threshold >= (raised := np.quantile(above, 0.25))
+            threshold = threshold if self._is_full else raised
+            self._is_full |= not (free > threshold).any()
+        return f"it reached max_cells = {self._max_cells:,}"
+
+    def _observe(self, tree: Tree, per_leaf: Array) -> Array:
+        """Measure the rates, and return the singular vertices."""
+        leaves, count = tree.polygons, len(self._bounds)
+        bounds, sizes = np.zeros((2, len(leaves.points)))
+        np.maximum.at(bounds, leaves.indices, per_leaf[leaves.corner_cells])
+        np.maximum.at(sizes, leaves.indices, leaves.diameters[leaves.corner_cells])
+        with np.errstate(all="ignore"):
+            levels = np.log2(self._sizes / sizes[:count])
+            rates = np.log2(self._bounds / bounds[:count]) / levels
+        measured = (levels > 0.5) & np.isfinite(rates)
+        self._rates[measured] = np.maximum(rates[measured], _LEAST_RATE)
+        # A rate is trusted for twice as many levels as it was measured over.
+        self._reach[measured] = np.rint(2 * levels[measured])
+        self._bounds, self._sizes = bounds[:count], sizes[:count]
+        # Pollution falls slowly too, but it is weaker than at its source.
+        peaks = leaves.per_cell(np.maximum, bounds[leaves.indices])[leaves.corner_cells]
+        outdone = leaves.indices[peaks > 1.5 * bounds[leaves.indices]]
+        return np.setdiff1d(np.flatnonzero(self._rates < _SLOW * (self._order + 1)), outdone)
+
+    def _threshold(self, per_leaf: Array, target: float) -> float:
+        """The bound on a leaf at which the total would be just under the target, if p is smooth."""
+        logs = np.log2(per_leaf[per_leaf > 0])
+        low, high = logs.max() - 200, logs.max()
+        for _ in range(20):
+            middle = (low + high) / 2
+            levels = np.ceil(np.maximum(logs - middle, 0) / (self._order + 1))
+            total = np.linalg.norm(2 ** (logs - self._order * levels))
+            low, high = (middle, high) if total < _AIM * target else (low, middle)
+        return float(min(2**low, per_leaf.max() / 1.5))
+
+    def _least(self, per_leaf: Array, singular: Array) -> float:
+        """Smaller bounds wait: one level would not bring the others down to them."""
+        if not np.isfinite(self._rates).any():
+            return float(_POLLUTION * per_leaf.max())
+        polluting = _POLLUTION * self._bounds[singular].max(initial=0.0)
+        return float(max(per_leaf.max() / 2 ** (self._order + 1), polluting))
+
+    def _refined(
+        self, tree: Tree, per_leaf: Array, threshold: float, singular: Array, floor: float
+    ) -> Tree:
+        marked = per_leaf > max(threshold, self._least(per_leaf, singular))
+        singular = singular[self._bounds[singular] > threshold]
+        needed = np.ceil(np.log2(self._bounds[singular] / threshold) / self._rates[singular])
+        levels = np.minimum(needed, self._reach[singular])
+        for level in range(int(levels.max(initial=1))):
+            leaves = tree.polygons
+            touches = np.isin(leaves.indices, singular[levels > level])
+            chosen = leaves.per_cell(np.logical_or, touches) | (marked if level == 0 else False)
+            tree = tree.refined(np.flatnonzero(chosen & _may_split(tree, floor)))
+        return tree
+
+
+def _may_split(tree: Tree, floor: float) -> Array:
+    return tree.can_split & (tree.polygons.diameters > floor if floor else True)
