@@ -2,17 +2,19 @@
 
 from contextlib import redirect_stderr, redirect_stdout
 from io import StringIO
+from itertools import count
 
 import cvxopt
 import cvxopt.cholmod
 import ngsolve as ng
 import numpy as np
 import skfem
-from netgen.geom2d import unit_square
+from netgen.geom2d import SplineGeometry, unit_square
 from scipy.sparse import tril
 from scipy.sparse.linalg import splu
 from skfem.helpers import dot, grad
 
+L_SHAPE = [[-1, -1], [0, -1], [0, 0], [1, 0], [1, 1], [-1, 1]]
 P = ng.sin(np.pi * ng.x) * ng.sin(np.pi * ng.y)
 GRADIENT = ng.CF((P.Diff(ng.x), P.Diff(ng.y)))
 ng.SetNumThreads(1)
@@ -99,3 +101,40 @@ def polymesher(cells, steps):
     domain = Domain("square", [0, 1, 0, 1], lambda points: dRectangle(points, 0, 1, 0, 1))
     with redirect_stdout(StringIO()), redirect_stderr(StringIO()):
         return PolyMesher(domain, cells, steps, anim=False)
+
+
+def ngsolve_adapt(order, wanted, steps=None):
+    """Its tutorials' loop on the L-shape: a flux-recovery indicator, marked at ¼ of the largest.
+
+    Without `steps`, it goes on until the true error is `wanted`, and returns the steps and the
+    unknowns. With them, it does no more than the loop needs, for timing.
+    """
+    geometry = SplineGeometry()
+    corners = [geometry.AppendPoint(*point) for point in L_SHAPE]
+    for start, end in zip(corners, corners[1:] + corners[:1], strict=True):
+        geometry.Append(["line", start, end], bc="wall")
+    mesh = ng.Mesh(geometry.GenerateMesh(maxh=0.5))
+    angle = ng.atan2(-ng.x - ng.y, ng.y - ng.x) + 3 * np.pi / 4
+    radius = ng.sqrt(ng.x**2 + ng.y**2)
+    exact = radius ** (2 / 3) * ng.sin(2 / 3 * angle)
+    slope = 2 / 3 * radius ** (-1 / 3) * ng.CF((-ng.sin(angle / 3), ng.cos(angle / 3)))
+    for step in count():
+        space = ng.H1(mesh, order=order, dirichlet="wall")
+        p, w = space.TnT()
+        form = ng.BilinearForm(ng.grad(p) * ng.grad(w) * ng.dx, symmetric=True, condense=True)
+        form.Assemble()
+        solution = ng.GridFunction(space)
+        solution.Set(exact, ng.BND)
+        inverse = form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
+        solution.vec.data -= inverse * (form.mat * solution.vec).Evaluate()
+        solution.vec.data += form.harmonic_extension * solution.vec
+        flux = ng.GridFunction(ng.HDiv(mesh, order=order - 1))
+        flux.Set(ng.grad(solution))
+        gap, error = ng.grad(solution) - flux, ng.grad(solution) - slope
+        squares = ng.Integrate(gap * gap, mesh, order=2 * order, element_wise=True).NumPy()
+        if step == steps or (
+            steps is None and ng.Integrate(error * error, mesh, order=2 * order + 6) <= wanted**2
+        ):
+            return step, space.ndof
+        mesh.ngmesh.Elements2D().NumPy()["refine"] = squares > 0.25 * squares.max()
+        mesh.Refine()

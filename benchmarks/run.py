@@ -4,11 +4,13 @@ import sys
 
 import against_peers
 import scaling
+import ways_to_solve
 from threadpoolctl import threadpool_limits
 
 PARTS = {
     "serendipity": against_peers.serendipity,
     "mixed": against_peers.mixed,
+    "adaptivity": ways_to_solve.adaptivity,
     "factorisation": against_peers.factorisation,
     "meshing": against_peers.meshing,
     "threads": against_peers.threads,

@@ -61,6 +61,8 @@ def _move_nodes(tree: Tree, cells: Polygons, nodes: Array, owners: Array) -> tup
         moves &= ~np.isin(owners, owners[~moves])
         points = cells.points.copy()
         points[nodes[moves]] += _SHIFT * (sums / around)[moves]
+        if not moves.any():
+            return points, moves
         touched = np.unique(cells.corner_cells[np.isin(cells.indices, nodes[moves])])
         moved = Polygons(points, cells.offsets, cells.indices).take(touched)
         poor = (sigma_of(moved) < _LEAST_SIGMA) | (moved.sides > MAX_SIDES)

@@ -101,6 +101,9 @@ class Tree:
         is_crowded = 2 * np.bincount(cells, minlength=leaves.cell_count) > leaves.sides
         for ends in leaves.side_pairs(corners).T:
             is_crowded[cells[self.midpoints.of(np.column_stack([ends, middles])) >= 0]] = True
+        if len(self.curves) and len(cells := np.unique(cells)):
+            # No cut from a hanging node stays inside a thin curved cell.
+            is_crowded[cells] |= CurvedPolygons(leaves.take(cells), self.curves).visibility < THIN
         return np.flatnonzero(is_crowded)
 
     def _split(self, leaves: Array) -> "Tree":
