@@ -28,6 +28,7 @@ _HOMES = {
     "mesh.repair.steps": ["repair_mesh"],
     "mesh.generate.structured": ["reflect_mesh", "staggered_mesh", "structured_mesh"],
     "problem.problem": ["Problem"],
+    "solution.bound.discharge": ["flux_bounds"],
     "solution.bound.total": ["ErrorBound", "error_bound"],
     "discrete.bad_cells": ["polynomial_defect"],
     "solvers.inf_sup": ["inf_sup_constant"],

@@ -6,6 +6,8 @@ from support import CORNER, L_SHAPE, SINE, lloyd, staggered
 
 import polyds
 from polyds import Problem, error_bound, solve
+from polyds.solution.bound.infinite import infinite_energy
+from polyds.solution.solution import result_of
 
 
 def bound_of(mesh, problem, order, method="mixed_full", mixed_order=None):
@@ -43,6 +45,7 @@ def test_it_holds_with_any_partner_and_a_tensor(method, mixed_order, order):
 @pytest.mark.parametrize("exact", [CORNER, f"(1 - x^2)*(1 - y^2)*{CORNER}"])
 def test_it_holds_on_the_l_shape(exact, order):
     bound = bound_of(polyds.voronoi_mesh(L_SHAPE, 150), Problem(exact=exact), order)
+    assert bound.guaranteed
     assert bound.error <= bound.total < 2.5 * bound.error
 
 
@@ -50,20 +53,33 @@ def test_it_holds_on_the_l_shape(exact, order):
     ("keys", "reason"),
     [
         ({"boundary": [{"where": "left", "dirichlet": "y^2"}, {"where": "top", "flux": "x"}]}, ""),
-        ({"reaction": 1}, "not pure diffusion"),
-        ({"boundary": {"where": "all", "dirichlet": "sin(x)"}}, "Dirichlet data"),
+        ({"reaction": 1}, ""),
+        ({"reaction": "max(0, x - 0.37)"}, ""),
+        ({"reaction": "x - 0.5"}, "reaction is negative"),
+        ({"velocity": [1, 0]}, "convection"),
+        ({"point_sources": {"spring": {"at": [0.3, 0.4], "rate": 1}}}, "point source"),
+        ({"boundary": {"where": "all", "dirichlet": "sin(x)"}}, ""),
+        ({"boundary": {"where": "all", "dirichlet": "abs(x - 0.37)"}}, ""),
+        ({"boundary": {"where": "all", "dirichlet": "hypot(x, y)^0.1"}}, ""),
         (
             {"boundary": [{"where": "left", "dirichlet": 1}, {"where": "top", "dirichlet": 0}]},
-            "Dirichlet data",
+            "Dirichlet data jump by 1 at (0, 1)",
+        ),
+        ({"boundary": {"where": "left", "dirichlet": "y > 0"}}, "differ from their limit"),
+        ({"boundary": [{"where": "left", "dirichlet": 0}, {"where": "top", "flux": "exp(x)"}]}, ""),
+        ({"boundary": {"where": "all", "robin": {"coefficient": 1, "value": 0}}}, ""),
+        (
+            {"boundary": {"where": "all", "robin": {"coefficient": "max(0, x - 0.4)", "value": 0}}},
+            "",
         ),
         (
-            {"boundary": [{"where": "left", "dirichlet": 0}, {"where": "top", "flux": "exp(x)"}]},
-            "flux data",
+            {"boundary": {"where": "all", "robin": {"coefficient": 1, "value": "x > 0.37"}}},
+            "boundary data are too rough",
         ),
-        ({"boundary": {"where": "all", "robin": {"coefficient": 1, "value": 0}}}, "Robin"),
         ({"source": "where(x < 0.37, 1, 0)"}, "too rough"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::polyds.PolydsWarning")
 def test_it_is_called_guaranteed_only_when_it_is(keys, reason):
     bound = bound_of(lloyd(36), Problem(**{"source": 1} | keys), 2)
     assert bound.guaranteed == (not reason)
@@ -79,3 +95,70 @@ def test_the_solutions_must_belong_together():
     ]:
         with pytest.raises(polyds.ProblemError, match=message):
             error_bound(primal, other)
+
+
+def graded_squares(levels):
+    """[−1, 1]² as rings of trapezoids, each a quarter as wide as the last, about four squares."""
+    ring = np.array([[1, 0], [1, 1], [0, 1], [-1, 1], [-1, 0], [-1, -1], [0, -1], [1, -1]])
+    points = np.vstack([ring * 0.25**level for level in range(levels + 1)] + [[0, 0]])
+    last = 8 * levels
+    cells = [
+        [first + k, first + (k + 1) % 8, first + 8 + (k + 1) % 8, first + 8 + k]
+        for first in range(0, last, 8)
+        for k in range(8)
+    ]
+    cells += [[last + 8, last + k, last + k + 1, last + (k + 2) % 8] for k in (0, 2, 4, 6)]
+    return polyds.Mesh(points, cells)
+
+
+def kellogg():
+    g, rho, s = 0.1, np.pi / 4, -14.92256510455152
+    sizes = np.cos(g * np.array([np.pi / 2 - s, rho, s, np.pi / 2 - rho]))
+    shifts = [np.pi / 2 - rho, np.pi - s, np.pi + rho, 3 * np.pi / 2 + s]
+    angles = [
+        "atan2(y, x)",
+        "(atan2(-x, y) + pi/2)",
+        "(atan2(-y, -x) + pi)",
+        "(atan2(x, -y) + 3*pi/2)",
+    ]
+    m = [
+        f"{a}*cos({g}*({angle} - ({b})))" for a, b, angle in zip(sizes, shifts, angles, strict=True)
+    ]
+    by_quadrant = f"where(y >= 0, where(x >= 0, {m[0]}, {m[1]}), where(x < 0, {m[2]}, {m[3]}))"
+    diffusion = "where(x*y > 0, 161.4476387975881, 1)"
+    return Problem(exact=f"hypot(x, y)^{g} * {by_quadrant}", diffusion=diffusion)
+
+
+@pytest.mark.filterwarnings("ignore::polyds.PolydsWarning")
+@pytest.mark.parametrize("levels", [0, 10])
+def test_kelloggs_problem_is_guaranteed(levels):
+    bound = bound_of(graded_squares(levels), kellogg(), 2)
+    assert bound.guaranteed, bound.reason
+    assert bound.error <= bound.total < 5 * bound.error
+
+
+@pytest.mark.filterwarnings("ignore::polyds.PolydsWarning")
+@pytest.mark.parametrize("power", [0.3, 0.5, 1.5])
+def test_a_root_in_the_dirichlet_data_keeps_the_guarantee(power):
+    exact = f"hypot(x - 0.37, y)^{power} * cos({power}*atan2(x - 0.37, y))"
+    bound = bound_of(lloyd(36), Problem(exact=exact, source=0), 2)
+    assert bound.guaranteed, bound.reason
+    assert bound.error <= bound.total < 10 * bound.error
+
+
+@pytest.mark.filterwarnings("ignore::polyds.PolydsWarning")
+@pytest.mark.parametrize(
+    ("data", "place"),
+    [
+        ("where(y > 0.37, 1 + y, y)", "jump by 1 at (0, 0.37)"),
+        ("abs(y - 0.43) < 1e-4", "jump by 1 at (0, 0.4"),
+        ("y > 0", None),
+        ("y^0.1", None),
+        ("abs(y - 0.37)^0.1", None),
+        ("tanh(1e6*(y - 0.37))", None),
+    ],
+)
+def test_only_a_jump_has_infinite_energy(data, place):
+    solution = solve(lloyd(36), Problem(boundary={"where": "left", "dirichlet": data}))
+    found = infinite_energy(result_of(solution))
+    assert found is None if place is None else place in found

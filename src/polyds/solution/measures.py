@@ -53,12 +53,16 @@ def squared_errors(function: DiscreteFunction, shift: float) -> dict[str, Array]
 
 
 def energy_error(function: DiscreteFunction) -> float:
-    """‖D^½ ∇(p − p_h)‖."""
+    """(‖D^½ ∇e‖² + ‖|a|^½ e‖²)^½ for e = p − p_h."""
     equation = function.equation
 
     def squares(s: Sample, weights: Array) -> Array:
         gap = s.gradient - equation.exact_gradient(s.at)
-        return energy_norm(gap, equation.diffusion(s.at), weights)[None]
+        energy = energy_norm(gap, equation.diffusion(s.at), weights)
+        if equation.has_reaction:
+            masses = np.abs(equation.reaction(s.at)) * weights
+            energy += squared_norm(s.p - equation.exact(s.at), masses)
+        return energy[None]
 
     return float(np.sqrt(_against_exact(function, squares).sum()))
 

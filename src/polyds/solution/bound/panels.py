@@ -129,6 +129,8 @@ class DirichletData:
         """The size of the part of the formula that is not smooth on each panel."""
         ds, conditions, rough = self._ds, self._conditions, np.zeros(len(rows))
         limits = np.ones((len(rows), 2, 2))
+        # A strip along the edge, so that a branch cut on the edge itself is outside it.
+        limits[:, 0, 0] -= width / 8
         limits[:, 1] = starts[:, None] + [0, width]
         for number in np.unique(conditions.owners[rows]):
             (field,) = ds.problem.rules[number].fields(ds.mesh, ds.equation)

@@ -1,0 +1,118 @@
+"""The wedge x = c + s γ(z) between a cell's centre c and one of its sides, and lifts into it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polyds.common.arrays import Array, cross, dot
+from polyds.discrete.function import DiscreteFunction
+from polyds.mesh.mesh import Mesh
+from polyds.problem.equation import Equation
+from polyds.problem.fields import Places
+
+# A lift's energy takes the worst of the coefficients at these s.
+_DEPTHS = (0.999, 0.5, 0.02)
+
+
+@dataclass(frozen=True)
+class Wedges:
+    """Centres (n, 1, 2), and γ and γ′ at some z on each side: two of (n, points, 2)."""
+
+    cells: Array
+    centres: Array
+    arms: Array
+    tangents: Array
+
+    @staticmethod
+    def of(mesh: Mesh, corners: Array, z: Array) -> "Wedges":
+        cells, (rim, tangents) = mesh.corner_cells[corners], mesh.side_points(corners, z)
+        centres = (mesh.chords or mesh).centroids[cells, None]
+        return Wedges(cells, centres, rim - centres, tangents)
+
+    @property
+    def swept(self) -> Array:
+        """γ × γ′, which times s is the area per ds dz."""
+        return cross(self.arms, self.tangents)
+
+    def places(self, s: float) -> Places:
+        points = self.centres + s * self.arms
+        return Places(points[..., 0], points[..., 1], self.cells)
+
+    def directions(self) -> tuple[Array, Array]:
+        """∇s and s ∇z, which depend on z alone: two of (n, 2, points)."""
+        turned = [v[..., ::-1] * [1, -1] for v in (self.tangents, -self.arms)]
+        outward, along = (v.transpose(0, 2, 1) / self.swept[:, None] for v in turned)
+        return outward, along
+
+    def lift_energy(
+        self, equation: Equation, values: Array, slopes: Array, dz: Array, as_flux: bool = False
+    ) -> Array:
+        """The energy (n,) of s^k δ(z), or of its curl as a flux, with the best k for each wedge.
+
+        `values` and `slopes` are δ and δ′, and `dz` has the weights of their points.
+        """
+        outward, along = self.directions()
+        outward, along = outward * values[:, None], along * slopes[:, None]
+        weights, worst, power = np.abs(self.swept) * dz, np.zeros(values.shape), None
+        for s in _DEPTHS:
+            at = self.places(s)
+            tensor = equation.diffusion(at)
+            scale = 1.0
+            if as_flux:
+                scale = 1 / (tensor.xx * tensor.yy - (0 if tensor.xy is None else tensor.xy**2))
+            radial, both, lateral = (
+                (a * (tensor @ b)).sum(axis=1) * scale
+                for a, b in [(outward, outward), (outward, along), (along, along)]
+            )
+            mass = 0.0 if as_flux else np.abs(equation.reaction(at)) * values**2
+            if power is None:
+                ratio = ((lateral + mass) * weights).sum(axis=1)
+                ratio /= np.maximum((radial * weights).sum(axis=1), 1e-30 * ratio + 1e-300)
+                power = np.sqrt(np.maximum(ratio, 1))[:, None]
+            density = power * radial / 2 + both + lateral / (2 * power) + mass / (2 * power + 2)
+            worst = np.maximum(worst, density)
+        return (worst * weights).sum(axis=1)
+
+
+def on_sides(function: DiscreteFunction, corners: Array, z: Array) -> Array:
+    """A ds function's p, or a mixed one's u·ν per dz, on the sides of these corners: (n, z)."""
+    mesh, space, out = function.mesh, function.space, np.empty((len(corners), len(z)))
+    cells = mesh.corner_cells[corners]
+    for rows in space.groups(cells, len(z) / 4):
+        batch, sides = space.batch(cells[rows]), corners[rows] - mesh.offsets[cells[rows]]
+        own = np.arange(len(rows)), slice(None), sides
+        # In local coordinates, a cell's position costs no digits.
+        points = batch.polygons.edge_points(z).reshape(len(rows), 2, -1, len(z))[own]
+        sample = function.sample(batch, np.ascontiguousarray(points))
+        if space.is_mixed:
+            out[rows] = (sample.u * batch.polygons.edge_normals(z)[own]).sum(axis=1) / 2
+        else:
+            out[rows] = sample.p
+    return out
+
+
+def poincare_constants(mesh: Mesh) -> Array:
+    """C in ‖v − mean‖ ≤ C ‖∇v‖ on each cell that is convex, or curved and star-shaped.
+
+    A curved cell is the image of its chords' polygon under the map s ℓ(z) → s γ(z).
+    """
+    constants = mesh.diameters / np.pi
+    if mesh.chords is None:
+        return constants
+    corners, z = mesh.side_bulges.corners, np.linspace(-1, 1, 65)
+    curved = Wedges.of(mesh, corners, z)
+    chord, step = mesh.chords.side_points(corners, z)
+    chord = chord - curved.centres
+    straight = cross(chord, step)
+    jacobian = np.maximum(curved.swept / straight, 1e-3)
+    # The sum of the squares of the map's two singular values, whose product is the Jacobian.
+    squares = (
+        dot(curved.arms, curved.arms) * dot(step, step)
+        - 2 * dot(curved.arms, curved.tangents) * dot(chord, step)
+        + dot(curved.tangents, curved.tangents) * dot(chord, chord)
+    ) / straight**2
+    largest = (squares + np.sqrt(np.maximum(squares**2 - 4 * jacobian**2, 0))) / 2
+    swelling, distortion = np.ones((2, mesh.cell_count))
+    np.maximum.at(swelling, curved.cells, jacobian.max(axis=1))
+    np.maximum.at(distortion, curved.cells, (largest / jacobian).max(axis=1))
+    return constants * np.sqrt(swelling * distortion)
