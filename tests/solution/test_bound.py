@@ -126,7 +126,7 @@ def kellogg():
     ]
     by_quadrant = f"where(y >= 0, where(x >= 0, {m[0]}, {m[1]}), where(x < 0, {m[2]}, {m[3]}))"
     diffusion = "where(x*y > 0, 161.4476387975881, 1)"
-    return Problem(exact=f"hypot(x, y)^{g} * {by_quadrant}", diffusion=diffusion)
+    return Problem(exact=f"hypot(x, y)^{g} * {by_quadrant}", diffusion=diffusion, source=0)
 
 
 @pytest.mark.filterwarnings("ignore::polyds.PolydsWarning")

@@ -43,6 +43,7 @@ class CellTerms:
     gap: float
     has_negative_reaction: bool
     has_source: bool
+    has_rough_data: bool
 
 
 def offsets(imbalance: Array, capacity: Array, least: Array, gap: float) -> Array:
@@ -87,10 +88,8 @@ def cell_terms(ds: Result, mixed: Result) -> CellTerms:
         strong = (zeros == 0) & (mismatch + whole < flux**2 + reaction)
         flux, reaction = np.where(strong, _root(mismatch), flux), np.where(strong, whole, reaction)
         imbalance, negative = np.where(strong | (q != 0), 0, imbalance), bool(negatives.any())
-    has_source = bool(source.any() or unseen.any())
-    return CellTerms(
-        flux, reaction, imbalance, doubts, energy, least, level, gap, negative, has_source
-    )
+    flags = negative, bool(source.any()), survey is not None
+    return CellTerms(flux, reaction, imbalance, doubts, energy, least, level, gap, *flags)
 
 
 def _root(squares: Array) -> Array:
@@ -145,6 +144,6 @@ def _survey(mixed: Result, level: float) -> Survey | None:
 def source_cancels(equation: Equation, at: Places) -> Array:
     """For each row, whether the source that is derived from `exact` is only rounding there."""
     diffusion, (by_x, by_y) = equation.diffusion(at), equation.fields("exact_gradient")
-    terms = diffusion.xx * np.abs(by_x.derivative(0)(at))
-    terms = terms + diffusion.yy * np.abs(by_y.derivative(1)(at))
+    second = [by_x.derivative(0), by_x.derivative(1), by_y.derivative(1)]
+    terms = diffusion.smallest_eigenvalue() * sum(np.abs(field(at)) for field in second)
     return np.abs(equation.source(at)).max(axis=1) <= _CANCELLATION * terms.max(axis=1)

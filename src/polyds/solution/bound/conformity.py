@@ -9,7 +9,15 @@ from polyds.common.arrays import Array
 from polyds.discrete.conditions import Conditions
 from polyds.elements.quadrature import gauss
 from polyds.solution.bound.edges import unruled_curves
-from polyds.solution.bound.panels import DEGREE, NODES, PARTS, DirichletData, Panels, to_legendre
+from polyds.solution.bound.panels import (
+    DEGREE,
+    NODES,
+    NOISE,
+    PARTS,
+    DirichletData,
+    Panels,
+    to_legendre,
+)
 from polyds.solution.bound.wedges import Wedges, on_sides
 from polyds.solution.result import Result
 
@@ -109,6 +117,8 @@ class Lifts:
             edges = np.searchsorted(whole.rows, level.rows)
             fitted = legvander(level.z(NODES), DEGREE) @ (fit @ to_legendre())[edges, :, None]
             rest = level.values - fitted[..., 0]
+            if np.abs(rest).max() <= NOISE * data.scale:
+                continue
             # Lifts of one level do not overlap, but those of different levels do.
             for owners, energies in self._of_level(level, corners[edges], rest, sign):
                 norms += np.sqrt(np.bincount(edges[owners], energies, len(norms)))

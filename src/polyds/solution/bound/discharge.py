@@ -138,6 +138,8 @@ class _Flow:
 
     def _check(self, terms: Terms) -> None:
         ds, mesh = self._ds, self._ds.mesh
+        if terms.cells.has_rough_data:
+            raise _refusal("the problem has a source")
         if terms.cells.has_source:
             at = Wedges.of(mesh, np.arange(len(mesh.indices)), gauss(3)[0]).places(0.7)
             if ds.equation.fields("source") or not source_cancels(ds.equation, at).all():
