@@ -162,3 +162,11 @@ def test_only_a_jump_has_infinite_energy(data, place):
     solution = solve(lloyd(36), Problem(boundary={"where": "left", "dirichlet": data}))
     found = infinite_energy(result_of(solution))
     assert found is None if place is None else place in found
+
+
+@pytest.mark.parametrize("reaction", [0, 1e-6, 1e4])
+def test_it_is_sharp_with_fluxes_alone(reaction):
+    rules = {"where": "all", "flux": "exact"}
+    bound = bound_of(lloyd(36), Problem(exact="exp(x)*y^3", reaction=reaction, boundary=rules), 2)
+    assert bound.guaranteed
+    assert bound.error <= bound.total < 1.3 * bound.error
