@@ -165,6 +165,7 @@ def test_only_a_jump_has_infinite_energy(data, place):
 
 
 @pytest.mark.parametrize("reaction", [0, 1e-6, 1e4])
+@pytest.mark.filterwarnings("ignore:the reaction makes layers")
 def test_it_is_sharp_with_fluxes_alone(reaction):
     rules = {"where": "all", "flux": "exact"}
     bound = bound_of(lloyd(36), Problem(exact="exp(x)*y^3", reaction=reaction, boundary=rules), 2)
