@@ -13,7 +13,8 @@ from polyds.discrete.forms import is_plain_diffusion
 from polyds.discrete.function import DiscreteFunction
 from polyds.discrete.numbering import ConformingNumbering, Numbering
 from polyds.discrete.options import FORMULATIONS, check_solver
-from polyds.discrete.rough.source import Source
+from polyds.discrete.rough.patches import Survey
+from polyds.discrete.rough.source import Source, survey_source
 from polyds.discrete.skeleton import Skeleton
 from polyds.discrete.space import Space
 from polyds.errors import ElementError
@@ -53,8 +54,12 @@ class Discretization:
         return Numbering(self.skeleton, space.partition(space.form_degree, scale))
 
     @cached_property
+    def survey(self) -> Survey | None:
+        return survey_source(self.mesh, self.equation)
+
+    @cached_property
     def source(self) -> Source:
-        return Source(self.space, self.equation, self.problem.point_sources)
+        return Source(self.space, self.equation, self.problem.point_sources, self.survey)
 
     @cached_property
     def reactions(self) -> Array:

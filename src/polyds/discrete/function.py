@@ -49,8 +49,18 @@ class DiscreteFunction:
             p, gradient = self.space.serendipity(batch).evaluate(local, points)
             return Sample(at, p, equation.flux(at, p, gradient), gradient, None)
         basis = self.space.mixed(batch)
-        vectors, scalars = basis.tabulate(points, weights)
-        u, p = combine(local[:, : basis.size], vectors), combine(local[:, basis.size :], scalars)
+        if weights is None:
+            # One curl and one radial field cost far less than tables of the whole basis.
+            scalars = batch.polygons.monomials(points, basis.degree)
+            stream = np.pad(local[:, : basis.curl_count], [(0, 0), (1, 0)])
+            slope = basis.potentials.evaluate(stream, points)[1]
+            u = points * combine(local[:, basis.curl_count : basis.size], scalars)[:, None]
+            u[:, 0] += slope[:, 1]
+            u[:, 1] -= slope[:, 0]
+        else:
+            vectors, scalars = basis.tabulate(points, weights)
+            u = combine(local[:, : basis.size], vectors)
+        p = combine(local[:, basis.size :], scalars)
         carried = equation.velocity(at) * p[:, None] if equation.has_velocity else 0.0
         gradient = equation.diffusion(at).inverse() @ (carried - u)
         divergence = combine(basis.divergence(local[:, : basis.size]), scalars)

@@ -6,7 +6,7 @@ on a convex patch, each part of a formula carries the size of what is not smooth
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -27,15 +27,15 @@ class Enclosure:
     high: Any
     rough: Any = 0.0
 
-    @property
+    @cached_property
     def width(self) -> Any:
-        return np.nan_to_num(self.high - self.low, nan=np.inf, posinf=np.inf)
+        return np.fmin(self.high - self.low, np.inf)
 
-    @property
+    @cached_property
     def largest(self) -> Any:
         return np.maximum(np.abs(self.low), np.abs(self.high))
 
-    @property
+    @cached_property
     def least(self) -> Any:
         """The least absolute value."""
         return np.maximum(np.maximum(self.low, -self.high), 0.0)
@@ -47,7 +47,9 @@ class Enclosure:
         return Enclosure(-self.high, -self.low, self.rough)
 
     def __mul__(self, other: "Enclosure") -> "Enclosure":
-        ends = [_times(a, b) for a in (self.low, self.high) for b in (other.low, other.high)]
+        ends = [a * b for a in (self.low, self.high) for b in (other.low, other.high)]
+        if np.isnan(sum(ends)).any():
+            ends = [np.where(np.isnan(end), 0.0, end) for end in ends]
         rough = _times(self.rough, other.largest) + _times(other.rough, self.largest)
         return Enclosure(reduce(np.minimum, ends), reduce(np.maximum, ends), rough)
 
@@ -107,14 +109,13 @@ def _apply(node: Expression, parts: list[Enclosure]) -> Enclosure:
 
 
 def _times(a: Any, b: Any) -> Any:
-    """With 0 × ∞ = 0."""
-    product = a * b
-    return np.where(np.isnan(product), 0.0, product)
+    """For sizes, with 0 × ∞ = 0."""
+    return np.fmax(a * b, 0.0)
 
 
 def _image(a: Enclosure, low: Any, high: Any, is_smooth: Any) -> Enclosure:
     """A function's range, and its own roughness or else that which it takes from `a`."""
-    low, high = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+    low, high = np.fmax(low, -np.inf), np.fmin(high, np.inf)
     share = np.where(a.rough > 0, np.fmin(4 * a.rough / a.width, 1.0), 0.0)
     return Enclosure(low, high, _times(np.where(is_smooth, share, 1.0), Enclosure(low, high).width))
 

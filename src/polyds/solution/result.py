@@ -12,7 +12,7 @@ from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import State
 from polyds.discrete.floating import exact_mean
 from polyds.discrete.function import DiscreteFunction
-from polyds.discrete.rough.source import Source
+from polyds.discrete.rough.source import Source, survey_source
 from polyds.errors import ProblemError
 from polyds.problem.problem import Problem
 from polyds.solution import fluxes, measures
@@ -30,6 +30,7 @@ class Result(DiscreteFunction):
     problem: Problem
     solved_fluxes: Array | None = None
     has_zero_mean: bool = False
+    solved_source: Source | None = None
 
     @staticmethod
     def of(discretization: Discretization, state: State) -> "Result":
@@ -42,6 +43,7 @@ class Result(DiscreteFunction):
                 discretization.problem,
                 fluxes.from_residual(discretization, function, state),
                 balance is not None and balance.has_zero_mean,
+                discretization.source,
             )
 
     @cached_property
@@ -65,7 +67,10 @@ class Result(DiscreteFunction):
 
     @cached_property
     def source(self) -> Source:
-        return Source(self.space, self.equation, self.problem.point_sources)
+        if self.solved_source is not None:
+            return self.solved_source
+        survey = survey_source(self.mesh, self.equation)
+        return Source(self.space, self.equation, self.problem.point_sources, survey)
 
     def mass_balance(self) -> Array:
         return measures.mass_balance(self, self.source)

@@ -80,6 +80,7 @@ def adapt(
         cells = first.kin(state) if history else np.arange(mesh.cell_count)
         carried = problem._with_arrays(partial(np.take, indices=cells, axis=0))
         pair = [discretize(state.mesh, carried, *method, *options) for method in methods]
+        pair[1].survey = pair[0].survey
         with serial_blas():
             ds, mixed = map(steady, pair)
             bound, norm = bound_and_norm(ds, mixed)

@@ -13,7 +13,7 @@ from polyds.problem.fields import Places
 
 # From the corners of convex patches to what a function may do on each.
 Enclose = Callable[[Places], Enclosure]
-_HALVINGS, _MOST_ROUNDS = 6000, 250
+_HALVINGS, _MOST_ROUNDS, _AT_POINTS = 6000, 250, 200
 # Patches are shrunk by this much, so that a jump along their edge is outside them.
 _MARGIN = 1e-9
 
@@ -175,12 +175,15 @@ def _refine(patches: Patches, enclose: Enclose, elsewhere: float, negligible: fl
     doubts, bulks = _weigh(enclose, *patches.hulls())
     for _ in range(_MOST_ROUNDS):
         worst = doubts[np.isfinite(doubts)].max(initial=0.0)
-        least = max(negligible * (elsewhere + bulks.sum()), worst / 100)
+        scale = elsewhere + bulks.sum()
+        least = max(negligible * scale, worst / 100)
         chosen = np.flatnonzero(doubts > least)
-        chosen = chosen[np.argsort(-doubts[chosen], kind="stable")[:allowance]]
+        # The few patches at singular points go on to their end, whatever the others have spent.
+        count = max(allowance, min(np.count_nonzero(doubts > scale), _AT_POINTS))
+        chosen = chosen[np.argsort(-doubts[chosen], kind="stable")[:count]]
         if len(chosen) == 0:
             break
-        halves, new_doubts, new_bulks, is_small = _halve(patches[chosen], enclose)
+        halves, new_doubts, new_bulks, is_small = _halve(patches[chosen], doubts[chosen], enclose)
         allowance, kept = allowance - len(chosen), np.delete(np.arange(len(patches)), chosen)
         patches = Patches(
             mesh,
@@ -193,7 +196,7 @@ def _refine(patches: Patches, enclose: Enclose, elsewhere: float, negligible: fl
     return Survey(patches, doubts, elsewhere + bulks.sum())
 
 
-def _halve(patches: Patches, enclose: Enclose) -> tuple[Patches, Array, Array, Array]:
+def _halve(patches: Patches, before: Array, enclose: Enclose) -> tuple[Patches, Array, Array, Array]:
     """Across the longer way, unless the other leaves clearly less doubt, as along a layer."""
     count, spans, mesh = len(patches), patches.spans(), patches.mesh
     # Much below this size, rounding could put a point of the rule on a singularity.
@@ -207,6 +210,8 @@ def _halve(patches: Patches, enclose: Enclose) -> tuple[Patches, Array, Array, A
     left = weighed[0].sum(axis=0)
     rows, longer = np.arange(count), spans.argmax(axis=1)
     across = (left[1 - longer, rows] < 0.9 * left[longer, rows]) & (spans.min(axis=1) > 0)
+    # Doubt grows only on the way to a singular point, which slivers would never isolate.
+    across &= left[longer, rows] <= 1.01 * before
     axes = np.where(across, 1 - longer, longer)
     doubts, bulks = weighed[:, :, axes, rows].reshape(2, -1)
     return patches.halves(axes), doubts, bulks, np.tile(spans[rows, axes] < smallest, 2)

@@ -9,7 +9,7 @@ import numpy as np
 
 from polyds.common.arrays import Array, format_point
 from polyds.discrete.batches import CellBatch
-from polyds.discrete.rough.patches import survey_cells
+from polyds.discrete.rough.patches import Survey, survey_cells
 from polyds.discrete.space import Space
 from polyds.elements import polynomials
 from polyds.errors import ProblemError
@@ -24,6 +24,12 @@ _PATCHES_AT_ONCE = 2000
 NEGLIGIBLE = 1e-13
 
 
+def survey_source(mesh: Mesh, equation: Equation) -> Survey | None:
+    if all(field.is_always_smooth for field in equation.source_fields):
+        return None
+    return survey_cells(mesh, equation.enclose_source, NEGLIGIBLE)
+
+
 class Source:
     """Call it with a batch and local points (cells, 2, points).
 
@@ -32,12 +38,13 @@ class Source:
         trouble: a warning if the mesh is far too coarse for f, or None.
     """
 
-    def __init__(self, space: Space, equation: Equation, points: list[PointSource]) -> None:
+    def __init__(
+        self, space: Space, equation: Equation, points: list[PointSource], survey: Survey | None
+    ) -> None:
+        """`survey` is that of `survey_source`, which serves every space on the mesh."""
         self._space, self._equation, mesh = space, equation, space.mesh
-        self.survey = None
+        self.survey = survey
         self.trouble: str | None = None
-        if not all(field.is_always_smooth for field in equation.source_fields):
-            self.survey = survey_cells(mesh, equation.enclose_source, NEGLIGIBLE)
         self._is_rough = np.zeros(mesh.cell_count, dtype=bool)
         self._is_rough[self.survey.patches.cells if self.survey else []] = True
         homes = np.array([_home(mesh, point) for point in points], dtype=np.int64)
