@@ -26,6 +26,7 @@ include: "rules/mesh.smk"
 include: "rules/regularity.smk"
 include: "rules/solve.smk"
 include: "rules/export.smk"
+include: "rules/adapt.smk"
 include: "rules/report.smk"
 
 

@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=../../workflow/schemas/config.schema.json
 # The corner singularity on an L-shape: uniform meshes converge slowly, and graded ones do not.
+# The study `adaptive` finds the grading by itself.
 
 meshes:
   uniform:
@@ -11,6 +12,10 @@ meshes:
     cells: [100, 400, 1600]
     domain: *l_shape
     density: 1 / (0.0001 + hypot(x, y))^1.5
+  coarse:
+    generator: voronoi
+    cells: 30
+    domain: *l_shape
 
 problems:
   corner:
@@ -21,4 +26,10 @@ problems:
 studies:
   singular:
     problem: corner
+    meshes: [uniform, graded]
     methods: {ds: 2, mixed_full: 2}
+  adaptive:
+    problem: corner
+    meshes: coarse
+    methods: {ds: 4}
+    adapt: {tolerance: 1e-4}

@@ -24,13 +24,41 @@ def last_fluxes(rows, method):
     return {row["boundary"]: float(row["flux"]) for row in rows if row["method"] == method}
 
 
-def test_l_shape(run):
+def test_l_shape(run, tmp_path):
     rows, page = run("l_shape", "singular", "convergence")
     errors = {row["family"]: float(row["error"]) for row in rows if row["quantity"] == "p_h1"}
     assert errors["graded"] < errors["uniform"] / 10
     assert "uniform, ds, r = 2, p_h1: the rate 0." in page
     assert "graded, ds, r = 2, p_h1" not in page
     assert "div_l2: the error has reached rounding" in page
+    (bound,) = rows_of(tmp_path / "results/adaptive/bounds.csv")
+    # ∫|∇p|² = 1.8362 on the L-shape.
+    assert float(bound["energy_error"]) <= float(bound["bound"]) <= 1e-4 * 1.8362**0.5
+    assert bound["kind"] == "guaranteed"
+    assert not (tmp_path / "results/singular/adaptation.csv").exists()
+
+
+def interval(rows, boundary):
+    (row,) = [row for row in rows if row["boundary"] == boundary]
+    return float(row["low"]), float(row["high"])
+
+
+def test_thermal_bridge(run, tmp_path):
+    """The values are NGSolve's, from adaptive runs at order 5."""
+    rows, page = run("thermal_bridge", "bridge", "fluxes")
+    low, high = interval(rows, "top")
+    assert low <= 9.49144775 <= high < low + 1e-5
+    assert interval(rows, "bottom") == (-high, -low)
+    temperatures = [float(row["p"]) for row in rows_of(tmp_path / "results/bridge/probes.csv")]
+    expected = [7.06417, 0.76129, 7.89719, 6.27229, 0.8275, 16.40786, 16.33356, 16.76717, 18.33366]
+    assert temperatures == pytest.approx(expected, abs=1e-3)
+    assert "Intervals that hold the true outward flux" in page
+
+
+def test_sheet_pile(run):
+    rows, _ = run("sheet_pile", "pile", "fluxes")
+    low, high = interval(rows, "downstream")
+    assert low <= 0.5 <= high < low + 1e-5
 
 
 def test_plate(run):

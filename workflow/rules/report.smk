@@ -37,8 +37,8 @@ rule draw_fields:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=lambda w: PLAN.level_needs(w).mem_mb,
-        runtime=lambda w: PLAN.level_needs(w).runtime,
+        mem_mb=lambda w: PLAN.picture_needs(w).mem_mb,
+        runtime=lambda w: PLAN.picture_needs(w).runtime,
     params:
         job=RUN.job(PLAN.field_picture),
     shell:

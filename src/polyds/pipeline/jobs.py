@@ -25,14 +25,16 @@ _REPORTING = ("common", "pipeline/report", "pipeline/steps/summaries.py")
 STEPS = {
     "generate_mesh": ("meshing", _MESHING),
     "measure_regularity": ("regularity", ("mesh",)),
-    "solve_level": ("solving", _NUMERICS),
+    "solve_level": ("solving", (*_NUMERICS, "pipeline/steps/studies")),
     "export_level": ("export", _NUMERICS),
     "collect_levels": ("export", ("io",)),
     "draw_meshes": ("pictures", _REPORTING),
     "draw_fields": ("pictures", _NUMERICS + _REPORTING),
+    "draw_last_meshes": ("pictures", _NUMERICS + _REPORTING),
     "draw_element": ("pictures", ("linalg", "elements", *_REPORTING)),
     "tabulate_regularity": ("summaries", _REPORTING),
     "tabulate_study": ("summaries", _REPORTING),
+    "tabulate_adaptation": ("summaries", _REPORTING),
     "write_report": ("summaries", _REPORTING),
 }
 # The entries of a description that tell one step's jobs apart.

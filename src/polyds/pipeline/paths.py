@@ -43,6 +43,10 @@ def field_picture(study: str, family: str, level: str) -> str:
     return f"results/{study}/{family}/{level}/fields.png"
 
 
+def last_mesh_picture(study: str, family: str, level: str) -> str:
+    return f"results/{study}/{family}/{level}/last_mesh.png"
+
+
 def of_study(study: str, file: str) -> str:
     return f"results/{study}/{file}"
 

@@ -21,6 +21,7 @@ from polyds.problem.coefficients import raster_files
 
 _SOLVE_KEYS = {
     "methods",
+    "adapt",
     "formulation",
     "lines",
     "s",
@@ -73,6 +74,18 @@ class Plan:
 
     def _cells(self, w: Any) -> int:
         return resources.cell_count(self.levels[w.family][w.level])
+
+    def _adapted_cells(self, w: Any) -> dict[int, int]:
+        """For each ds order; empty if the study does not adapt."""
+        study = self.studies[w.study]
+        return {
+            order: resources.adapted_cells(self._cells(w), order, **study.adapt.model_dump())
+            for order in study.methods.ds
+            if study.adapt
+        }
+
+    def _solved_cells(self, w: Any) -> int:
+        return max(self._adapted_cells(w).values(), default=self._cells(w))
 
     def runs(self, study: str) -> list[tuple[str, int]]:
         return self.studies[study].methods.runs()
@@ -170,6 +183,7 @@ class Plan:
         description = _named(*where) | {
             "mesh": self.levels[family][level],
             "problem": self.config.problem_of(study),
+            "kind": self.studies[study].kind,
             "options": self.studies[study].model_dump(include=_SOLVE_KEYS, by_alias=True),
             "runs": runs,
         }
@@ -179,6 +193,8 @@ class Plan:
         return Task("solve_level", description, outputs, needs, self._rasters(study))
 
     def solve_needs(self, w: Any) -> Needs:
+        if cells := self._adapted_cells(w):
+            return resources.for_adapting(cells, self.runs(w.study))
         return resources.for_solving(self._cells(w), self.runs(w.study))
 
     @_once
@@ -193,7 +209,7 @@ class Plan:
 
     def export_needs(self, w: Any) -> Needs:
         subdivisions = self.studies[w.study].subdivisions
-        return resources.for_export(self._cells(w), self.runs(w.study), subdivisions)
+        return resources.for_export(self._solved_cells(w), self.runs(w.study), subdivisions)
 
     def collections(self, study: str) -> list[str]:
         return [paths.collection("{study}", "{family}", run) for run in self.runs(study)]
@@ -228,6 +244,16 @@ class Plan:
         return Task("draw_fields", description, [paths.field_picture(*where)], needs)
 
     @_once
+    def last_mesh_picture(self, study: str, family: str, level: str) -> Task:
+        where, runs = (study, family, level), [run for run in self.runs(study) if run[0] == "ds"]
+        needs = {paths.solution(*where, run, "npz"): self.solve(*where) for run in runs}
+        description = _named(*where) | {"runs": runs}
+        return Task("draw_last_meshes", description, [paths.last_mesh_picture(*where)], needs)
+
+    def picture_needs(self, w: Any) -> Needs:
+        return resources.for_reading(self._solved_cells(w))
+
+    @_once
     def element_picture(self, name: str) -> Task:
         description = {"name": name, **self.config.elements[name].model_dump()}
         return Task("draw_element", description, [paths.element_picture(name)])
@@ -249,6 +275,15 @@ class Plan:
         measures = _outputs([self.solve(study, *key) for key in self._of(study)], ".json")
         return Task("tabulate_study", self._study(study), self.study_outputs(study), measures)
 
+    @staticmethod
+    def adaptation_outputs(study: str) -> list[str]:
+        return [paths.of_study(study, f"adaptation.{suffix}") for suffix in ("csv", "png")]
+
+    @_once
+    def adaptation_table(self, study: str) -> Task:
+        outputs, measures = self.adaptation_outputs(study), self.study_tables(study).needs
+        return Task("tabulate_adaptation", self._study(study), outputs, measures)
+
     @_once
     def report(self) -> Task:
         tables = [self.regularity_table(), *map(self.study_tables, self.studies)]
@@ -256,6 +291,11 @@ class Plan:
         pictures += map(self.element_picture, self.config.elements)
         for study in self.studies:
             pictures += [self.field_picture(study, *key) for key in self._pictured_levels(study)]
+            if self.studies[study].adapt:
+                tables.append(self.adaptation_table(study))
+                pictures += [
+                    self.last_mesh_picture(study, *key) for key in self._pictured_levels(study)
+                ]
         # The page is made from the figures behind the tables.
         figures = {file: task for table in tables for file, task in table.needs.items()}
         description = {

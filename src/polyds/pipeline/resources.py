@@ -8,6 +8,10 @@ from typing import Any
 
 _BASE_MB, _BASE_MINUTES = 1000, 5
 _FILE_BYTES_PER_CELL = 40
+# Room for a problem that needs many more cells than one corner does.
+_ADAPTED_CELLS, _LEAST_GROWTH = 30, 4
+# All the steps of an adaptive run together cost about this many of its last.
+_ADAPTIVE_COST = 6
 _UNKNOWNS_PER_THREAD, _MOST_THREADS = 100_000, 8
 
 
@@ -57,6 +61,26 @@ def for_solving(cells: int, runs: Sequence[tuple[str, int]]) -> Needs:
     return Needs.of(
         megabytes, cells * sum(5e-5 * order**3 for order in orders), 3 * cells * max(orders)
     )
+
+
+def adapted_cells(start: int, order: int, tolerance: float, max_cells: int) -> int:
+    """About how many cells refinement ends with, if the error falls as cells^(−order/2)."""
+    needed = _LEAST_GROWTH * start + _ADAPTED_CELLS * max(tolerance, 1e-16) ** (-2 / order)
+    return max(start, ceil(min(needed, max_cells)))
+
+
+def for_adapting(cells: Mapping[int, int], runs: Sequence[tuple[str, int]]) -> Needs:
+    """`cells` are those of each ds order's last mesh."""
+    each = [
+        for_solving(count, [("ds", order), ("mixed_full", order)]) for order, count in cells.items()
+    ]
+    each += [
+        for_solving(cells.get(run[1], cells[max(cells)]), [run]) for run in runs if run[0] != "ds"
+    ]
+    minutes = _ADAPTIVE_COST * sum(needs.runtime - _BASE_MINUTES for needs in each)
+    # Most steps are on small meshes, where threads do not help.
+    threads = ceil(max(needs.threads for needs in each) / _ADAPTIVE_COST)
+    return Needs(threads, max(needs.mem_mb for needs in each), _BASE_MINUTES + minutes)
 
 
 def for_export(cells: int, runs: Sequence[tuple[str, int]], subdivisions: int | None) -> Needs:

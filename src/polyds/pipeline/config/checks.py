@@ -101,6 +101,8 @@ class Checker:
                 yield f"meshes: unknown family '{family}'. {suggest(family, config.meshes)}"
         if not study.methods.runs():
             yield "methods: name at least one, as in {ds: [2, 3]}"
+        elif study.adapt and not study.methods.ds:
+            yield "adapt: refines for the method ds; add an order to `methods`, as in {ds: 4}"
         known = {family: config.meshes[family] for family in families if family in config.meshes}
         levels = dict.fromkeys(level for family in known.values() for level in family.levels())
         for level in [] if isinstance(study.pictures, bool) else study.pictures:
@@ -115,7 +117,7 @@ class Checker:
         problem = self._problems.get(study.problem)
         if problem is None:
             return
-        mixed = study.methods.mixed_full or study.methods.mixed_reduced
+        mixed = study.adapt or study.methods.mixed_full or study.methods.mixed_reduced
         with self._under(f"studies.{name}.solver: "):
             check_solver(
                 study.solver,

@@ -79,6 +79,15 @@ class Profile(Section):
     """How many, ends included."""
 
 
+class Adapt(Section):
+    """Refine each level until the error bound meets a tolerance."""
+
+    tolerance: Annotated[float, Field(gt=0, lt=1), NO_FLAG]
+    """For the bound on the energy error, relative to the energy norm of p."""
+    max_cells: Annotated[int, Field(ge=1), NO_FLAG] = 200_000
+    """Refinement stops here, with a warning."""
+
+
 class Study(Section):
     """One problem, solved on mesh families with several methods."""
 
@@ -88,6 +97,8 @@ class Study(Section):
     """Names under `meshes`; every family by default."""
     methods: Methods
     """The orders of each method."""
+    adapt: Adapt | None = None
+    """Refine each level, for each ds order, until the error bound meets a tolerance."""
     formulation: Formulation = "hybrid"
     """How the mixed methods are solved; both give one solution."""
     lines: Literal["simple", "midpoint"] = "simple"
@@ -110,6 +121,11 @@ class Study(Section):
     """The levels that the report pictures; true is each family's last, and false is none."""
     published: bool = False
     """Whether the report shows the paper's errors beside these, for families with `published`."""
+
+    @property
+    def kind(self) -> str:
+        """Which file under `steps/studies` solves it."""
+        return "adaptive" if self.adapt else "steady"
 
 
 class ElementPicture(Section):

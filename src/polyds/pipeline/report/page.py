@@ -40,7 +40,7 @@ def _yaml(value: object) -> str:
 
 
 def summary(studies: list[StudyResults]) -> str:
-    parts = [as_text(tables.last_levels(results)) for results in studies]
+    parts = [as_text(table) for results in studies for table in tables.closing(results)]
     warnings = sum(len(results.warnings) for results in studies)
     parts += [f"The solves gave {warnings} warning(s); the report lists them."] if warnings else []
     files = {

@@ -96,15 +96,18 @@ def mesh_figure(meshes: Iterable[tuple[str, Mesh]], count: int) -> Figure:
 
 def field_figure(solutions: Sequence[tuple["Result", Mapping[str, Array]]]) -> Figure:
     """A row for each solution and its figures per cell; a wide domain gets a column instead."""
-    canvas = Canvas(solutions[0][0].mesh)
-    rows = [list(_panels(canvas, *solution)) for solution in solutions]
+    canvases = [Canvas(solution.mesh) for solution, _ in solutions]
+    rows = [list(_panels(own, *pair)) for own, pair in zip(canvases, solutions, strict=True)]
+    canvas = canvases[0]
     count = max(map(len, rows))
     if canvas.aspect < 0.4:
         figure, axes = new_figure(count, len(rows), (5.6, 4.6 * canvas.aspect + 0.5))
         axes = axes.T
     else:
         figure, axes = new_figure(len(rows), count, (3.1, 2.1 * min(canvas.aspect, 2) + 0.5))
-    for row_axes, (solution, _), panels in zip(axes, solutions, rows, strict=True):
+    for row_axes, canvas, (solution, _), panels in zip(
+        axes, canvases, solutions, rows, strict=True
+    ):
         for panel, (name, values, colors) in zip(row_axes, panels, strict=False):
             image = canvas.draw(
                 panel,

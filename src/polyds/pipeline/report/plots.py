@@ -58,8 +58,11 @@ def convergence_figure(results: StudyResults, against: str) -> Figure:
 
 def _points(results: StudyResults) -> list[Row]:
     """The errors; without an exact solution, what else shows convergence."""
-    if results.series:
-        return [row | {"value": row["relative_error"]} for row in results.rows["convergence"]]
+    if results.rows["convergence"]:
+        return [
+            row | {"value": row["relative_error"], "has_rate": bool(results.series)}
+            for row in results.rows["convergence"]
+        ]
     summary = grouped(results.rows["summary"], "family", "level", "method", "order")
     means = [
         rows[0] | {"quantity": "p_mean", "value": rows[0]["p_mean"]} for rows in summary.values()
@@ -89,7 +92,7 @@ def _panel(axes: Any, rows: list[Row], against: str, families: list[str], by_ord
             axes.plot(
                 x, y, color=f"C{order if by_order else number}", linewidth=1, **_marker(number)
             )
-        if logarithmic and "relative_error" in rows[0]:
+        if logarithmic and rows[0].get("has_rate"):
             rate = theoretical_rate(method, order, quantity)
             _slope(
                 axes,

@@ -25,7 +25,7 @@ COLUMNS = {
         "p_max",
         "mass_balance_max",
     ],
-    "fluxes": [*_RUN, "boundary", "flux"],
+    "fluxes": [*_RUN, "boundary", "flux", "low", "high"],
     "bounds": [
         *_RUN,
         "mixed_method",
@@ -39,6 +39,17 @@ COLUMNS = {
     "probes": [*_RUN, "probe", *_VALUES],
     "profiles": [*_RUN, "profile", "distance", *_VALUES],
 }
+ADAPTATION = [
+    "family",
+    "level",
+    "order",
+    "step",
+    "cells",
+    "dofs",
+    "bound",
+    "relative_bound",
+    "kind",
+]
 
 
 def grouped(rows: Iterable[Row], *keys: str) -> dict[Any, list[Row]]:
@@ -69,29 +80,31 @@ def regularity_rows(families: Mapping[str, Any]) -> list[Row]:
 
 
 class StudyResults:
-    """`rows` holds each table of `COLUMNS`, by family, method, order and level."""
+    """A study's rows.
+
+    Attributes:
+        rows: each table, by family, method, order and level; empty if it does not apply.
+        series: the errors that have a rate. Adapted levels all end near one error, and have none.
+    """
 
     def __init__(self, name: str, families: Mapping[str, Any]) -> None:
         self.name = name
         self.has_levels = any(len(family["levels"]) > 1 for family in families.values())
-        self.rows: dict[str, list[Row]] = {table: [] for table in COLUMNS}
+        self.rows: dict[str, list[Row]] = defaultdict(list)
         self.warnings: list[str] = []
         for family, options in families.items():
             own: dict[str, list[Row]] = defaultdict(list)
             for level in options["levels"]:
                 content = read_json(paths.measures(name, family, level))
-                mesh = {
-                    "family": family,
-                    "level": level,
-                    "cells": content["cells"],
-                    "h": content["h"],
-                }
+                shared = {"family": family, "level": level, "rate": None, "published": None}
                 self.warnings += [f"{family}/{level}: {text}" for text in content["warnings"]]
                 for table, rows in content["tables"].items():
-                    own[table] += [mesh | row for row in rows]
+                    own[table] += [shared | row for row in rows]
             for table, rows in own.items():
                 self.rows[table] += sorted(rows, key=lambda row: (row["method"], row["order"]))
-        self.series = grouped(self.rows["convergence"], "family", "method", "order", "quantity")
+        self.is_adaptive = bool(self.rows["adaptation"])
+        rated = [] if self.is_adaptive else self.rows["convergence"]
+        self.series = grouped(rated, "family", "method", "order", "quantity")
         published = grouped(_published("errors"), "mesh", "method", "order", "quantity", "cells")
         for (family, method, order, quantity), rows in self.series.items():
             for index, row in enumerate(rows):

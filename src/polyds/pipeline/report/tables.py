@@ -1,6 +1,7 @@
 """The tables that people read, in the report, in LaTeX and at the end of a run."""
 
 from collections.abc import Iterator
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 from polyds.mesh.regularity import sides_in
@@ -38,16 +39,41 @@ def regularity(rows: list[Row]) -> Table:
 def of_study(results: StudyResults) -> list[Table]:
     """With an exact solution the errors come first; without one, the totals do."""
     tables = [
+        outcomes(results),
         *convergence(results),
         bounds(results),
         totals(results),
         fluxes(results),
+        intervals(results),
         probes(results),
     ]
     return [table for table in tables if table.rows]
 
 
+def outcomes(results: StudyResults) -> Table:
+    rows = [
+        row | {"steps": row["step"], "converged": "yes" if row["converged"] else "no"}
+        for row in results.rows["outcomes"]
+    ]
+    columns = dict.fromkeys(("steps", "cells", "dofs"), "") | {"relative_bound": ".2e"}
+    columns |= dict.fromkeys(("kind", "converged", "reason"), "")
+    return _by_run(f"Study {results.name}: where refinement stopped", rows, columns)
+
+
+def _last_errors(results: StudyResults) -> Iterator[Table]:
+    for (method,), rows in grouped(results.rows["convergence"], "method").items():
+        lines = [
+            own[0] | {row["quantity"]: row["relative_error"] for row in own}
+            for own in grouped(rows, *_RUN).values()
+        ]
+        columns = {"cells": "", "dofs": ""} | {row["quantity"]: ".3e" for row in rows}
+        yield _by_run(f"Relative errors of {method} on the last meshes", lines, columns)
+
+
 def convergence(results: StudyResults) -> Iterator[Table]:
+    if results.is_adaptive:
+        yield from _last_errors(results)
+        return
     for (family, method), rows in grouped(results.rows["convergence"], "family", "method").items():
         published = any(row["published"] for row in rows)
         header = ["r", "level", "cells", "unknowns"]
@@ -116,6 +142,25 @@ def fluxes(results: StudyResults) -> Table:
         values = {row["boundary"]: row["flux"] for row in rows}
         table.rows.append([*map(str, run), *(_show(values.get(name), ".7g") for name in names)])
     return table
+
+
+def intervals(results: StudyResults) -> Table:
+    """The ends are rounded outward, so that the printed interval holds the flux too."""
+    down, up = (Context(10, way).create_decimal for way in (ROUND_FLOOR, ROUND_CEILING))
+    rows = [
+        row | {"low": down(row["low"]), "high": up(row["high"]), "width": row["high"] - row["low"]}
+        for row in results.rows["fluxes"]
+        if row["low"] is not None
+    ]
+    columns = {"boundary": "", "low": "", "high": "", "width": ".1e"}
+    return _by_run("Intervals that hold the true outward flux", rows, columns)
+
+
+def closing(results: StudyResults) -> list[Table]:
+    """What a run ends with."""
+    if results.is_adaptive:
+        return [table for table in (outcomes(results), intervals(results)) if table.rows]
+    return [last_levels(results)]
 
 
 def probes(results: StudyResults) -> Table:

@@ -3,7 +3,7 @@
 from polyds.io.stored import load_archive, load_mesh, result_from
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job
-from polyds.pipeline.report import pictures
+from polyds.pipeline.report import adaptation, pictures
 from polyds.pipeline.report.drawing import save_figure
 
 
@@ -20,6 +20,14 @@ def draw_fields(job: Job, threads: int) -> None:
         content = load_archive(source)
         solutions.append((result_from(content, source), content["cell_figures"]))
     save_figure(paths.field_picture(*where), pictures.field_figure(solutions))
+
+
+def draw_last_meshes(job: Job, threads: int) -> None:
+    where, meshes = (job["study"], job["family"], job["level"]), {}
+    for run in job["runs"]:
+        source = paths.solution(*where, run, "npz")
+        meshes[run[1]] = result_from(load_archive(source), source).mesh
+    save_figure(paths.last_mesh_picture(*where), adaptation.last_mesh_figure(meshes))
 
 
 def draw_element(job: Job, threads: int) -> None:

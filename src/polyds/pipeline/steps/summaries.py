@@ -4,7 +4,7 @@ from polyds.common.files import write_text
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job, write_json
 from polyds.pipeline.report import page, table_formats, tables
-from polyds.pipeline.report.results import COLUMNS, StudyResults, regularity_rows
+from polyds.pipeline.report.results import ADAPTATION, COLUMNS, StudyResults, regularity_rows
 
 
 def tabulate_regularity(job: Job, threads: int) -> None:
@@ -32,6 +32,15 @@ def tabulate_study(job: Job, threads: int) -> None:
     )
     save_figure(paths.of_study(name, "convergence.png"), convergence_figure(results, "h"))
     save_figure(paths.of_study(name, "unknowns.png"), convergence_figure(results, "dofs"))
+
+
+def tabulate_adaptation(job: Job, threads: int) -> None:
+    from polyds.pipeline.report.adaptation import history_figure
+    from polyds.pipeline.report.drawing import save_figure
+
+    name, rows = job["study"], StudyResults(job["study"], job["families"]).rows["adaptation"]
+    write_text(paths.of_study(name, "adaptation.csv"), table_formats.as_csv(ADAPTATION, rows))
+    save_figure(paths.of_study(name, "adaptation.png"), history_figure(rows))
 
 
 def write_report(job: Job, threads: int) -> None:

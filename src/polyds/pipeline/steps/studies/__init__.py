@@ -1,0 +1,1 @@
+"""One file for each kind of study, which yields its solutions, and the measuring they share."""

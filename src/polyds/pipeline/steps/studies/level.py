@@ -1,0 +1,69 @@
+"""What each kind of study is given, and what it yields."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from polyds.common.progress import log
+from polyds.errors import PolydsError, PolydsWarning
+from polyds.io.stored import load_mesh
+from polyds.pipeline import paths
+from polyds.pipeline.jobs import Job
+from polyds.problem.problem import Problem
+from polyds.solution.bound.total import ErrorBound
+from polyds.solution.solution import Solution
+
+Row = dict[str, Any]
+_KEYWORDS = ("formulation", "lines", "s", "solver", "split_bad_cells")
+
+
+class Level:
+    """A study on one mesh.
+
+    Attributes:
+        runs: the listed methods and orders.
+        options: the study's keys.
+        keywords: those that every solver takes.
+        warnings: what the runs have warned of, each once.
+    """
+
+    def __init__(self, job: Job, threads: int) -> None:
+        self.mesh = load_mesh(paths.mesh(job["family"], job["level"]))
+        self.problem = Problem(**job["problem"])
+        self.runs: list[tuple[str, int]] = job["runs"]
+        self.options = job["options"]
+        self.keywords = {key: self.options[key] for key in _KEYWORDS} | {"threads": threads}
+        self.warnings: list[str] = []
+
+    @contextmanager
+    def running(self, method: str, order: int) -> Iterator[None]:
+        """Name the run in an error, and keep its warnings."""
+        try:
+            with warnings.catch_warnings(
+                record=True, action="always", category=PolydsWarning
+            ) as caught:
+                yield
+        except PolydsError as error:
+            raise type(error)(f"{method} at order {order}: {error}") from None
+        for message in (str(warning.message) for warning in caught):
+            if message not in self.warnings:
+                self.warnings.append(message)
+                log.warning("warning: %s", message)
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A solution to measure and store.
+
+    Attributes:
+        partner: for ds, the mixed solution on the same mesh that bounds its error.
+        bound: that bound, if it is known already.
+        rows: what this kind of study adds, by table.
+    """
+
+    solution: Solution
+    partner: Solution | None = None
+    bound: ErrorBound | None = None
+    rows: dict[str, list[Row]] = field(default_factory=dict)
