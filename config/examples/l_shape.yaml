@@ -32,4 +32,4 @@ studies:
     problem: corner
     meshes: coarse
     methods: {ds: 4}
-    adapt: {tolerance: 1e-4}
+    adapt: {tolerance: 1.0e-4}

@@ -19,4 +19,4 @@ studies:
   pile:
     problem: seepage
     methods: {ds: 4}
-    adapt: {tolerance: 1e-3}
+    adapt: {tolerance: 1.0e-3}

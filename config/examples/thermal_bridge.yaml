@@ -25,7 +25,7 @@ studies:
   bridge:
     problem: heat
     methods: {ds: 4}
-    adapt: {tolerance: 2e-4}
+    adapt: {tolerance: 2.0e-4}
     probes:
       A: [0, 0.0475]
       B: [0.5, 0.0475]
