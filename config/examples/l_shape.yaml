@@ -11,7 +11,7 @@ meshes:
     generator: voronoi
     cells: [100, 400, 1600]
     domain: *l_shape
-    density: 1 / (0.0001 + hypot(x, y))^1.5
+    density: 1 / (1e-6 + hypot(x, y))^1.6
   coarse:
     generator: voronoi
     cells: 30

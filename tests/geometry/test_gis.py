@@ -295,8 +295,8 @@ def test_a_region_may_be_called_file(tmp_path):
 def test_a_missing_library_is_named(monkeypatch):
     for name in ("pyogrio", "pyproj"):
         monkeypatch.setitem(sys.modules, name, None)
-    with pytest.raises(MeshError, match=r"valley.gpkg: .* needs pyogrio.*polyds\[gis\]"):
+    with pytest.raises(MeshError, match=r"valley.gpkg: .* needs pyogrio.*\[gis\]"):
         read(VALLEY)
-    with pytest.raises(MeshError, match=r"crs: .* needs pyproj.*polyds\[gis\]"):
+    with pytest.raises(MeshError, match=r"crs: .* needs pyproj.*\[gis\]"):
         read(LONLAT, crs="utm")
     assert read(f"SRID=4326;{box(0, 0, 1, 1)}", regions={"a": LONLAT}).reader.warnings

@@ -138,7 +138,9 @@ def test_no_cells_give_the_same_mesh():
 
 @pytest.mark.parametrize("cells", [[50], [-1], [0.5], "all", [True, False], [[1, 2]], None])
 def test_cells_that_do_not_exist_are_refused(cells):
-    with pytest.raises(polyds.MeshError, match="refine: the cells must be cell indices from 0 to 49"):
+    with pytest.raises(
+        polyds.MeshError, match="refine: the cells must be cell indices from 0 to 49"
+    ):
         polyds.refine(lloyd(50), cells)
 
 

@@ -108,5 +108,5 @@ def test_a_stored_solution_needs_no_file(write, tmp_path):
 def test_a_missing_library_is_named(write, monkeypatch):
     path = write()
     monkeypatch.setitem(sys.modules, "rasterio", None)
-    with pytest.raises(polyds.ProblemError, match=r"needs rasterio.*polyds\[gis\]"):
+    with pytest.raises(polyds.ProblemError, match=r"needs rasterio.*\[gis\]"):
         read(path)

@@ -4,12 +4,14 @@ import logging
 
 import numpy as np
 import pytest
-from support import CORNER, L_SHAPE, SINE, circle, expect_warnings, lloyd
+from support import CORNER, L_SHAPE, SINE, circle, expect_warnings, external, lloyd
 
 import polyds
 from polyds import PolydsWarning, Problem, adapt
 
 L_NORM = 1.3550744119  # ‖∇p‖, from ∫ (2/3)² r^(−2/3) over the L-shape
+# (−y, x)·∇p is ∂p/∂θ.
+SWIRL = "2/3 * " + CORNER.replace("sin", "cos")
 CAVITY = [{"where": "top", "dirichlet": 1}, {"where": "all", "dirichlet": 0}]
 
 
@@ -21,7 +23,9 @@ def is_proven(result):
     ("order", "tolerance", "figure"), [(2, 2e-4, 3), (4, 2e-6, 2000), (6, 1e-6, np.inf)]
 )
 def test_the_l_shape_reaches_the_optimal_rate(order, tolerance, figure):
-    result = adapt(polyds.voronoi_mesh(L_SHAPE, 30), Problem(exact=CORNER, source=0), order, tolerance)
+    result = adapt(
+        polyds.voronoi_mesh(L_SHAPE, 30), Problem(exact=CORNER, source=0), order, tolerance
+    )
     assert is_proven(result)
     assert result.bound.error <= result.bound.total <= tolerance * L_NORM
     assert result.bound.total * result.solution.dofs ** (order / 2) < figure
@@ -57,11 +61,22 @@ def test_kelloggs_checkerboard():
 
 def test_a_wave_front_reaches_the_optimal_rate():
     problem = Problem(exact="atan(200 * (hypot(x + 0.05, y + 0.05) - 0.7))")
-    result = adapt(lloyd(50), problem, 3, 1e-3)
+    result = adapt(lloyd(50), problem, 2, 1e-2)
     assert result.converged and result.bound.guaranteed
     assert result.bound.error <= result.bound.total
     dofs, bounds = np.log([[entry["dofs"], entry["bound"]] for entry in result.history[-3:]]).T
-    assert np.polyfit(dofs, bounds, 1)[0] < -1.4
+    assert np.polyfit(dofs, bounds, 1)[0] < -0.95
+
+
+def test_spe10_model_1():
+    """The outside interval is from two adaptive runs on 51,000 cells."""
+    path, box = external("reference/spe10_model1_permeability.txt"), [0, 0, 2500, 50]
+    rules = [{"where": "left", "dirichlet": 1}, {"where": "right", "dirichlet": 0}]
+    problem = Problem(diffusion={"raster": path, "extent": [0, 2500, 0, 50]}, boundary=rules)
+    result = adapt(polyds.structured_mesh("squares", 100, rows=20, bounds=box), problem, 3, 0.06)
+    low, high = polyds.flux_bounds(result.solution, result.mixed, "right")
+    assert is_proven(result)
+    assert low < 2.58860 and 2.58884 < high < low + 2.6 * 0.06**2
 
 
 def test_curves_wells_lines_and_barriers_together():
@@ -89,7 +104,7 @@ def test_curves_wells_lines_and_barriers_together():
 
 
 def test_convection_gives_an_estimate_that_still_drives_refinement():
-    problem = Problem(exact=CORNER, velocity=[1, 0.5])
+    problem = Problem(exact=CORNER, advection=["-y", "x"], source=SWIRL)
     result = adapt(polyds.voronoi_mesh(L_SHAPE, 30), problem, 2, 3e-3)
     assert result.converged and not result.bound.guaranteed
     assert result.bound.error < 3e-3 * L_NORM

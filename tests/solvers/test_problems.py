@@ -277,8 +277,8 @@ def test_a_level_that_rounding_would_decide():
 @pytest.mark.parametrize(
     ("key", "function", "formula"),
     [
-        ("source", lambda x, y: np.linalg.norm([x, y]), "hypot(x, y)"),
-        ("source", lambda x, y: x * np.max([x, y]), "x * max(x, y)"),
+        ("source", lambda x, y: np.linalg.norm([x + 1, y]), "hypot(x + 1, y)"),
+        ("source", lambda x, y: x * np.max([x, y - 2]), "x * max(x, y - 2)"),
         ("source", lambda x, y: math.sin(x) if y < 2 else 0, "sin(x)"),
         ("source", lambda x, y: 3, 3),
         ("diffusion", lambda x, y: np.diag([1 + x, 2 + y]), [["1 + x", 0], [0, "2 + y"]]),

@@ -1,7 +1,7 @@
 """Refining until the error bound meets a tolerance."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -17,8 +17,7 @@ from polyds.mesh.refinement.refine import Refinement
 from polyds.problem.fields import Places
 from polyds.problem.problem import Problem
 from polyds.solution.bound.infinite import infinite_energy
-from polyds.solution.bound.total import ErrorBound, bound_and_norm
-from polyds.solution.measures import energy_error
+from polyds.solution.bound.total import ErrorBound, bound_and_norm, with_error
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution
 from polyds.solvers.marking import Marker
@@ -102,11 +101,13 @@ def adapt(
             reason = outcome
             break
         state = outcome
-    with watched(pair[0]):
-        bound = replace(bound, error=energy_error(ds)) if ds.equation.has_exact else bound
+    converged = bool(is_met and not infinite)
+    # What may cost accuracy is no concern where the accuracy is proven.
+    with serial_blas() if converged and bound.guaranteed else watched(pair[0]):
+        bound = with_error(bound, ds)
     if infinite:
         reason = f"{infinite}. No mesh meets a tolerance in energy; {reason}"
-    if not (converged := bool(is_met and not infinite)):
+    if not converged:
         warn(f"adapt stopped at a relative bound of {history[-1]['relative_bound']:.2g}: {reason}")
     return Adaptation(Solution(ds), Solution(mixed), bound, converged, reason, history)
 

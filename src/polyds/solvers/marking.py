@@ -1,8 +1,8 @@
 """Where to refine, and how deep, from the bound on each cell.
 
-Splitting a cell on which p is smooth divides each child's bound by 2^(r+1). At a singular vertex the
-bound falls far more slowly, and it pollutes the bound of every other cell. So the rate is measured
-at each vertex of the first mesh. Those with a slow one go first, several levels at a time.
+Where p is smooth, a split divides each child's bound by 2^(r+1). At a singular vertex the bound
+falls far more slowly, and it pollutes the bound of every other cell. So the rate is measured at
+each vertex of the first mesh. Those with a slow one go first, several levels at a time.
 """
 
 import numpy as np

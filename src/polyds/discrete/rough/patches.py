@@ -196,7 +196,9 @@ def _refine(patches: Patches, enclose: Enclose, elsewhere: float, negligible: fl
     return Survey(patches, doubts, elsewhere + bulks.sum())
 
 
-def _halve(patches: Patches, before: Array, enclose: Enclose) -> tuple[Patches, Array, Array, Array]:
+def _halve(
+    patches: Patches, before: Array, enclose: Enclose
+) -> tuple[Patches, Array, Array, Array]:
     """Across the longer way, unless the other leaves clearly less doubt, as along a layer."""
     count, spans, mesh = len(patches), patches.spans(), patches.mesh
     # Much below this size, rounding could put a point of the rule on a singularity.

@@ -77,7 +77,11 @@ def error_bound(ds_solution: Solution, mixed_solution: Solution) -> ErrorBound:
 
 
 def bound_of(ds: Result, mixed: Result) -> ErrorBound:
-    bound = bound_and_norm(ds, mixed)[0]
+    return with_error(bound_and_norm(ds, mixed)[0], ds)
+
+
+def with_error(bound: ErrorBound, ds: Result) -> ErrorBound:
+    """With the true error, if it is known."""
     if not ds.equation.has_exact:
         return bound
     conditions = conditions_of(ds)
