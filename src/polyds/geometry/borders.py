@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 import shapely
@@ -89,6 +89,8 @@ def chords_of(
     for k in curved:
         if len(ends[k]) == 2 and pairs[frozenset(map(tuple, borders[k].points[ends[k]]))] > 1:
             ends[k] = np.insert(ends[k], 1, ends[k][1] // 2)
+    for k, other in combinations(curved, 2):
+        ends[other] = _abreast(borders[other].points, ends[other], borders[k].points, ends[k], size)
     # A long chord can cut across a narrow part, or past a small hole.
     unfinished = bool(curved)
     while unfinished:
@@ -101,6 +103,21 @@ def chords_of(
             )
             ends[k], unfinished = np.union1d(ends[k], added), unfinished or len(added) > 0
     return [replace(b, points=b.points[own]) for b, own in zip(borders, ends, strict=True)]
+
+
+def _abreast(curve: Array, ends: Array, guide: Array, guide_ends: Array, size: CellSize) -> Array:
+    """The ends of a curve's chords, moved beside those of another where the two form a cusp.
+
+    A cell there is far thinner than its arcs bulge, so a slanted side would cross one of them.
+    """
+    if not (curve[[0, -1], None] == guide[[0, -1]]).all(axis=2).any():
+        return ends
+    is_narrow = shapely.dwithin(shapely.LineString(guide), shapely.points(curve), 0.2 * size(curve))
+    inner = guide[guide_ends[1:-1]]
+    distances, beside = KDTree(curve).query(inner)
+    beside = beside[is_narrow[beside] & (distances < 0.3 * size(inner))] if len(inner) else beside
+    is_narrow[[0, -1]] = False
+    return np.union1d(ends[~is_narrow[ends]], beside)
 
 
 def _too_long(curve: Array, ends: Array, vertices: shapely.STRtree, tight: Array) -> Array:

@@ -78,7 +78,7 @@ def adapt(
     while True:
         cells = first.kin(state) if history else np.arange(mesh.cell_count)
         carried = problem._with_arrays(partial(np.take, indices=cells, axis=0))
-        pair = [discretize(state.mesh, carried, *method, *options) for method in methods]
+        pair = [discretize(state.mesh, carried, name, r, *options) for name, r in methods]
         pair[1].survey = pair[0].survey
         with serial_blas():
             ds, mixed = map(steady, pair)

@@ -99,15 +99,15 @@ def _pull_of_density(centroids: Array, areas: Array, density: Density) -> Array:
     arms = np.sqrt(areas / (2 * np.pi))[:, None, None] * _COMPASS
     values = density((centroids[:, None] + arms).reshape(-1, 2)).reshape(-1, 4)
     # A sample may fall outside the domain, where the formula need not make sense.
-    usable = (np.isfinite(values) & (values > 0)).all(axis=1, keepdims=True)
-    values = np.where(usable, values, 1.0)
-    wanted = np.log(values).mean(axis=1)[usable[:, 0]]
+    usable = np.all(np.isfinite(values) & (values > 0), axis=1)
+    values = np.where(np.reshape(usable, (-1, 1)), values, 1.0)
+    wanted = np.log(values).mean(axis=1)[usable]
     # An empty cell has no size to go by.
     crowding = np.clip(
         np.log(areas * values.mean(axis=1) / np.median(areas * values.mean(axis=1))), -3, 3
     )
     spread = wanted - wanted.mean() if len(wanted) else wanted
-    lag = spread @ crowding[usable[:, 0]] / (spread @ spread + 0.1 * len(areas))
+    lag = spread @ crowding[usable] / (spread @ spread + 0.1 * len(areas))
     power = 2 * (1 + np.clip(_GAIN * lag, 0, 0.5))
     weights = (values / values.max(axis=1, keepdims=True)) ** power
     return (weights[:, :, None] * arms).sum(axis=1) / weights.sum(axis=1, keepdims=True)

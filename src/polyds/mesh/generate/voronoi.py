@@ -133,14 +133,10 @@ def _follow_curves(
     layout: Layout, grading: Grading, seeds: list[Array], frame: Frame, options: Options
 ) -> tuple[Draft, list[Border]]:
     """Tessellate and bend, with shorter chords each time where curves come close to other sides."""
-    tight, usable, ratio = np.empty((0, 3)), [], options.short_edge_ratio
+    tight, ratio = np.empty((0, 3)), options.short_edge_ratio
+    usable: list[tuple[int, Draft, list[Border]]] = []
     has_curves = any(border.conic for border in layout.borders)
-    for attempt in range(2 * _ATTEMPTS_TO_BEND):
-        if attempt == _ATTEMPTS_TO_BEND:
-            if usable:
-                break
-            # Collapsing short edges may be what tangles a cusp.
-            tight, ratio = tight[:0], ratio / 10
+    for _ in range(_ATTEMPTS_TO_BEND):
         faces, borders = layout.chords(
             grading.size, np.concatenate(seeds) if has_curves else None, tight
         )

@@ -200,7 +200,7 @@ def _bent(parents: CurvedPolygons, middles: Array, centres: Array) -> list[Curve
             pairs, mean = ends[:, [side - 1, (side + 1) % sides]], bulges[:, side] / 2
             if sides == 4:
                 mean = mean + reversed_bulges(bulges[:, side + 2]) / 2
-            bent = mean.any(axis=(1, 2))
+            bent = np.flatnonzero(mean.any(axis=(1, 2)))
             line = Curves(pairs, mean)[bent]
             found.append(line.halves(centres[cells[bent]]) if sides == 4 else line)
     return found

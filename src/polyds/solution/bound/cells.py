@@ -68,7 +68,8 @@ def cell_terms(ds: Result, mixed: Result) -> CellTerms:
 
     table = finer.per_cell(integrate, "error bound", other)
     mismatch, residual, imbalance, energy, squares, gaps, source, *with_reaction, least = table
-    sampled, unseen = residual.copy(), np.zeros(mesh.cell_count)
+    sampled = residual.copy()
+    unseen: Array = np.zeros(mesh.cell_count)
     level, gap = (float(np.sqrt(np.abs(row / mesh.areas).max())) for row in (squares, gaps))
     if survey := _survey(mixed, level):
         cells, finely = on_patches(

@@ -34,7 +34,8 @@ class Level:
         self.problem = Problem(**job["problem"])
         self.runs: list[tuple[str, int]] = job["runs"]
         self.options = job["options"]
-        self.keywords = {key: self.options[key] for key in _KEYWORDS} | {"threads": threads}
+        self.keywords: dict[str, Any] = {key: self.options[key] for key in _KEYWORDS}
+        self.keywords["threads"] = threads
         self.warnings: list[str] = []
 
     @contextmanager
