@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from polyds.problem.enclosure import RULES, enclose
-from polyds.problem.formula import Formula
-from polyds.problem.functions import FUNCTIONS, NAMES
+from polyds.problem.formulas.enclosure import RULES, enclose
+from polyds.problem.formulas.formula import Formula
+from polyds.problem.formulas.functions import FUNCTIONS, NAMES
 
 ARGUMENTS = ["2*x*y - 0.3", "y^2 - x", "x"]
 FORMULAS = [

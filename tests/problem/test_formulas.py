@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from polyds import Problem, ProblemError, solve, staggered_mesh
-from polyds.problem.formula import Formula
-from polyds.problem.functions import FUNCTIONS, NAMES
+from polyds.problem.formulas.formula import Formula
+from polyds.problem.formulas.functions import FUNCTIONS, NAMES
 
 X, Y = np.array([0.21, 0.47, 0.83]), np.array([0.65, 0.32, 0.18])
 

@@ -9,7 +9,7 @@ import rasterio
 from rasterio import Affine
 
 import polyds
-from polyds.problem.raster import Raster
+from polyds.problem.rasters.raster import Raster
 
 PIXELS = np.array([[1.0, 2, 3], [4, 5, 6]])
 NORTH_UP = Affine(10, 0, 100, 0, -5, 60)

@@ -8,7 +8,7 @@ from support import DATA, external
 
 import polyds
 from polyds import PolydsWarning, Problem, ProblemError
-from polyds.problem.pixels import read_pixels
+from polyds.problem.rasters.pixels import read_pixels
 
 TABLES = DATA / "tables"
 TABLE = [[1.5, 2.25, 1300.5], [4.5, 0.005, 6.75], [7.5, 8.5, 9.25]]

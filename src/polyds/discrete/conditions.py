@@ -4,6 +4,8 @@ DS and the multipliers of the mixed methods both stand for p on the edges, so on
 It serves inner lines too, where u·ν is what both banks lose to the line.
 """
 
+from collections.abc import Iterator
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -65,20 +67,67 @@ class Conditions:
         self.z, weights = gauss(points + EXTRA_POINTS // 2 * bool(len(mesh.curves)))
         self.weights = 2 * length(mesh.side_points(self.corners, self.z)[1]) * weights
         self.lengths = self.weights.sum(axis=1)
+        self.is_nonlinear = any("p" in rule.variables for rule in problem.rules)
         self.alpha, self.beta = np.zeros((2, *self.weights.shape))
-        for number, rule in enumerate(problem.rules):
-            rows = np.flatnonzero(self.owners == number)
-            if rule.kind != "dirichlet" and len(rows):
-                self.alpha[rows], self.beta[rows] = self._outflow(rule, self.corners[rows], self.z)
-            if rule.kind == "flux" and len(rows):
-                self._fit_rough_flux(rule, rows)
-            if rule.kind == "total_flux":
-                self.beta[rows] /= self.lengths[rows].sum()
+        for rule, rows in self._with_outflow():
+            self._fill(rule, rows)
 
-    def _outflow(self, rule: Rule, corners: Array, z: Array) -> tuple[Array, Array]:
+    def _with_outflow(self) -> Iterator[tuple[Rule, Array]]:
+        for number, rule in enumerate(self._rules):
+            if rule.kind != "dirichlet" and len(rows := np.flatnonzero(self.owners == number)):
+                yield rule, rows
+
+    def _fill(self, rule: Rule, rows: Array, p: Array | None = None) -> None:
+        self.alpha[rows], self.beta[rows] = self._outflow(rule, self.corners[rows], self.z, p)
+        if rule.kind == "flux" and "p" not in rule.variables:
+            self._fit_rough_flux(rule, rows)
+        if rule.kind == "total_flux":
+            self.beta[rows] /= self.lengths[rows].sum()
+
+    def _copy(self) -> "Conditions":
+        other = copy(self)
+        other.alpha, other.beta = self.alpha.copy(), self.beta.copy()
+        return other
+
+    def of(self, equation: Equation) -> "Conditions":
+        """Those of the same problem at another moment."""
+        other = self._copy()
+        other._equation = equation
+        for rule, rows in self._with_outflow():
+            if rule.variables or rule.from_exact:
+                other._fill(rule, rows)
+        return other
+
+    def about(self, p: Array | None, as_tangent: bool) -> "Conditions":
+        """With the data at this p, or the moment's. If `as_tangent`, α is the slope of u·ν."""
+        if not self.is_nonlinear:
+            return self
+        other, at = self._copy(), self.places(self.z)
+        p = self._equation.moment.p(at) if p is None else p
+        for rule, rows in self._with_outflow():
+            if "p" in rule.variables:
+                other._fill(rule, rows, p[rows])
+            if "p" in rule.variables and as_tangent:
+                growth = rule.growth(self._mesh, self._equation, at.with_p(p)[rows])
+                other.alpha[rows] += growth
+                other.beta[rows] -= growth * p[rows]
+        return other
+
+    def typical_level(self) -> float:
+        """The mean Dirichlet value, or else the mean value of the Robin rules."""
+        values, weights = self.pressures(self.z), self.weights * self.is_dirichlet[:, None]
+        for rule, rows in [] if weights.any() else self._with_outflow():
+            if rule.kind == "robin":
+                values[rows] = rule.pressure(self._mesh, self._equation, self.places(self.z)[rows])
+                weights[rows] = self.weights[rows]
+        return float(np.average(values, weights=weights)) if weights.any() else 0.0
+
+    def _outflow(
+        self, rule: Rule, corners: Array, z: Array, p: Array | None = None
+    ) -> tuple[Array, Array]:
         mesh = self._mesh
         points, tangents = mesh.side_points(corners, z)
-        at = Places(points[..., 0], points[..., 1], mesh.corner_cells[corners])
+        at = Places(points[..., 0], points[..., 1], mesh.corner_cells[corners], p)
         alpha, beta = rule.outflow(mesh, self._equation, at)
         if not rule.from_exact:
             return alpha, beta
@@ -172,11 +221,12 @@ class Conditions:
         matrices = (self.alpha * self.weights)[:, None, :] * traces @ traces.T
         return *skeleton.of_sides(self.corners), matrices
 
-    def load(self, skeleton: Skeleton) -> Array:
-        """−∫ β φ for each function φ of the skeleton."""
+    def load(self, skeleton: Skeleton, outflow: Array | None = None) -> Array:
+        """−∫ β φ for each function φ of the skeleton, or the same for another `outflow`."""
+        outflow = self.beta if outflow is None else outflow
         traces = skeleton.traces @ legendre(self.z, skeleton.space.order)
         unknowns, signs = skeleton.of_sides(self.corners)
-        local = -(self.beta * self.weights) @ traces.T * signs
+        local = -(outflow * self.weights) @ traces.T * signs
         return np.bincount(unknowns.ravel(), local.ravel(), skeleton.size)
 
     def trace(self, skeleton: Skeleton, values: Array) -> Array:

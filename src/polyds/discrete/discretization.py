@@ -1,6 +1,9 @@
 """This method, on this mesh, for this problem: what every way to solve starts from."""
 
+from collections.abc import Callable
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -18,6 +21,7 @@ from polyds.discrete.rough.source import Source, survey_source
 from polyds.discrete.skeleton import Skeleton
 from polyds.discrete.space import Space
 from polyds.errors import ElementError
+from polyds.problem.fields import Moment, Places
 from polyds.problem.problem import Problem
 
 
@@ -39,9 +43,25 @@ class Discretization:
         self.space, self.mesh, self.problem, self.solver = space, space.mesh, problem, solver
         self.is_conforming = space.is_mixed and formulation == "conforming"
         self.equation = problem.on(self.mesh)
-        check_solver(solver, self.equation.is_symmetric and not self.is_conforming)
+        is_symmetric = self.equation.is_symmetric and "diffusion" not in self.equation.in_p
+        check_solver(solver, is_symmetric and not self.is_conforming)
         self.conditions = Conditions(self.mesh, problem, self.equation, space.potential_order + 3)
         self.skeleton = Skeleton(space, self.conditions.levels())
+
+    def at(self, time: float, pressure: Callable[[Places], Array] | None = None) -> Self:
+        """With the data at another time, and maybe with another p for where none is known."""
+        other = self.with_conditions(self.conditions)
+        other.equation = self.equation.at(Moment(time, pressure or self.equation.moment.pressure))
+        other.conditions = self.conditions.of(other.equation)
+        for name in ("source", "reactions", "balance"):
+            vars(other).pop(name, None)
+        other.survey = survey_source(self.mesh, other.equation, self.survey)
+        return other
+
+    def with_conditions(self, conditions: Conditions) -> Self:
+        other = copy(self)
+        other.numbering, other.conditions = self.numbering, conditions
+        return other
 
     @cached_property
     def numbering(self) -> Numbering:
@@ -81,5 +101,15 @@ class Discretization:
         values[: self.skeleton.size] = self.conditions.dirichlet_values(self.skeleton)
         return values
 
-    def function(self, vector: Array) -> DiscreteFunction:
-        return DiscreteFunction(self.space, self.equation, self.numbering.coefficients(vector))
+    def with_given(self, vector: Array, given: Array) -> Array:
+        """A global vector, changed to have these `boundary_values`."""
+        corners, changed = self.conditions.corners[self.conditions.is_dirichlet], vector.copy()
+        unknowns = self.skeleton.of_sides(corners)[0]
+        changed[unknowns] = given[unknowns]
+        return changed
+
+    def function(self, vector: Array, rate: Array | None = None) -> DiscreteFunction:
+        """From global vectors of p and of ∂p/∂t."""
+        coefficients = self.numbering.coefficients
+        rates = None if rate is None else coefficients(rate)
+        return DiscreteFunction(self.space, self.equation, coefficients(vector), rate=rates)

@@ -30,12 +30,11 @@ class State:
 
 
 class Factorization:
-    """`free` marks the shared unknowns that it solves for."""
+    """`free` marks the shared unknowns that it solves for; a `definite` operator is symmetric."""
 
-    def __init__(self, operator: Operator, free: Array) -> None:
+    def __init__(self, operator: Operator, free: Array, definite: bool) -> None:
         self._operator, self._free = operator, free
         discretization = operator.discretization
-        definite = discretization.equation.is_symmetric and discretization.reactions.min() >= 0
         kind = "saddle" if discretization.is_conforming else "definite" if definite else "general"
         with stage("linear solve"):
             self._solver = LinearSolver(
@@ -63,13 +62,13 @@ class FloatingFactorization(Factorization):
     leaves of the imbalance, and that for a fixed value of 1 sets the integral.
     """
 
-    def __init__(self, operator: Operator, free: Array, balance: Balance) -> None:
+    def __init__(self, operator: Operator, free: Array, definite: bool, balance: Balance) -> None:
         self._balance, self._discretization = balance, operator.discretization
         conditions, skeleton = self._discretization.conditions, self._discretization.skeleton
         longest = conditions.corners[[conditions.lengths.argmax()]]
         self._pinned = int(skeleton.of_sides(longest)[0][0, 0])
         one = np.arange(len(free)) == self._pinned
-        super().__init__(operator, free & ~one)
+        super().__init__(operator, free & ~one, definite)
         self._of_source = super().solve(operator.loads[1], 0.0 * one)
         self._of_level = super().solve(0 * operator.loads[1], 1.0 * one)
 
@@ -86,7 +85,10 @@ class FloatingFactorization(Factorization):
 
 
 def factorize(operator: Operator) -> Factorization:
-    free, balance = free_unknowns(operator), operator.discretization.balance
+    """That of the problem's own operator."""
+    discretization, free = operator.discretization, free_unknowns(operator)
+    balance = discretization.balance
+    definite = discretization.equation.is_symmetric and discretization.reactions.min() >= 0
     if balance is None:
-        return Factorization(operator, free)
-    return FloatingFactorization(operator, free, balance)
+        return Factorization(operator, free, definite)
+    return FloatingFactorization(operator, free, definite, balance)

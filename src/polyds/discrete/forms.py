@@ -1,5 +1,9 @@
-"""The weak forms on a batch of cells: all the physics of the three methods."""
+"""The weak forms on a batch of cells: all the physics of the three methods.
 
+In a local system, the unknowns inside the cell come first.
+"""
+
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,18 +12,20 @@ from polyds.common.arrays import Array
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.rough.source import Source
 from polyds.discrete.space import Space
-from polyds.elements.mixed.basis import MixedBasis
-from polyds.linalg.dense import inner, solve_definite
+from polyds.elements.polynomials import legendre
+from polyds.elements.quadrature import EXTRA_POINTS, gauss
+from polyds.linalg.dense import combine, inner, solve_definite
 from polyds.problem.equation import Equation
+from polyds.problem.fields import Places
 from polyds.problem.tensor import Tensor
 
 
 class LocalSystem(NamedTuple):
-    """The unknowns inside the cell come first.
+    """What a form gives.
 
     Attributes:
         matrices: (cells, n, n).
-        loads: (cells, 2, n): (f, w), and (1, w), which gives constant sources.
+        loads: (cells, k, n); those of the problem's own form are (f, w), and (1, w).
         first_loaded: no load, now or later, acts on the rows before this one.
     """
 
@@ -28,32 +34,224 @@ class LocalSystem(NamedTuple):
     first_loaded: int = 0
 
 
-def serendipity_form(
-    space: Space, equation: Equation, source: Source, batch: CellBatch
-) -> LocalSystem:
-    """(D∇p − b p, ∇w) + (c·∇p + a p, w) = (f, w)."""
-    basis = space.serendipity(batch)
-    points, weights = batch.polygons.quadrature(space.form_degree)
-    at = batch.places(points)
-    sources = _sources(source, batch, points)
-    if is_plain_diffusion(equation):
-        matrix, loads = basis.stiffness(points, weights, equation.diffusion(at).xx, sources)
-    else:
-        values, gradients = basis.tabulate_corrected(points, weights)
-        matrix = _tensor_inner(gradients, equation.diffusion(at), weights)
-        if equation.has_velocity:
-            matrix -= inner(_along(equation.velocity(at), gradients), values, weights)
-        if equation.has_advection:
-            matrix += inner(values, _along(equation.advection(at), gradients), weights)
-        if equation.has_reaction:
-            matrix += inner(values, values, weights * equation.reaction(at))
-        loads = inner(sources, values, weights)
+class Terms(NamedTuple):
+    """D, b, c and a at the points of a rule; None for one that is absent."""
 
+    diffusion: Tensor
+    velocity: Array | None
+    advection: Array | None
+    reaction: Array | None
+
+    @staticmethod
+    def of(equation: Equation, at: Places, in_flux: Places | None = None) -> "Terms":
+        """D and b may see another p than a and c do."""
+        return Terms(
+            equation.diffusion(in_flux or at),
+            equation.velocity(in_flux or at) if equation.has_velocity else None,
+            equation.advection(at) if equation.has_advection else None,
+            equation.reaction(at) if equation.has_reaction else None,
+        )
+
+    def plus_reaction(self, more: Array) -> "Terms":
+        return self._replace(reaction=more if self.reaction is None else self.reaction + more)
+
+
+class Tables:
+    """The basis of a batch at the points of the forms' rule.
+
+    Attributes:
+        scalars: (cells, functions, points), the basis of p.
+        p_rows: the places of those functions in a local system, which has `size` unknowns.
+    """
+
+    scalars: Array
+    p_rows: Array | slice
+    size: int
+    first_loaded = 0
+
+    def __init__(self, space: Space, batch: CellBatch) -> None:
+        self.batch = batch
+        self.points, self.weights = batch.polygons.quadrature(space.form_degree)
+        self.at = batch.places(self.points)
+
+    def p(self, local: Array) -> Array:
+        """Unknowns (cells, n) -> (cells, points)."""
+        return combine(local[:, self.p_rows], self.scalars)
+
+    def loads(self, sources: Array) -> Array:
+        """(f, w) for several f: (cells, k, points) -> (cells, k, n)."""
+        loads = np.zeros((*sources.shape[:2], self.size))
+        loads[:, :, self.p_rows] = inner(sources, self.scalars, self.weights)
+        return loads
+
+    def matrices(self, terms: Terms) -> Array:
+        raise NotImplementedError
+
+    def p_in_flux(self, local: Array) -> Array:
+        """The p that D and b see."""
+        return self.p(local)
+
+    def gradient(self, local: Array, terms: Terms) -> Array:
+        """∇p: (cells, 2, points)."""
+        raise NotImplementedError
+
+
+class SerendipityTables(Tables):
+    """(D∇p − b p, ∇w) + (c·∇p + a p, w) = (f, w)."""
+
+    def __init__(self, space: Space, batch: CellBatch) -> None:
+        super().__init__(space, batch)
+        basis = space.serendipity(batch)
+        self.scalars, self._gradients = basis.tabulate_corrected(self.points, self.weights)
+        self.size, self._bubbles = basis.size, basis.size - batch.polygons.sides * space.order
+        self.p_rows = np.roll(np.arange(self.size), -self._bubbles)
+
+    def matrices(self, terms: Terms) -> Array:
+        values, gradients, weights = self.scalars, self._gradients, self.weights
+        matrix = _tensor_inner(gradients, terms.diffusion, weights)
+        if terms.velocity is not None:
+            matrix -= inner(_along(terms.velocity, gradients), values, weights)
+        if terms.advection is not None:
+            matrix += inner(values, _along(terms.advection, gradients), weights)
+        if terms.reaction is not None:
+            matrix += inner(values, values, weights * terms.reaction)
+        return _bubbles_first(matrix, self._bubbles, (1, 2))
+
+    def mass(self, storage: Array) -> Array:
+        mass = inner(self.scalars, self.scalars, self.weights * storage)
+        return _bubbles_first(mass, self._bubbles, (1, 2))
+
+    def gradient(self, local: Array, terms: Terms) -> Array:
+        return combine(local[:, self.p_rows], self._gradients)
+
+
+class MixedTables(Tables):
+    """The hybrid form in (u, p, λ).
+
+    (D⁻¹(u − b p), v) − (p, div v) + ⟨λ, v·ν⟩ = 0
+    (div u + c·∇p + a p, w) = (f, w),    where ∇p = D⁻¹(b p − u)
+    −⟨u·ν, μ⟩ = 0
+
+    A reduced method's p has degree r − 1, and in b p or D(p) it would cost u one order. There it is
+    lifted to degree r: by its gradient in a linear problem, and by λ in a nonlinear one.
+    """
+
+    def __init__(self, space: Space, batch: CellBatch, is_nonlinear: bool) -> None:
+        super().__init__(space, batch)
+        self._basis = basis = space.mixed(batch)
+        self._vectors, self.scalars = basis.tabulate(self.points, self.weights)
+        self._moments = basis.edge_moments()
+        self.first_loaded = basis.size * (not is_nonlinear)
+        self.p_rows = self._p = slice(basis.size, basis.size + self.scalars.shape[1])
+        self.size, self._is_nonlinear = self._p.stop + self._moments.shape[1], is_nonlinear
+
+    def matrices(self, terms: Terms) -> Array:
+        basis, vectors, scalars, weights = self._basis, self._vectors, self.scalars, self.weights
+        u, p, lam = slice(0, basis.size), self._p, slice(self._p.stop, self.size)
+        radial, resistance = slice(basis.curl_count, basis.size), terms.diffusion.inverse()
+        system = np.zeros((len(weights), self.size, self.size))
+        system[:, u, u] = _tensor_inner(vectors, resistance, weights)
+        system[:, p, radial] = self._mass * basis.divergence_factors
+        system[:, radial, p] = -system[:, p, radial].transpose(0, 2, 1)
+        system[:, u, lam], system[:, lam, u] = self._moments.transpose(0, 2, 1), -self._moments
+        if terms.reaction is not None:
+            system[:, p, p] = inner(scalars, scalars, weights * terms.reaction)
+        if terms.advection is not None:
+            system[:, p, u] -= inner(
+                scalars, _along(resistance @ terms.advection, vectors), weights
+            )
+        if terms.velocity is not None:
+            drift = resistance @ terms.velocity
+            columns, carried = self._carried(resistance, drift)
+            system[:, u, columns] -= inner(_along(drift, vectors), carried, weights)
+            if terms.advection is not None:
+                columns, carried = (columns, carried) if self._is_nonlinear else (p, scalars)
+                rates = (terms.advection * drift).sum(axis=1)
+                system[:, p, columns] += inner(scalars, carried, weights * rates)
+        return system
+
+    def p_in_flux(self, local: Array) -> Array:
+        if self._basis.degree == self._basis.order:
+            return self.p(local)
+        return combine(local[:, self._p.start :], self._lifted_by_multipliers)
+
+    def gradient(self, local: Array, terms: Terms) -> Array:
+        flux = -combine(local[:, : self._basis.size], self._vectors)
+        if terms.velocity is not None:
+            flux += terms.velocity * self.p_in_flux(local)[:, None]
+        return terms.diffusion.inverse() @ flux
+
+    @cached_property
+    def _mass(self) -> Array:
+        return inner(self.scalars, self.scalars, self.weights)
+
+    def _carried(self, resistance: Tensor, drift: Array) -> tuple[slice, Array]:
+        """The unknowns that the p in b p depends on, and its table (cells, unknowns, points)."""
+        basis, scalars = self._basis, self.scalars
+        if basis.degree == basis.order:
+            return self._p, scalars
+        if self._is_nonlinear:
+            return slice(self._p.start, self.size), self._lifted_by_multipliers
+        slopes = [-(resistance @ self._vectors), drift[:, None] * scalars[:, :, None]]
+        moments = inner(self._lift_gradients, np.concatenate(slopes, axis=1), self.weights)
+        return slice(0, self._p.stop), self._lifted(moments, basis.size)
+
+    @cached_property
+    def _lift_gradients(self) -> Array:
+        return self.batch.polygons.monomial_gradients(self.points, self._basis.order)[:, 1:]
+
+    def _lifted(self, moments: Array, first_p: int) -> Array:
+        """The polynomials with the mean of p whose gradients have these moments against ∇P_r."""
+        weights, gradients = self.weights, self._lift_gradients
+        shares = (weights / weights.sum(axis=1, keepdims=True))[:, :, None]
+        lifts = self.batch.polygons.monomials(self.points, self._basis.order)[:, 1:]
+        fit = solve_definite(inner(gradients, gradients, weights), moments)
+        table = fit.transpose(0, 2, 1) @ (lifts - lifts @ shares)
+        table[:, first_p : first_p + self.scalars.shape[1]] += self.scalars @ shares
+        return table
+
+    @cached_property
+    def _lifted_by_multipliers(self) -> Array:
+        """By (∇p, ∇q) = ⟨λ, ∇q·ν⟩ − (p, Δq), which no coefficient enters."""
+        polygons, order = self.batch.polygons, self._basis.order
+        z, edge_weights = gauss(order + EXTRA_POINTS)
+        normals = polygons.edge_normals(z) * edge_weights
+        slopes = polygons.monomial_gradients(polygons.edge_points(z), order)[:, 1:]
+        fluxes = (slopes.reshape(*slopes.shape[:3], -1, len(z)) * normals[:, None]).sum(axis=2)
+        on_edges = (fluxes @ legendre(z, order).T).reshape(*slopes.shape[:2], -1)
+        laplacians = np.einsum(
+            "cmak,ckap->cmp",
+            polygons.differentiation(order)[:, 1:],
+            polygons.monomial_gradients(self.points, order - 1),
+        )
+        inside = -inner(laplacians, self.scalars, self.weights)
+        return self._lifted(np.concatenate([inside, on_edges], axis=2), 0)
+
+
+def tabulate(space: Space, equation: Equation, batch: CellBatch) -> Tables:
+    if space.is_mixed:
+        return MixedTables(space, batch, bool(equation.in_p))
+    return SerendipityTables(space, batch)
+
+
+def problem_form(space: Space, equation: Equation, source: Source, batch: CellBatch) -> LocalSystem:
+    """That of a steady, linear problem."""
+    if space.is_mixed or not is_plain_diffusion(equation):
+        tables = tabulate(space, equation, batch)
+        loads = tables.loads(_sources(source, batch, tables.points))
+        return LocalSystem(
+            tables.matrices(Terms.of(equation, tables.at)), loads, tables.first_loaded
+        )
+    basis, (points, weights) = (
+        space.serendipity(batch),
+        batch.polygons.quadrature(space.form_degree),
+    )
+    diffusion = equation.diffusion(batch.places(points)).xx
+    matrix, loads = basis.stiffness(points, weights, diffusion, _sources(source, batch, points))
     bubbles = basis.size - batch.polygons.sides * space.order
-    if bubbles:
-        first = np.roll(np.arange(basis.size), bubbles)
-        matrix, loads = matrix.take(first, axis=1).take(first, axis=2), loads.take(first, axis=2)
-    return LocalSystem(matrix, loads)
+    return LocalSystem(
+        _bubbles_first(matrix, bubbles, (1, 2)), _bubbles_first(loads, bubbles, (2,))
+    )
 
 
 def is_plain_diffusion(equation: Equation) -> bool:
@@ -61,67 +259,8 @@ def is_plain_diffusion(equation: Equation) -> bool:
     return equation.is_isotropic and equation.is_symmetric and not equation.has_reaction
 
 
-def mixed_form(space: Space, equation: Equation, source: Source, batch: CellBatch) -> LocalSystem:
-    """The hybrid form in (u, p, λ).
-
-    (D⁻¹(u − b p), v) − (p, div v) + ⟨λ, v·ν⟩ = 0
-    (div u + c·∇p + a p, w) = (f, w),    where ∇p = D⁻¹(b p − u)
-    −⟨u·ν, μ⟩ = 0
-    """
-    basis = space.mixed(batch)
-    points, weights = batch.polygons.quadrature(space.form_degree)
-    at = batch.places(points)
-    vectors, scalars = basis.tabulate(points, weights)
-    resistance = equation.diffusion(at).inverse()
-    moments = basis.edge_moments()
-    mass = inner(scalars, scalars, weights)
-
-    inner_count = basis.size + scalars.shape[1]
-    u, p = slice(0, basis.size), slice(basis.size, inner_count)
-    radial = slice(basis.curl_count, basis.size)
-    lam = slice(inner_count, inner_count + moments.shape[1])
-    system, loads = (
-        np.zeros((len(moments), lam.stop, lam.stop)),
-        np.zeros((len(moments), 2, lam.stop)),
-    )
-    system[:, u, u] = _tensor_inner(vectors, resistance, weights)
-    system[:, p, radial] = mass * basis.divergence_factors
-    system[:, radial, p] = -system[:, p, radial].transpose(0, 2, 1)
-    system[:, u, lam], system[:, lam, u] = moments.transpose(0, 2, 1), -moments
-    loads[:, :, p] = inner(_sources(source, batch, points), scalars, weights)
-    if equation.has_reaction:
-        system[:, p, p] = inner(scalars, scalars, weights * equation.reaction(at))
-    if not equation.is_symmetric:
-        drift = resistance @ equation.velocity(at)
-        # ∇p for each basis function of u and of p.
-        slopes = np.concatenate(
-            [-(resistance @ vectors), drift[:, None] * scalars[:, :, None]], axis=1
-        )
-        system[:, p, :inner_count] += inner(
-            scalars, _along(equation.advection(at), slopes), weights
-        )
-        if equation.has_velocity:
-            carried = _carried_pressure(basis, points, weights, scalars, slopes)
-            system[:, u, :inner_count] -= inner(_along(drift, vectors), carried, weights)
-    return LocalSystem(system, loads, p.start)
-
-
-def _carried_pressure(
-    basis: MixedBasis, points: Array, weights: Array, scalars: Array, slopes: Array
-) -> Array:
-    """The p in the term b p, for each basis function of u and of p: (cells, functions, points).
-
-    A reduced method's p has degree r − 1, and in b p it would cost u one order. So it is lifted to
-    the polynomial of degree r with the same mean whose gradient best fits D⁻¹(b p − u).
-    """
-    own = np.concatenate([np.zeros((len(weights), basis.size, weights.shape[1])), scalars], axis=1)
-    if basis.degree == basis.order:
-        return own
-    shares = (weights / weights.sum(axis=1, keepdims=True))[:, :, None]
-    lifts = basis.batch.monomials(points, basis.order)[:, 1:]
-    gradients = basis.batch.monomial_gradients(points, basis.order)[:, 1:]
-    fit = solve_definite(inner(gradients, gradients, weights), inner(gradients, slopes, weights))
-    return own @ shares + fit.transpose(0, 2, 1) @ (lifts - lifts @ shares)
+def _bubbles_first(local: Array, bubbles: int, axes: tuple[int, ...]) -> Array:
+    return np.roll(local, bubbles, axes) if bubbles else local
 
 
 def _tensor_inner(vectors: Array, tensor: Tensor, weights: Array) -> Array:

@@ -1,6 +1,7 @@
 """A member of a discrete space, and its values."""
 
 from dataclasses import dataclass, replace
+from dataclasses import field as attribute
 
 import numpy as np
 
@@ -31,11 +32,15 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class DiscreteFunction:
-    """The `equation` relates u to ∇p; `coefficients` are laid out as `space.offsets` says."""
+    """The `equation` relates u to ∇p; `coefficients` are laid out as `space.offsets` says.
+
+    In time, `rate` has those of ∂p/∂t.
+    """
 
     space: Space
     equation: Equation
     coefficients: Array
+    rate: Array | None = attribute(default=None, kw_only=True)
 
     @property
     def mesh(self) -> Mesh:
@@ -47,6 +52,7 @@ class DiscreteFunction:
         local = self.coefficients[self.space.positions(batch.cells)]
         if not self.space.is_mixed:
             p, gradient = self.space.serendipity(batch).evaluate(local, points)
+            at = at.with_p(p) if equation.in_p else at
             return Sample(at, p, equation.flux(at, p, gradient), gradient, None)
         basis = self.space.mixed(batch)
         if weights is None:
@@ -61,6 +67,7 @@ class DiscreteFunction:
             vectors, scalars = basis.tabulate(points, weights)
             u = combine(local[:, : basis.size], vectors)
         p = combine(local[:, basis.size :], scalars)
+        at = at.with_p(p) if equation.in_p else at
         carried = equation.velocity(at) * p[:, None] if equation.has_velocity else 0.0
         gradient = equation.diffusion(at).inverse() @ (carried - u)
         divergence = combine(basis.divergence(local[:, : basis.size]), scalars)
@@ -70,7 +77,30 @@ class DiscreteFunction:
         """The same at global places, whose cells must suit one batch."""
         batch = self.space.batch(at.cells)
         local = np.stack([at.x, at.y], axis=1) - batch.polygons.centers[:, :, None]
-        return replace(self.sample(batch, local), at=at)
+        sample = self.sample(batch, local)
+        return replace(sample, at=replace(at, p=sample.at.p))
+
+    def p_at(self, at: Places) -> Array:
+        """At any global places. It needs no coefficient, so it may give those their p."""
+        p = np.empty(at.x.shape)
+        for rows in self.space.groups(at.cells, at.x.shape[1] // 4 + 4):
+            batch = self.space.batch(at.cells[rows])
+            local = np.stack([at.x[rows], at.y[rows]], axis=1) - batch.polygons.centers[:, :, None]
+            p[rows] = self._scalar(self.coefficients, batch, local)
+        return p
+
+    def storing(self, sample: Sample, batch: CellBatch, points: Array) -> Array | float:
+        """s ∂p/∂t at the local points of a sample."""
+        if self.rate is None:
+            return 0.0
+        return self.equation.storage(sample.at) * self._scalar(self.rate, batch, points)
+
+    def _scalar(self, coefficients: Array, batch: CellBatch, points: Array) -> Array:
+        local = coefficients[self.space.positions(batch.cells)]
+        if not self.space.is_mixed:
+            return self.space.serendipity(batch).evaluate(local, points)[0]
+        scalars = batch.polygons.monomials(points, self.space.scalar_degree)
+        return combine(local[:, -scalars.shape[1] :], scalars)
 
     def evaluate(self, cells: Array, points: Array, field: str) -> Array:
         """A field of `Sample` at global points (rows, 2, points), each row within its cell."""

@@ -38,6 +38,24 @@ class CellUnknowns:
         """(cells, n), in each cell's own direction of its edges."""
         return vector[self.shared] * self.signs
 
+    def local(self, vector: Array) -> Array:
+        """All unknowns of each cell's local system."""
+        return np.hstack([self.own_part(vector), self.shared_part(vector)])
+
+    def numbers(self) -> tuple[Array, Array]:
+        """The places of those in a global vector, and their signs."""
+        own = np.arange(self.own.start, self.own.stop).reshape(len(self.cells), -1)
+        return np.hstack([own, self.shared]), np.hstack([np.ones(own.shape), self.signs])
+
+    def add(self, local: Array, load: Array) -> None:
+        """Add local loads (cells, functions) to a global one."""
+        own = local.shape[1] - self.shared.shape[1]
+        if self.change is not None:
+            size = self.change.shape[1]
+            local[:, :size] = np.einsum("cij,cj->ci", self.change, local[:, :size])
+        self.own_part(load)[:] += local[:, :own]
+        np.add.at(load, self.shared.ravel(), (local[:, own:] * self.signs).ravel())
+
 
 class Numbering:
     """For DS and for the hybrid form, in which only the skeleton's unknowns are shared.

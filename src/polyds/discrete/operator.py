@@ -10,7 +10,7 @@ from polyds.common.arrays import Array
 from polyds.common.progress import stage
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.discretization import Discretization
-from polyds.discrete.forms import LocalSystem, mixed_form, serendipity_form
+from polyds.discrete.forms import LocalSystem, problem_form
 from polyds.discrete.numbering import CellUnknowns
 from polyds.elements.polynomials import dimension
 from polyds.linalg.dense import eliminate, eliminate_loads
@@ -34,7 +34,7 @@ class Operator:
     Attributes:
         matrix: what is left of it on the shared unknowns: a part for each cell, and then one for
             each edge of the boundary conditions.
-        loads: (k, unknowns): those that its form gave along with the matrices.
+        loads: global vectors: those that its form gave along with the matrices.
     """
 
     def __init__(self, discretization: Discretization, form: Form, keeps_level: bool) -> None:
@@ -46,7 +46,7 @@ class Operator:
             self.matrix.constant = discretization.skeleton.constant()
             self.matrix.floating_parts = space.mesh.cell_count * keeps_level
         self._eliminations: list[_Elimination] = []
-        self.loads = np.zeros((2, numbering.size))
+        self.loads: list[Array] = []
 
         def condense(batch: CellBatch) -> tuple[_Elimination, Array]:
             unknowns, system = numbering.of(batch), form(batch)
@@ -54,8 +54,9 @@ class Operator:
 
         for _, (elimination, loads) in space.map(condense, numbering.groups, "assembly"):
             self._eliminations.append(elimination)
+            self.loads = self.loads or [np.zeros(numbering.size) for _ in loads[0]]
             for load, local in zip(self.loads, loads.transpose(1, 0, 2), strict=True):
-                _add_load(elimination.unknowns, local, load)
+                elimination.unknowns.add(local, load)
 
     def _eliminate(self, unknowns: CellUnknowns, system: LocalSystem) -> _Elimination:
         matrices, own = system.matrices, system.matrices.shape[1] - unknowns.shared.shape[1]
@@ -102,14 +103,15 @@ class Operator:
 def form_operator(discretization: Discretization) -> Operator:
     """The problem's own. Its loads are that of the problem's data, and that of f = 1."""
     space, equation = discretization.space, discretization.equation
-    form = mixed_form if space.is_mixed else serendipity_form
     keeps_level = not (equation.has_reaction or equation.has_velocity)
     with stage("assembly"):
         operator = Operator(
-            discretization, partial(form, space, equation, discretization.source), keeps_level
+            discretization,
+            partial(problem_form, space, equation, discretization.source),
+            keeps_level,
         )
         skeleton = discretization.skeleton
-        operator.loads[0, : skeleton.size] += discretization.conditions.load(skeleton)
+        operator.loads[0][: skeleton.size] += discretization.conditions.load(skeleton)
     return operator
 
 
@@ -124,13 +126,3 @@ def _with_boundary(discretization: Discretization) -> CellMatrix:
     )
     matrix.put(cells + np.arange(edges), *conditions.edge_matrices(discretization.skeleton))
     return matrix
-
-
-def _add_load(unknowns: CellUnknowns, local: Array, load: Array) -> None:
-    """Add local loads (cells, functions) to a global one."""
-    own = local.shape[1] - unknowns.shared.shape[1]
-    if unknowns.change is not None:
-        size = unknowns.change.shape[1]
-        local[:, :size] = np.einsum("cij,cj->ci", unknowns.change, local[:, :size])
-    unknowns.own_part(load)[:] += local[:, :own]
-    np.add.at(load, unknowns.shared.ravel(), (local[:, own:] * unknowns.signs).ravel())

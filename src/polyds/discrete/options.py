@@ -17,5 +17,13 @@ def check_solver(solver: str, symmetric: bool) -> None:
     if solver == "cg" and not symmetric:
         raise SolverError(
             f"solver '{solver}' needs a symmetric definite system, so it cannot take `velocity`, "
-            "`advection` or `formulation: conforming`; use `solver: auto`"
+            "`advection`, a diffusion in p or `formulation: conforming`; use `solver: auto`"
+        )
+
+
+def check_formulation(formulation: str, is_repeated: bool) -> None:
+    """For a mixed method; `is_repeated` is true in time and for a nonlinear problem."""
+    if formulation == "conforming" and is_repeated:
+        raise SolverError(
+            "formulation 'conforming' is for steady, linear problems; use `formulation: hybrid`"
         )

@@ -166,10 +166,13 @@ def _marks_along(
     arcs: list[Array], marks: list[shapely.Geometry], tolerance: float
 ) -> list[list[set[int]]]:
     """For each segment of each arc, the positions of the marks that it lies on."""
-    middles = shapely.points(np.concatenate([(arc[1:] + arc[:-1]) / 2 for arc in arcs]))
-    tree, found = shapely.STRtree(middles), [set[int]() for _ in middles]
+    starts, ends = (np.concatenate([arc[part] for arc in arcs]) for part in np.s_[:-1, 1:])
+    # A mark may cross a segment just in its middle, so two more points are tested.
+    probes = shapely.points([starts + share * (ends - starts) for share in (0.5, 0.29, 0.77)])
+    tree, found = shapely.STRtree(probes.T.ravel()), [set[int]() for _ in starts]
     for number, mark in enumerate(marks):
-        for segment in tree.query(parts_of([mark], 1), "dwithin", tolerance)[1].tolist():
+        hits = np.unique(tree.query(parts_of([mark], 1), "dwithin", tolerance)[1])
+        for segment in np.flatnonzero(np.bincount(hits // 3) == 3).tolist():
             found[segment].add(number)
     return [
         found[start:stop]

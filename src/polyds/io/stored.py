@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from io import BytesIO
 from typing import TYPE_CHECKING, Any
 from zipfile import BadZipFile
@@ -135,6 +136,9 @@ def result_content(result: "Result") -> dict[str, Any]:
             "coefficients": result.coefficients,
             "edge_fluxes": result.solved_fluxes,
             "has_zero_mean": result.has_zero_mean,
+            "time": result.time,
+            "time_of_data": result.equation.moment.time,
+            "rate": result.rate,
         },
     }
 
@@ -167,11 +171,14 @@ def result_from(
     stored, mesh = content["solution"], Mesh._from_checked(_draft(content))
     choices = Choices(stored["lines"], stored["s"])
     fans = stored.get("fans", np.empty(0, dtype=np.int64))
+    equation = problem.on(mesh)
     return Result(
         Space(mesh, stored["method"], stored["order"], choices, threads, fans),
-        problem.on(mesh),
+        equation.at(replace(equation.moment, time=stored.get("time_of_data", 0.0))),
         stored["coefficients"],
         problem,
         stored["edge_fluxes"],
         stored["has_zero_mean"],
+        time=stored.get("time"),
+        rate=stored.get("rate"),
     )

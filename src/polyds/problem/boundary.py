@@ -1,6 +1,6 @@
 """Boundary rules: which edges each one selects, and its data."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +9,12 @@ import numpy as np
 from polyds.common.arrays import SIDES, Array, length
 from polyds.common.names import shorten, suggest
 from polyds.errors import ProblemError
+from polyds.problem.arguments import variables_in
 from polyds.problem.coefficients import Coefficient, check_keys, parse_coefficient
 from polyds.problem.equation import Equation
-from polyds.problem.fields import Field, FunctionField, MeshLike, Places
-from polyds.problem.formula import Formula
+from polyds.problem.fields import Field, FunctionField, MeshLike, Places, constant_field
+from polyds.problem.formulas.formula import Formula
+from polyds.problem.formulas.functions import PRESSURE
 
 KINDS = ("dirichlet", "flux", "robin", "total_flux")
 _SHARE_OF_EXTENT = 1e-6
@@ -104,6 +106,7 @@ class Rule:
         self.name = self.label or described
         value, value_key = options[self.kind], f"{key}.{self.kind}"
         self._coefficient: Coefficient | None = None
+        self.given_coefficient = None
         if self.kind == "robin":
             if isinstance(value, Mapping):
                 check_keys(value, ("coefficient", "value"), value_key)
@@ -112,6 +115,7 @@ class Rule:
             self._coefficient = parse_coefficient(
                 value["coefficient"], f"{value_key}.coefficient", 0
             )
+            self.given_coefficient = value["coefficient"]
             value, value_key = value["value"], f"{value_key}.value"
         if self.kind == "total_flux":
             Formula.parse_uniform(value, value_key)
@@ -120,10 +124,14 @@ class Rule:
             raise ProblemError(f"{value_key}: is the word `exact`, but the problem has no `exact`")
         self.from_exact = from_exact
         self._value = None if from_exact else parse_coefficient(value, value_key, 0)
+        self.given_value = value
+        if "p" in variables_in(value) and self.kind == "dirichlet":
+            raise ProblemError(f"{value_key}: gives p, so it cannot depend on p")
+        self.variables = variables_in([self.given_coefficient, value])
 
     def fields(self, mesh: MeshLike, equation: Equation) -> list[Field]:
         """Those that its data are made of."""
-        given = [bind(mesh)[0] for bind in (self._coefficient, self._value) if bind is not None]
+        given = [_bound(c, mesh, equation) for c in (self._coefficient, self._value) if c]
         if self._value is not None:
             return given
         keys = ["exact"] if self.kind == "dirichlet" else ["exact", "exact_gradient"]
@@ -131,13 +139,15 @@ class Rule:
 
     def pressure(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
         """The g of a Dirichlet or Robin rule; for the word `exact`, the exact p."""
-        return equation.exact(at) if self._value is None else _sample(self._value, mesh, at)
+        if self._value is None:
+            return equation.exact(at)
+        return _sample(_bound(self._value, mesh, equation), at)
 
     def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:
         """α and β in u·ν = α p + β. For the word `exact`, β still lacks the exact u·ν."""
         alpha = offset = np.zeros(at.x.shape)
         if self._coefficient is not None:
-            alpha = _sample(self._coefficient, mesh, at)
+            alpha = _sample(_bound(self._coefficient, mesh, equation), at)
             if (alpha < 0).any():
                 raise ProblemError(
                     f"{self.key}.robin.coefficient: is negative at {at.first(alpha < 0)}"
@@ -145,11 +155,27 @@ class Rule:
             offset = -alpha * self.pressure(mesh, equation, at)
         if self._value is None:
             return alpha, offset
-        return alpha, offset if self.kind == "robin" else _sample(self._value, mesh, at)
+        return alpha, offset if self.kind == "robin" else self.pressure(mesh, equation, at)
+
+    def growth(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
+        """What the slope of u·ν in p has beyond α, where the data depend on p."""
+        alpha, value = (
+            _bound(c, mesh, equation) if c else constant_field(self.key, 0)
+            for c in (self._coefficient, self._value)
+        )
+        slope = _sample(value.derivative(PRESSURE), at)
+        if self.kind != "robin":
+            return slope
+        excess = equation.moment.p(at) - self.pressure(mesh, equation, at)
+        return alpha.derivative(PRESSURE)(at) * excess - alpha(at) * slope
 
 
-def _sample(coefficient: Callable[..., Any], mesh: MeshLike, at: Places) -> Array:
-    return np.broadcast_to(coefficient(mesh)[0](at), at.x.shape)
+def _bound(coefficient: Coefficient, mesh: MeshLike, equation: Equation) -> Field:
+    return coefficient(mesh)[0].at(equation.moment)
+
+
+def _sample(field: Field, at: Places) -> Array:
+    return np.broadcast_to(field(at), at.x.shape)
 
 
 def assign_rules(rules: Sequence[Rule], outline: Outline) -> Array:

@@ -23,8 +23,8 @@ from polyds.problem.fields import (
     RegionField,
     constant_field,
 )
-from polyds.problem.formula import Formula
-from polyds.problem.raster import Raster
+from polyds.problem.formulas.formula import Formula
+from polyds.problem.rasters.raster import Raster
 
 Coefficient = Callable[[MeshLike], list[Field]]
 FORMS = ("a number or a formula", "two numbers or formulas", "a scalar or a 2×2 nested list")
@@ -48,7 +48,7 @@ def parse_coefficient(value: Any, key: str, rank: int) -> Coefficient:
     if not isinstance(value, list | tuple | np.ndarray):
         if rank == 1:
             raise ProblemError(f"{key}: expected {FORMS[1]}, not {shorten(value)}")
-        field = FormulaField(key, Formula.parse(value, key))
+        field = FormulaField(key, Formula.parse(value, key, "xytp"))
         return lambda mesh: [field]
     if rank > 0 and is_block(value, rank):
         parts = [

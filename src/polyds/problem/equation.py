@@ -1,24 +1,26 @@
-"""∇·u + c·∇p + a p = f with u = −D∇p + b p, with its coefficients bound to one mesh."""
+"""s ∂p/∂t + ∇·u + c·∇p + a p = f with u = −D∇p + b p, on one mesh and at one moment."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.errors import ProblemError
-from polyds.problem.enclosure import Enclosure
-from polyds.problem.fields import Field, Places, constant_field
+from polyds.problem.fields import Field, Moment, OfPressure, Places
+from polyds.problem.formulas.enclosure import Enclosure
+from polyds.problem.formulas.functions import PRESSURE, TIME
 from polyds.problem.tensor import Tensor
-
-_ONE = constant_field("1", 1)
 
 
 class Equation:
     """Scalars come as (rows, points) and vectors as (rows, 2, points); an absent term is zero."""
 
-    def __init__(self, fields: Mapping[str, list[Field]]) -> None:
-        self._fields = fields
+    def __init__(self, fields: Mapping[str, list[Field]], moment: Moment) -> None:
+        self.moment = moment
+        self._fields = {key: [field.at(moment) for field in own] for key, own in fields.items()}
+        self.in_p = {key for key, own in fields.items() if any("p" in f.variables for f in own)}
         self.has_exact = "exact" in fields
         self.has_reaction, self.has_velocity, self.has_advection = (
             any(field.constant != 0 for field in fields.get(key, []))
@@ -27,7 +29,26 @@ class Equation:
         self.is_isotropic = len(fields["diffusion"]) == 1
         self.is_symmetric = not (self.has_velocity or self.has_advection)
 
+    def at(self, moment: Moment) -> "Equation":
+        return Equation(self._fields, moment)
+
+    def with_source(self, key: str) -> "Equation":
+        """With another coefficient in the place of the source."""
+        return Equation({**self._fields, "source": self._fields[key]}, self.moment)
+
+    def slopes(self, key: str, at: Places) -> list[Array]:
+        """The derivative in p of each component of a coefficient."""
+        return [field.derivative(PRESSURE)(at) for field in self._fields[key]]
+
+    def storage(self, at: Places) -> Array:
+        values = self._scalar("storage", at)
+        if (values < 0).any():
+            raise ProblemError(f"storage: is negative at {at.first(values < 0)}")
+        return values
+
     def diffusion(self, at: Places) -> Tensor:
+        if at.p is None and "diffusion" in self.in_p:
+            at = at.with_p(self.moment.p(at))
         return Tensor.evaluate(self._fields["diffusion"], at)
 
     def reaction(self, at: Places) -> Array:
@@ -41,11 +62,13 @@ class Equation:
 
     def flux(self, at: Places, p: Array, gradient: Array) -> Array:
         """u = −D∇p + b p."""
+        at = at.with_p(p) if self.in_p else at
         u = -(self.diffusion(at) @ gradient)
         return u + self.velocity(at) * p[:, None] if self.has_velocity else u
 
     def lower_order_terms(self, at: Places, p: Array, gradient: Array) -> Array:
         """c·∇p + a p."""
+        at = at.with_p(p) if self.in_p else at
         terms = self.reaction(at) * p
         return terms + (self.advection(at) * gradient).sum(axis=1) if self.has_advection else terms
 
@@ -53,15 +76,16 @@ class Equation:
         total = np.zeros(at.x.shape)
         # Equal fields, such as the two halves of a Laplacian often are, are evaluated once.
         known = {field: field(at) for field in self.source_fields}
-        for sign, a, b in self._source_terms:
-            total += sign * known[a] * known[b]
+        for sign, *factors in self._source_terms:
+            total += reduce(np.multiply, [known[field] for field in factors], sign)
         return total
 
     def enclose_source(self, at: Places) -> Enclosure:
         total = Enclosure(0.0, 0.0)
         known = {field: field.enclose(at) for field in self.source_fields}
-        for sign, a, b in self._source_terms:
-            total += known[a] * known[b] if sign > 0 else -(known[a] * known[b])
+        for sign, *factors in self._source_terms:
+            product = reduce(Enclosure.__mul__, [known[field] for field in factors])
+            total += product if sign > 0 else -product
         return total
 
     @cached_property
@@ -88,11 +112,16 @@ class Equation:
         return _vector(self._gradient, at)
 
     def exact_flux(self, at: Places) -> Array:
-        p = self.exact(at) if self.has_velocity else np.zeros(at.x.shape)
+        p = self.exact(at) if self.has_velocity or self.in_p else np.zeros(at.x.shape)
         return self.flux(at, p, self.exact_gradient(at))
 
     def exact_divergence(self, at: Places) -> Array:
-        return self.source(at) - self._exact_lower_order_terms(at)
+        at = at.with_p(self.exact(at)) if self.in_p else at
+        divergence = self.source(at) - self._exact_lower_order_terms(at)
+        (exact,) = self._fields["exact"]
+        if "t" in exact.variables:
+            divergence -= self.storage(at) * exact.derivative(TIME)(at)
+        return divergence
 
     def _scalar(self, key: str, at: Places) -> Array:
         return np.broadcast_to(self._fields[key][0](at) if key in self._fields else 0.0, at.x.shape)
@@ -111,26 +140,38 @@ class Equation:
         return [self._fields["exact"][0].derivative(axis) for axis in range(2)]
 
     @cached_property
-    def _source_terms(self) -> list[tuple[float, Field, Field]]:
-        """f as a sum of sign × field × field; if it is not given, by the product rule from p."""
+    def _source_terms(self) -> list[tuple[Any, ...]]:
+        """f as a sum of products (sign, *fields); if not given, from p by the product rule."""
         if "source" in self._fields or not self.has_exact:
-            return [(1.0, _ONE, field) for field in self.fields("source")]
-        diffusion, gradient, terms = self._fields["diffusion"], self._gradient, []
-        pairs = [(0, 0), (1, 1)] if len(diffusion) == 1 else list(np.ndindex(2, 2))
-        for i, j in pairs:
+            return [(1.0, field) for field in self.fields("source")]
+        diffusion, gradient, (exact,) = (
+            self._fields["diffusion"],
+            self._gradient,
+            self._fields["exact"],
+        )
+        terms: list[tuple[Any, ...]] = []
+
+        def add_slope(sign: float, entry: Field, axis: int, factor: Field) -> None:
+            terms.append((sign, entry.derivative(axis), factor))
+            if "p" in entry.variables:
+                terms.append((sign, entry.derivative(PRESSURE), gradient[axis], factor))
+
+        for i, j in [(0, 0), (1, 1)] if len(diffusion) == 1 else np.ndindex(2, 2):
             entry = diffusion[(2 * i + j) % len(diffusion)]
-            terms += [
-                (-1.0, entry, gradient[j].derivative(i)),
-                (-1.0, entry.derivative(i), gradient[j]),
-            ]
-        for i, entry in enumerate(self._fields.get("velocity", [])):
-            terms += [
-                (1.0, entry, gradient[i]),
-                (1.0, entry.derivative(i), self._fields["exact"][0]),
-            ]
+            terms.append((-1.0, entry, gradient[j].derivative(i)))
+            add_slope(-1.0, entry, i, gradient[j])
+        for i, entry in enumerate(self.fields("velocity")):
+            terms.append((1.0, entry, gradient[i]))
+            add_slope(1.0, entry, i, exact)
         terms += [(1.0, entry, gradient[i]) for i, entry in enumerate(self.fields("advection"))]
-        terms += [(1.0, entry, self._fields["exact"][0]) for entry in self.fields("reaction")]
-        return [(sign, a, b) for sign, a, b in terms if a.constant != 0 and b.constant != 0]
+        terms += [(1.0, entry, exact) for entry in self.fields("reaction")]
+        if "t" in exact.variables:
+            terms.append((1.0, *self._fields["storage"], exact.derivative(TIME)))
+        return [
+            (sign, *(OfPressure(f, exact) if "p" in f.variables else f for f in factors))
+            for sign, *factors in terms
+            if all(field.constant != 0 for field in factors)
+        ]
 
 
 def _vector(fields: list[Field] | None, at: Places) -> Array:

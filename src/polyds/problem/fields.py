@@ -1,18 +1,20 @@
 """Scalar fields on a mesh: formulas, Python functions, values per cell and fields per region."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any, Protocol
 
 import numpy as np
 
 from polyds.common.arrays import Array, format_point
-from polyds.common.callables import evaluate_function
+from polyds.common.callables import evaluate_function, variables_of
 from polyds.errors import ProblemError
-from polyds.problem.enclosure import Enclosure, enclose, is_always_smooth
-from polyds.problem.formula import Formula
-from polyds.problem.tracing import trace
+from polyds.problem.formulas.enclosure import Enclosure, enclose, is_always_smooth
+from polyds.problem.formulas.formula import Formula
+from polyds.problem.formulas.functions import PRESSURE
+from polyds.problem.formulas.tracing import trace
 
 
 class MeshLike(Protocol):
@@ -33,29 +35,56 @@ class MeshLike(Protocol):
 
 @dataclass(frozen=True)
 class Places:
-    """Points x, y of shape (rows, points), where each row lies in one of `cells` (rows,)."""
+    """Points x, y of shape (rows, points), where each row lies in one of `cells` (rows,).
+
+    A field that depends on p takes it from here, or else from its `Moment`.
+    """
 
     x: Array
     y: Array
     cells: Array
+    p: Array | None = None
 
     @staticmethod
     def centroids_of(mesh: MeshLike) -> "Places":
         return Places(mesh.centroids[:, :1], mesh.centroids[:, 1:], np.arange(mesh.cell_count))
 
     def __getitem__(self, rows: Array) -> "Places":
-        return Places(self.x[rows], self.y[rows], self.cells[rows])
+        p = None if self.p is None else self.p[rows]
+        return Places(self.x[rows], self.y[rows], self.cells[rows], p)
+
+    def with_p(self, p: Array) -> "Places":
+        return Places(self.x, self.y, self.cells, np.broadcast_to(p, self.x.shape))
 
     def first(self, marked: Array) -> str:
         """The first marked place, for a message."""
         row, point = np.argwhere(np.broadcast_to(marked, self.x.shape))[0]
-        return f"{format_point((self.x[row, point], self.y[row, point]))} in cell {self.cells[row]}"
+        place = format_point((self.x[row, point], self.y[row, point]))
+        value = "" if self.p is None else f", where p = {self.p[row, point]:.6g}"
+        return f"{place} in cell {self.cells[row]}{value}"
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """What fields take for t and for p."""
+
+    time: float = 0.0
+    pressure: Callable[[Places], Array] = lambda at: np.zeros(at.x.shape)
+
+    def p(self, at: Places) -> Array:
+        return np.broadcast_to(self.pressure(at), at.x.shape) if at.p is None else at.p
 
 
 class Field:
-    """Subclasses give `values` and `derivative`. Errors start with `key`."""
+    """Subclasses give `values` and `derivative`. Errors start with `key`.
+
+    Attributes:
+        variables: which of t and p it depends on.
+    """
 
     constant: float | None = None
+    variables: frozenset[str] = frozenset()
+    moment = Moment()
 
     def __init__(self, key: str) -> None:
         self.key = key
@@ -66,6 +95,13 @@ class Field:
 
     def derivative(self, axis: int) -> "Field":
         raise NotImplementedError
+
+    def at(self, moment: Moment) -> "Field":
+        if not self.variables:
+            return self
+        other = copy(self)
+        other.moment = moment
+        return other
 
     @property
     def is_always_smooth(self) -> bool:
@@ -81,6 +117,7 @@ class Field:
         """`values`, checked to be finite."""
         values = self.values(at)
         if not np.isfinite(values).all():
+            at = at.with_p(self.moment.p(at)) if "p" in self.variables else at
             raise ProblemError(
                 f"{self.key}: is NaN or infinite at {at.first(~np.isfinite(values))}"
             )
@@ -91,22 +128,25 @@ class FormulaField(Field):
     def __init__(self, key: str, formula: Formula) -> None:
         super().__init__(key)
         self._formula, self.constant = formula, formula.constant
+        self.variables = formula.variables - {"x", "y"}
 
     def values(self, at: Places) -> Array:
         if self.constant is not None:
             return np.full((1, 1), self.constant)
-        return self._formula(at.x, at.y)
+        p = self.moment.p(at) if "p" in self.variables else 0.0
+        return self._formula(at.x, at.y, t=self.moment.time, p=p)
 
     def derivative(self, axis: int) -> Field:
         key = self.key if self.key.endswith(")") else f"{self.key} (a derivative of it)"
-        return FormulaField(key, self._formula.derivative(axis))
+        return FormulaField(key, self._formula.derivative(axis)).at(self.moment)
 
-    @cached_property
+    @property
     def is_always_smooth(self) -> bool:
         return is_always_smooth(self._formula.expression)
 
     def enclose(self, at: Places) -> Enclosure:
-        return enclose(self._formula.expression, at.x, at.y)
+        p = self.moment.p(at).mean(axis=1) if "p" in self.variables else 0.0
+        return enclose(self._formula.expression, at.x, at.y, self.moment.time, p)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -128,23 +168,31 @@ def constant_field(key: str, value: float) -> Field:
 
 
 class FunctionField(Field):
-    """One component of a Python function of flat arrays x and y."""
+    """One component of a Python function of flat arrays x and y, and maybe of t and of p."""
 
     def __init__(self, key: str, function: Callable[..., Any], component: tuple[int, ...]) -> None:
         super().__init__(key)
         self._function, self._component = function, component
+        self.variables = variables_of(function)
+        # The copies for other moments share one trace.
+        self._trace = cache(partial(_traced, function, component))
 
     def values(self, at: Places) -> Array:
-        values = evaluate_function(self._function, at.x.ravel(), at.y.ravel(), self._component)
+        function, more = self._function, {}
+        if "t" in self.variables:
+            function = partial(function, t=self.moment.time)
+        if "p" in self.variables:
+            more = {"p": self.moment.p(at).ravel()}
+        values = evaluate_function(function, at.x.ravel(), at.y.ravel(), self._component, **more)
         if values is None:
             form = ("one number", "two numbers", "a 2×2 matrix")[len(self._component)]
             raise ProblemError(f"{self.key}: the function must return {form} per point")
         return values.reshape(at.x.shape)
 
-    @cached_property
+    @property
     def _as_formula(self) -> Field | None:
-        expression = trace(self._function, self._component)
-        return None if expression is None else FormulaField(self.key, Formula(expression))
+        formula = self._trace()
+        return None if formula is None else FormulaField(self.key, formula).at(self.moment)
 
     @property
     def is_always_smooth(self) -> bool:
@@ -154,6 +202,8 @@ class FunctionField(Field):
         return super().enclose(at) if self._as_formula is None else self._as_formula.enclose(at)
 
     def derivative(self, axis: int) -> Field:
+        if axis == PRESSURE and self._as_formula is None:
+            return _Difference(self) if "p" in self.variables else constant_field(self.key, 0)
         if self._as_formula is None:
             raise ProblemError(
                 f"{self.key}: polyds needs a derivative of this function, and can take it only if "
@@ -161,6 +211,45 @@ class FunctionField(Field):
                 "Rewrite it so, or give `source` and `exact_gradient`"
             )
         return self._as_formula.derivative(axis)
+
+
+def _traced(function: Callable[..., Any], component: tuple[int, ...]) -> Formula | None:
+    expression = trace(function, component)
+    return None if expression is None else Formula(expression)
+
+
+class _Difference(Field):
+    """The derivative in p of a function that has none to give, by a central difference."""
+
+    def __init__(self, field: Field) -> None:
+        super().__init__(field.key)
+        self._field, self.variables, self.moment = field, field.variables, field.moment
+
+    def at(self, moment: Moment) -> Field:
+        return _Difference(self._field.at(moment))
+
+    def values(self, at: Places) -> Array:
+        p = self._field.moment.p(at)
+        step = 1e-6 * (np.abs(p) + (1e-3 * np.abs(p).max() or 1.0))
+        return (self._field(at.with_p(p + step)) - self._field(at.with_p(p - step))) / (2 * step)
+
+
+class OfPressure(Field):
+    """A field in which p is another field, such as the exact solution."""
+
+    def __init__(self, field: Field, pressure: Field) -> None:
+        super().__init__(field.key)
+        self._field = field.at(Moment(field.moment.time, pressure))
+
+    def values(self, at: Places) -> Array:
+        return self._field.values(replace(at, p=None))
+
+    @property
+    def is_always_smooth(self) -> bool:
+        return self._field.is_always_smooth
+
+    def enclose(self, at: Places) -> Enclosure:
+        return self._field.enclose(replace(at, p=None))
 
 
 class CellField(Field):
@@ -181,6 +270,12 @@ class RegionField(Field):
     def __init__(self, key: str, choice: Array, fields: Sequence[Field]) -> None:
         super().__init__(key)
         self._choice, self._fields = choice, fields
+        self.variables = frozenset().union(*(field.variables for field in fields))
+
+    def at(self, moment: Moment) -> Field:
+        other = RegionField(self.key, self._choice, [field.at(moment) for field in self._fields])
+        other.moment = moment
+        return other
 
     def values(self, at: Places) -> Array:
         out, choice = np.empty(at.x.shape), self._choice[at.cells]
@@ -189,9 +284,12 @@ class RegionField(Field):
         return out
 
     def derivative(self, axis: int) -> Field:
-        return RegionField(
-            self.key, self._choice, [field.derivative(axis) for field in self._fields]
-        )
+        slopes = [field.derivative(axis) for field in self._fields]
+        if all(slope.constant == 0 for slope in slopes):
+            return slopes[0]
+        other = RegionField(self.key, self._choice, slopes)
+        other.moment = self.moment
+        return other
 
     @property
     def is_always_smooth(self) -> bool:

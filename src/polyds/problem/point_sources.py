@@ -9,7 +9,7 @@ import numpy as np
 from polyds.common.names import shorten
 from polyds.errors import ProblemError
 from polyds.problem.coefficients import check_keys
-from polyds.problem.formula import Formula
+from polyds.problem.formulas.formula import Formula
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,12 @@ class PointSource:
     name: str
     at: tuple[float, float]
     rate: Formula
+
+    def rate_at(self, time: float) -> float:
+        rate = float(self.rate(np.zeros(1), np.zeros(1), t=time)[0])
+        if not np.isfinite(rate):
+            raise ProblemError(f"point_sources.{self.name}.rate: is NaN or infinite")
+        return rate
 
 
 def parse_point_sources(given: Any) -> list[PointSource]:

@@ -33,6 +33,11 @@ class Tensor:
             raise ProblemError(f"diffusion: is not positive definite at {at.first(~definite)}")
         return tensor
 
+    @staticmethod
+    def of(entries: list[Array]) -> "Tensor":
+        """From one entry or four, unchecked."""
+        return Tensor(entries[0], entries[1] if len(entries) == 4 else None, entries[-1])
+
     def inverse(self) -> "Tensor":
         if self.xy is None:
             return Tensor(1 / self.xx, None, 1 / self.xx)

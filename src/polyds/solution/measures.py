@@ -11,8 +11,8 @@ from polyds.discrete.function import DiscreteFunction, Sample
 from polyds.discrete.rough.patches import Patches, Survey, survey_cells
 from polyds.discrete.rough.source import Source
 from polyds.elements.quadrature import EXTRA_POINTS, gauss
-from polyds.problem.enclosure import Enclosure
 from polyds.problem.fields import Places, enclose_size
+from polyds.problem.formulas.enclosure import Enclosure
 from polyds.problem.tensor import Tensor
 
 _NEGLIGIBLE, _DOUBT_TO_MENTION = 1e-10, 0.5
@@ -153,10 +153,17 @@ def mass_balance(function: DiscreteFunction, source: Source) -> Array:
         u = function.sample(batch, polygons.edge_points(z)).u
         outflow = (u * (polygons.edge_normals(z) * edge_weights).reshape(u.shape)).sum(axis=(1, 2))
         points, weights = polygons.quadrature(space.form_degree)
-        sink = -source(batch, points)
-        if equation.has_reaction or equation.has_advection:
+        if (
+            equation.has_reaction
+            or equation.has_advection
+            or equation.in_p
+            or function.rate is not None
+        ):
             s = function.sample(batch, points, weights)
-            sink = sink + equation.lower_order_terms(s.at, s.p, s.gradient)
+            sink = equation.lower_order_terms(s.at, s.p, s.gradient) - source(batch, points, s.at.p)
+            sink += function.storing(s, batch, points)
+        else:
+            sink = -source(batch, points)
         return (outflow + (sink * weights).sum(axis=1))[None]
 
     return function.space.per_cell(integrate, "mass balance")[0]

@@ -14,6 +14,7 @@ from polyds.discrete.floating import exact_mean
 from polyds.discrete.function import DiscreteFunction
 from polyds.discrete.rough.source import Source, survey_source
 from polyds.errors import ProblemError
+from polyds.problem.fields import Moment
 from polyds.problem.problem import Problem
 from polyds.solution import fluxes, measures
 
@@ -25,17 +26,28 @@ class Result(DiscreteFunction):
     Attributes:
         solved_fluxes: ∫ u·ν on each edge of `ruled_corners`, if a solve has given them.
         has_zero_mean: whether the problem fixes p only up to a constant.
+        time: the output time. If data switch just then, the equation's own is just before it.
     """
 
     problem: Problem
     solved_fluxes: Array | None = None
     has_zero_mean: bool = False
     solved_source: Source | None = None
+    time: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.problem.using("p"):
+            own = DiscreteFunction(self.space, self.equation, self.coefficients)
+            moment = Moment(self.equation.moment.time, own.p_at)
+            object.__setattr__(self, "equation", self.equation.at(moment))
 
     @staticmethod
-    def of(discretization: Discretization, state: State) -> "Result":
+    def of(discretization: Discretization, state: State, rate: Array | None = None) -> "Result":
+        """`rate` is the global vector of ∂p/∂t."""
         with stage("recovery"):
-            function, balance = discretization.function(state.values), discretization.balance
+            function = discretization.function(state.values, rate)
+            is_plain = rate is None and not discretization.problem.using("p")
+            balance = discretization.balance if is_plain else None
             return Result(
                 function.space,
                 function.equation,
@@ -44,6 +56,7 @@ class Result(DiscreteFunction):
                 fluxes.from_residual(discretization, function, state),
                 balance is not None and balance.has_zero_mean,
                 discretization.source,
+                rate=function.rate,
             )
 
     @cached_property

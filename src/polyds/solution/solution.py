@@ -40,6 +40,11 @@ class Solution:
         return self._result.space.order
 
     @property
+    def time(self) -> float | None:
+        """That of a solution from `evolve`; otherwise None."""
+        return self._result.time
+
+    @property
     def dofs(self) -> int:
         """The dimension of the space, boundary included; for mixed methods, of V × W."""
         return self._result.space.dimension
@@ -86,7 +91,7 @@ class Solution:
         return self._result.integral()
 
     def mass_balance(self) -> Array:
-        """∫_∂E u·ν + ∫_E (c·∇p + a p − f) on each cell: rounding for mixed methods, not for ds."""
+        """∫_∂E u·ν + ∫_E (s ∂p/∂t + c·∇p + a p − f) on each cell: rounding for mixed methods."""
         return self._result.mass_balance()
 
     def to_pyvista(self, subdivisions: int | None = None) -> "pyvista.UnstructuredGrid":

@@ -9,6 +9,7 @@ from polyds.common.threads import serial_blas
 from polyds.discrete.bad_cells import describe_fans
 from polyds.discrete.checks.troubles import find_troubles
 from polyds.discrete.discretization import Discretization
+from polyds.discrete.options import check_formulation
 from polyds.discrete.space import Space
 from polyds.elements.serendipity.basis import Choices
 from polyds.errors import SolverError
@@ -38,20 +39,27 @@ def discretize(
     solver: str,
     threads: int,
     split_bad_cells: bool,
+    caller: str = "solve",
 ) -> Discretization:
-    """From the arguments of `solve`."""
+    """From the arguments of `solve`. The `caller` decides what the problem may depend on."""
     check_arguments(mesh, problem)
+    if caller in ("assemble", "eigenmodes"):
+        problem.check_constant(caller)
+    elif caller != "evolve":
+        problem.check_steady("so it needs `evolve`, or `times` in a study")
+    if method != "ds":
+        check_formulation(formulation, caller == "evolve" or bool(problem.using("p")))
     with stage("checks"):
         space = Space(mesh, method, order, Choices(lines, s), threads)
         return Discretization(space, problem, formulation, solver, split_bad_cells)
 
 
 @contextmanager
-def watched(discretization: Discretization) -> Iterator[None]:
+def watched(discretization: Discretization, steady: bool = True) -> Iterator[None]:
     """Warn of what may cost accuracy, and name it as the likely cause if the solver fails."""
     with stage("checks"):
         # A problem that has no solution is refused before anything else is said of it.
-        _ = discretization.balance
+        _ = steady and discretization.balance
         troubles = find_troubles(discretization)
     if note := describe_fans(discretization.space):
         log.warning("%s", note)

@@ -1,5 +1,6 @@
 """A steady solve."""
 
+from polyds.common.threads import serial_blas
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import factorize
 from polyds.discrete.operator import form_operator
@@ -7,6 +8,7 @@ from polyds.mesh.mesh import Mesh
 from polyds.problem.problem import Problem
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution
+from polyds.solvers.nonlinear import nonlinear_steady
 from polyds.solvers.setup import discretize, watched
 
 
@@ -23,7 +25,7 @@ def solve(
     threads: int = 1,
     split_bad_cells: bool = True,
 ) -> Solution:
-    """Solve a problem on a mesh.
+    """Solve a steady problem on a mesh; a nonlinear one by Newton's method.
 
     Args:
         method: "ds" (orders 1 to 10), "mixed_full" (0 to 9) or "mixed_reduced" (1 to 9).
@@ -38,11 +40,19 @@ def solve(
     discretization = discretize(
         mesh, problem, method, order, formulation, lines, s, solver, threads, split_bad_cells
     )
-    with watched(discretization):
-        return Solution(steady(discretization))
+    if not problem.using("p"):
+        with watched(discretization):
+            return Solution(steady(discretization))
+    with serial_blas():
+        result = steady(discretization)
+    # The coefficients can be judged only once p is known.
+    with watched(discretization.at(0.0, result.p_at), steady=False):
+        return Solution(result)
 
 
 def steady(discretization: Discretization) -> Result:
+    if discretization.problem.using("p"):
+        return nonlinear_steady(discretization)
     operator = form_operator(discretization)
     state = factorize(operator).solve(operator.loads[0], discretization.boundary_values())
     return Result.of(discretization, state)

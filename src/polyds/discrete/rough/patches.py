@@ -8,8 +8,8 @@ import numpy as np
 from polyds.common.arrays import Array, cross, format_point, length
 from polyds.elements.quadrature import gauss
 from polyds.mesh.mesh import Mesh
-from polyds.problem.enclosure import Enclosure
 from polyds.problem.fields import Places
+from polyds.problem.formulas.enclosure import Enclosure
 
 # From the corners of convex patches to what a function may do on each.
 Enclose = Callable[[Places], Enclosure]
@@ -98,6 +98,14 @@ class Patches:
         limits[0, rows, axes, 1] = limits[1, rows, axes, 0] = self.limits[rows, axes].mean(axis=1)
         return Patches(self.mesh, np.tile(self.corners, 2), limits.reshape(-1, 2, 2))
 
+    def least_spans(self) -> Array:
+        """Much below this size, rounding could put a point of the rule on a singularity."""
+        rounding = 1e4 * np.spacing(np.abs(self.mesh.centroids[self.cells]).max(axis=1))
+        return np.maximum(rounding, 1e-12 * self.mesh.diameters[self.cells])
+
+    def are_least(self) -> Array:
+        return self.spans().min(axis=1) < self.least_spans()
+
     def spans(self) -> Array:
         """The length of each patch along s and along z: (patches, 2)."""
         mesh, steps = self.mesh, self.limits[..., 1] - self.limits[..., 0]
@@ -126,8 +134,13 @@ class Survey:
         return f"{format_point((at.x[0, 0], at.y[0, 0]))} in cell {at.cells[0]}"
 
 
-def survey_cells(mesh: Mesh, enclose: Enclose, negligible: float) -> Survey | None:
-    """None if no cell has roughness of more than this share of the function's integral."""
+def survey_cells(
+    mesh: Mesh, enclose: Enclose, negligible: float, earlier: Survey | None = None
+) -> Survey | None:
+    """None if no cell has roughness of more than this share of the function's integral.
+
+    An `earlier` survey, as of another time, is kept if it follows this function about as well.
+    """
     doubts, bulks = np.empty((2, mesh.cell_count))
     for cells, corners in mesh.by_sides():
         x, y = mesh.coordinates(corners).transpose(2, 0, 1)
@@ -139,6 +152,14 @@ def survey_cells(mesh: Mesh, enclose: Enclose, negligible: float) -> Survey | No
     rough = doubts > negligible * bulks.sum()
     if not rough.any():
         return None
+    if earlier and np.isin(np.flatnonzero(rough), earlier.patches.cells).all():
+        doubts, own = _weigh(enclose, *earlier.patches.hulls())
+        doubts[earlier.patches.are_least()] = 0
+        others = np.delete(bulks, earlier.patches.cells).sum()
+        scale = others + own[~earlier.patches.are_least()].sum()
+        share = max(earlier.doubts.sum() / max(earlier.scale, 1e-300), negligible * len(doubts))
+        if doubts.sum() <= 4 * share * scale:
+            return Survey(earlier.patches, doubts, scale)
     patches = Patches.whole(mesh, mesh.corners_of(np.flatnonzero(rough)))
     return _refine(patches, enclose, bulks[~rough].sum(), negligible)
 
@@ -200,10 +221,7 @@ def _halve(
     patches: Patches, before: Array, enclose: Enclose
 ) -> tuple[Patches, Array, Array, Array]:
     """Across the longer way, unless the other leaves clearly less doubt, as along a layer."""
-    count, spans, mesh = len(patches), patches.spans(), patches.mesh
-    # Much below this size, rounding could put a point of the rule on a singularity.
-    smallest = 1e4 * np.spacing(np.abs(mesh.centroids[patches.cells]).max(axis=1))
-    smallest = np.maximum(smallest, 1e-12 * mesh.diameters[patches.cells])
+    count, spans = len(patches), patches.spans()
     twice = patches[np.tile(np.arange(count), 2)]
     # Doubt or bulk, first or second half, direction of the cut, patch.
     weighed = np.reshape(
@@ -216,4 +234,9 @@ def _halve(
     across &= left[longer, rows] <= 1.01 * before
     axes = np.where(across, 1 - longer, longer)
     doubts, bulks = weighed[:, :, axes, rows].reshape(2, -1)
-    return patches.halves(axes), doubts, bulks, np.tile(spans[rows, axes] < smallest, 2)
+    return (
+        patches.halves(axes),
+        doubts,
+        bulks,
+        np.tile(spans[rows, axes] < patches.least_spans(), 2),
+    )

@@ -24,10 +24,10 @@ _PATCHES_AT_ONCE = 2000
 NEGLIGIBLE = 1e-13
 
 
-def survey_source(mesh: Mesh, equation: Equation) -> Survey | None:
+def survey_source(mesh: Mesh, equation: Equation, earlier: Survey | None = None) -> Survey | None:
     if all(field.is_always_smooth for field in equation.source_fields):
         return None
-    return survey_cells(mesh, equation.enclose_source, NEGLIGIBLE)
+    return survey_cells(mesh, equation.enclose_source, NEGLIGIBLE, earlier)
 
 
 class Source:
@@ -44,6 +44,7 @@ class Source:
         """`survey` is that of `survey_source`, which serves every space on the mesh."""
         self._space, self._equation, mesh = space, equation, space.mesh
         self.survey = survey
+        self.is_zero = not points and all(field.constant == 0 for field in equation.source_fields)
         self.trouble: str | None = None
         self._is_rough = np.zeros(mesh.cell_count, dtype=bool)
         self._is_rough[self.survey.patches.cells if self.survey else []] = True
@@ -55,13 +56,16 @@ class Source:
         if len(cells):
             self._project(cells, points, self._rows[homes])
 
-    def __call__(self, batch: CellBatch, points: Array) -> Array:
-        values, rows = self._equation.source(batch.places(points)), self._rows[batch.cells]
+    def __call__(self, batch: CellBatch, points: Array, p: Array | None = None) -> Array:
+        """If f depends on `p`, what that changes is added as it is sampled."""
+        at, rows = batch.places(points), self._rows[batch.cells]
+        values = self._equation.source(at if p is None else at.with_p(p))
         if not (rows >= 0).any():
             return values
         tests = batch.polygons.monomials(points, self._space.potential_order)
         fitted = combine(self._coefficients[rows] * (rows[:, None] >= 0), tests)
-        return fitted + np.where(self._is_rough[batch.cells, None], 0.0, values)
+        replaced = values if p is None else self._equation.source(at)
+        return fitted + (values - replaced * self._is_rough[batch.cells, None])
 
     def _project(self, cells: Array, sources: list[PointSource], homes: Array) -> None:
         space, degree = self._space, self._space.potential_order
@@ -76,7 +80,7 @@ class Source:
         for source, row in zip(sources, homes, strict=True):
             local = np.subtract(source.at, centers[row])[None, :, None]
             tests = polynomials.monomials(frames[[row]], np.ascontiguousarray(local), degree)
-            moments[row] += source.rate.constant * tests[0, :, 0]
+            moments[row] += source.rate_at(self._equation.moment.time) * tests[0, :, 0]
         for rows, batch in batches:
             points, weights = batch.polygons.quadrature(space.form_degree)
             tests = batch.polygons.monomials(points, degree)

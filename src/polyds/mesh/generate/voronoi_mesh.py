@@ -66,7 +66,7 @@ def voronoi_mesh(
     check_range("tolerance", tolerance, 0, 1)
     check_range("short_edge_ratio", short_edge_ratio, 0, 0.3)
     if density is not None and not callable(density):
-        from polyds.problem.formula import Formula
+        from polyds.problem.formulas.formula import Formula
 
         density = Formula.parse(density, "density")
     if (

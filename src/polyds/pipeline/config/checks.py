@@ -26,7 +26,7 @@ from polyds.pipeline.config.families import FileFamily, GridFamily, OwnFamily, V
 from polyds.pipeline.config.models import Config, ElementPicture, Study
 from polyds.pipeline.config.types import check_name
 from polyds.problem.coefficients import region_names
-from polyds.problem.formula import Formula
+from polyds.problem.formulas.formula import Formula
 from polyds.problem.problem import Problem
 
 

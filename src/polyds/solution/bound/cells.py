@@ -1,6 +1,6 @@
 """The terms of the bound that are integrals over cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from polyds.discrete.batches import CellBatch
 from polyds.discrete.function import Sample
 from polyds.discrete.rough.patches import Survey, survey_cells
 from polyds.discrete.rough.source import NEGLIGIBLE
-from polyds.problem.enclosure import Enclosure
 from polyds.problem.equation import Equation
 from polyds.problem.fields import Places
+from polyds.problem.formulas.enclosure import Enclosure
 from polyds.solution.bound.wedges import poincare_constants
 from polyds.solution.measures import energy_norm, on_patches, squared_norm
 from polyds.solution.result import Result
@@ -63,7 +63,10 @@ def cell_terms(ds: Result, mixed: Result) -> CellTerms:
         points, weights = batch.polygons.quadrature(finer.accurate_degree)
         primal = ds.sample(batch, points)
         least = np.broadcast_to(equation.diffusion(primal.at).smallest_eigenvalue(), weights.shape)
-        rows = _integrals(equation, primal, mixed.sample(batch, points), weights)
+        dual = mixed.sample(batch, points)
+        if mixed.rate is not None and dual.divergence is not None:
+            dual = replace(dual, divergence=mixed.storing(dual, batch, points) + dual.divergence)
+        rows = _integrals(equation, primal, dual, weights)
         return np.vstack([rows, least.min(axis=1)])
 
     table = finer.per_cell(integrate, "error bound", other)

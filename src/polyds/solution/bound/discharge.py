@@ -71,6 +71,8 @@ class _Flow:
         check_pair(ds, mixed, "flux_bounds")
         self._ds, self._mixed, equation = ds, mixed, ds.equation
         for present, what in [
+            (ds.rate is not None, "a change in time"),
+            (ds.problem.using("p"), "terms that depend on p"),
             (ds.problem.point_sources, "a point source"),
             (equation.has_reaction, "a reaction"),
             (not equation.is_symmetric, "convection"),

@@ -18,6 +18,10 @@ ROUNDING, NEGLIGIBLE_SHARE = 1e-11, 1e-3
 
 def of_problem(ds: Result, cells: CellTerms) -> str:
     mesh, equation = ds.mesh, ds.equation
+    if ds.rate is not None:
+        return "the problem is not steady"
+    if ds.problem.using("p"):
+        return "the problem is nonlinear"
     if reason := point_source(ds):
         return reason
     if not equation.is_symmetric:

@@ -114,5 +114,7 @@ def check_pair(primal: Result, dual: Result, caller: str) -> None:
     parts = ("points", "offsets", "indices")
     if not all(np.array_equal(getattr(primal.mesh, p), getattr(dual.mesh, p)) for p in parts):
         raise ProblemError(f"{caller} needs two solutions on the same mesh")
+    if primal.time != dual.time:
+        raise ProblemError(f"{caller} needs two solutions at the same time")
     if primal.problem != dual.problem:
         raise ProblemError(f"{caller} needs two solutions of the same problem")

@@ -3,11 +3,21 @@
 import ast
 import re
 import warnings
+from functools import lru_cache
 
 from polyds.common.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
 from polyds.common.names import shorten, suggest
-from polyds.problem.functions import ALIASES, CONSTANTS, NAMES, Expression, X, Y, apply, number
+from polyds.problem.formulas.functions import (
+    ALIASES,
+    CONSTANTS,
+    NAMES,
+    VARIABLES,
+    Expression,
+    apply,
+    number,
+)
 
+_SYMBOLS = {symbol.name: symbol for symbol in VARIABLES}
 _SPELLINGS = {"^": "**", "&&": " and ", "||": " or ", "&": " and ", "|": " or ", "π": "pi"}
 _SPELLINGS |= {"−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "²": "**2", "³": "**3"}
 _OPERATORS: dict[type, str] = {
@@ -31,6 +41,7 @@ _OPERATORS: dict[type, str] = {
 }
 
 
+@lru_cache(maxsize=256)
 def parse(text: str) -> Expression:
     """Raises ValueError with the cause."""
     if len(text) > MAX_FORMULA_LENGTH:
@@ -96,9 +107,9 @@ def _convert(node: ast.expr, depth: int) -> Expression:
 def _symbol(name: str) -> Expression:
     if name in CONSTANTS:
         return number(CONSTANTS[name])
-    if name not in ("x", "y"):
-        raise ValueError(f"unknown symbol '{name}'. {suggest(name, ['x', 'y', *CONSTANTS])}")
-    return X if name == "x" else Y
+    if name not in _SYMBOLS:
+        raise ValueError(f"unknown symbol '{name}'. {suggest(name, [*_SYMBOLS, *CONSTANTS])}")
+    return _SYMBOLS[name]
 
 
 def _call(name: str, arguments: list[ast.expr], depth: int) -> Expression:

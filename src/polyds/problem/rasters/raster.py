@@ -11,8 +11,8 @@ from polyds.common.names import shorten, suggest
 from polyds.common.progress import warn
 from polyds.errors import ProblemError
 from polyds.problem.fields import MeshLike
-from polyds.problem.geotiff import is_geotiff
-from polyds.problem.pixels import Pixels, read_pixels
+from polyds.problem.rasters.geotiff import is_geotiff
+from polyds.problem.rasters.pixels import Pixels, read_pixels
 
 _KEYS = ("raster", "extent", "first_row", "band", "crs")
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from polyds.problem.functions import FUNCTIONS, Expression, X, Y, apply, number
+from polyds.common.callables import variables_of
+from polyds.problem.formulas.functions import FUNCTIONS, Expression, P, T, X, Y, apply, number
 
 _NAMES: dict[Any, str] = {function.value: name for name, function in FUNCTIONS.items()} | {
     np.add: "+",
@@ -66,7 +67,8 @@ def _expression(value: Any) -> Expression:
 def trace(function: Callable[..., Any], component: tuple[int, ...]) -> Expression | None:
     """One component of the result as an expression, or None if it is not plain NumPy."""
     try:
-        result = function(_Symbolic(X), _Symbolic(Y))
+        more = {name: _Symbolic(T if name == "t" else P) for name in variables_of(function)}
+        result = function(_Symbolic(X), _Symbolic(Y), **more)
         for index in component:
             result = result[index]
         return _expression(result)

@@ -1,4 +1,4 @@
-"""A function of x and y that can be evaluated on arrays and differentiated."""
+"""A function of x, y, t and p that can be evaluated on arrays and differentiated."""
 
 from numbers import Real
 from typing import Any
@@ -9,8 +9,8 @@ import sympy
 from polyds.common.arrays import Array
 from polyds.common.names import shorten
 from polyds.errors import ProblemError
-from polyds.problem import functions, parsing
-from polyds.problem.functions import Expression, X, Y
+from polyds.problem.formulas import functions, parsing
+from polyds.problem.formulas.functions import VARIABLES, Expression
 
 _DOUBLE_ONLY = (functions.FUNCTIONS["erf"], functions.FUNCTIONS["erfc"])
 
@@ -19,52 +19,62 @@ class Formula:
     def __init__(self, expression: Expression) -> None:
         self.expression = expression
         self.constant = float(expression) if expression.is_Number else None
+        self.variables = frozenset(symbol.name for symbol in expression.free_symbols)
+        self._derivatives: dict[int, Formula] = {}
         # Each distinct subexpression once, after those that it needs.
         self._steps: list[tuple[Expression, list[int]]] = []
         self._schedule(expression, {})
 
     @staticmethod
-    def parse(value: Any, key: str) -> "Formula":
-        """From a number or from text; ProblemError starts with `key`."""
+    def parse(value: Any, key: str, allowed: str = "xy") -> "Formula":
+        """From a number, or text in the `allowed` variables; ProblemError starts with `key`."""
         if isinstance(value, bool) or not isinstance(value, str | Real):
             raise ProblemError(f"{key}: expected a number or a formula, not {shorten(value)}")
         try:
-            if isinstance(value, str):
-                return Formula(parsing.parse(value))
-            return Formula(functions.number(float(value)))
+            is_text = isinstance(value, str)
+            formula = Formula(parsing.parse(value) if is_text else functions.number(float(value)))
         except (ValueError, OverflowError) as error:
             raise ProblemError(f"{key}: in {shorten(value)}: {error}") from None
+        if others := formula.variables - set(allowed):
+            raise ProblemError(f"{key}: in {shorten(value)}: it cannot depend on {min(others)}")
+        return formula
 
     @staticmethod
     def parse_uniform(value: Any, key: str) -> "Formula":
         """One that has the same value everywhere."""
-        formula = Formula.parse(value, key)
-        if formula.expression.has(X, Y):
+        formula = Formula.parse(value, key, "xyt")
+        if formula.variables - {"t"}:
             raise ProblemError(f"{key}: is one number, so it cannot depend on x or y")
         return formula
 
     def derivative(self, axis: int) -> "Formula":
         """The derivative wherever there is one; kinks and jumps add nothing."""
-        return Formula(_differentiate(self.expression, (X, Y)[axis], {}))
+        if axis not in self._derivatives:
+            self._derivatives[axis] = Formula(_differentiate(self.expression, VARIABLES[axis], {}))
+        return self._derivatives[axis]
 
-    def __call__(self, x: Array, y: Array, slack: float = 0.0) -> Array:
+    def __call__(
+        self, x: Array, y: Array, slack: float = 0.0, t: float = 0.0, p: Array | float = 0.0
+    ) -> Array:
         """Values in the shape of x. Comparisons treat numbers within `slack` as equal."""
-        values = self._values(x, y, slack)
+        values = self._values([x, y, np.float64(t), p], slack)
         failed = ~np.isfinite(values)
         if failed.any():
             # A part may overflow where the whole does not, as in the slope of exp(−(x/1e-6)^60).
-            x, y = (np.broadcast_to(a, failed.shape)[failed].astype(np.longdouble) for a in (x, y))
+            wide = [
+                np.broadcast_to(a, failed.shape)[failed].astype(np.longdouble) for a in (x, y, t, p)
+            ]
             values = values.copy()
             with np.errstate(over="ignore"):
-                values[failed] = self._values(x, y, slack)
+                values[failed] = self._values(wide, slack)
         return values
 
-    def _values(self, x: Array, y: Array, slack: float) -> Array:
+    def _values(self, variables: list[Any], slack: float) -> Array:
         values: list[Any] = []
         with np.errstate(all="ignore"):
             for node, inputs in self._steps:
-                values.append(_evaluate(node, [values[i] for i in inputs], x, y, slack))
-        return np.broadcast_to(values[-1], np.shape(x))
+                values.append(_evaluate(node, [values[i] for i in inputs], variables, slack))
+        return np.broadcast_to(values[-1], np.shape(variables[0]))
 
     def _schedule(self, node: Expression, positions: dict[Expression, int]) -> int:
         if node not in positions:
@@ -101,11 +111,11 @@ def _partial(node: Expression, index: int) -> Expression:
     return node.fdiff(index + 1)
 
 
-def _evaluate(node: Expression, arguments: list[Any], x: Array, y: Array, slack: float) -> Any:
+def _evaluate(node: Expression, arguments: list[Any], variables: list[Any], slack: float) -> Any:
     if isinstance(node, float):
         return np.float64(node)
     if node.is_Atom:
-        return x if node == X else y if node == Y else np.nan
+        return variables[VARIABLES.index(node)] if node.is_Symbol else np.nan
     if node.is_Add:
         return sum(arguments[1:], arguments[0])
     if node.is_Mul:

@@ -16,7 +16,9 @@ from scipy import special
 from polyds.common.limits import MAX_EXPONENT
 
 Expression = Any
-X, Y = sympy.symbols("x y")
+X, Y, T, P = VARIABLES = sympy.symbols("x y t p")
+# A derivative along the axes 0 and 1 is in space.
+TIME, PRESSURE = 2, 3
 CONSTANTS = {"pi": np.pi, "e": np.e}
 FUNCTIONS: dict[str, Any] = {}
 

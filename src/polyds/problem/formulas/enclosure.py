@@ -6,13 +6,13 @@ on a convex patch, each part of a formula carries the size of what is not smooth
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.problem.functions import FUNCTIONS, Expression, X, Y, bracket
+from polyds.problem.formulas.functions import FUNCTIONS, Expression, P, T, X, Y, bracket
 
 # Over this much of their argument, exp and sin are still close to a polynomial of low degree.
 _SMOOTH_WIDTH = 4.0
@@ -57,8 +57,11 @@ class Enclosure:
         return Enclosure(self.least**2, self.largest**2, 2 * _times(self.rough, self.largest))
 
 
+@lru_cache(maxsize=4096)
 def is_always_smooth(node: Expression) -> bool:
-    """Whether it is a polynomial with low powers."""
+    """Whether it is a polynomial in x and y with low powers."""
+    if not node.has(X, Y):
+        return True
     if node.func is bracket:
         return is_always_smooth(node.args[0])
     if node.is_Pow:
@@ -66,9 +69,12 @@ def is_always_smooth(node: Expression) -> bool:
     return node.is_Atom or ((node.is_Add or node.is_Mul) and all(map(is_always_smooth, node.args)))
 
 
-def enclose(expression: Expression, x: Array, y: Array) -> Enclosure:
-    """On the convex hull of each row of the points (patches, points)."""
+def enclose(
+    expression: Expression, x: Array, y: Array, t: float = 0.0, p: Array | float = 0.0
+) -> Enclosure:
+    """On the convex hull of each row of the points (patches, points), with one p for each."""
     known: dict[Expression, Array | Enclosure] = {X: x, Y: y}
+    known |= {T: np.full((1, 1), t), P: np.reshape(p, (-1, 1))}
 
     def visit(node: Expression) -> Array | Enclosure:
         """A linear part stays its values at the points, so a jump along an edge is seen exactly."""

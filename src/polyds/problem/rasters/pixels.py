@@ -19,8 +19,8 @@ from polyds.common.number_tables import (
     split_table,
 )
 from polyds.common.progress import warn
-from polyds.problem.esri_grid import DEFAULT_NODATA, is_esri_grid, read_esri_grid
-from polyds.problem.geotiff import is_geotiff, read_geotiff
+from polyds.problem.rasters.esri_grid import DEFAULT_NODATA, is_esri_grid, read_esri_grid
+from polyds.problem.rasters.geotiff import is_geotiff, read_geotiff
 
 Pixels = tuple[Array, Array | None]
 _LABEL = re.compile(f"|{LABEL_NAME.pattern}")  # or no name at all

@@ -1,0 +1,169 @@
+"""One implicit equation: s (p − p̃) / τ + ∇·u + c·∇p + a p = f.
+
+It is a stage of a time step, or with 1/τ = 0 a steady problem. Its Jacobian is an ordinary form:
+the slopes of D and b in p act as a velocity, and those of a, c, s and f as a reaction.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.discrete.conditions import Conditions
+from polyds.discrete.discretization import Discretization
+from polyds.discrete.factorization import Factorization, State
+from polyds.discrete.forms import Tables, Terms
+from polyds.discrete.numbering import CellUnknowns
+from polyds.discrete.repeated.assembler import Assembler
+from polyds.discrete.rough.source import Source, survey_source
+from polyds.problem.fields import Places
+from polyds.problem.tensor import Tensor
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`now` is the discretization at its time, `pace` is 1/τ, and `past` is p̃, a global vector."""
+
+    assembler: Assembler
+    now: Discretization
+    pace: float = 0.0
+    past: Array | None = None
+
+    # Linear problems
+
+    def factorize_linear(self) -> Factorization:
+        equation = self.now.equation
+
+        def terms(tables: Tables, _: CellUnknowns) -> Terms:
+            at = tables.at
+            return Terms.of(equation, at).plus_reaction(self.pace * equation.storage(at))
+
+        return self.assembler.factorize(self.now, terms)
+
+    def data_load(self) -> Array:
+        """That of f, where it does not depend on p, and of linear rules."""
+        now, load = self.now, np.zeros(self.now.numbering.size)
+        if "source" not in now.equation.in_p and not now.source.is_zero:
+            load = self.assembler.load(lambda tables, _: now.source(tables.batch, tables.points))
+        if not now.conditions.is_nonlinear:
+            load[: now.skeleton.size] += now.conditions.load(now.skeleton)
+        return load
+
+    def stored(self, vector: Array, around: Array) -> Array:
+        """The load (s p / τ, w), with s at the p of `around`."""
+        equation = self.now.equation
+
+        def source(tables: Tables, unknowns: CellUnknowns) -> Array:
+            at = tables.at
+            at = at.with_p(tables.p(unknowns.local(around))) if "storage" in equation.in_p else at
+            return self.pace * equation.storage(at) * tables.p(unknowns.local(vector))
+
+        return self.assembler.load(source)
+
+    def first_state(self, is_driven: bool = True) -> State:
+        """The solution with p̃ the `initial` p, about which the equation is made linear.
+
+        Unless it `is_driven`, the source and the given fluxes are left out.
+        """
+        now, equation = self.now, self.now.equation
+        of_initial = equation.with_source("initial")
+        survey = survey_source(now.mesh, of_initial) if self.pace else None
+        initial = Source(now.space, of_initial, [], survey)
+
+        def about(tables: Tables) -> tuple[Places, Array]:
+            at = tables.at.with_p(equation.moment.p(tables.at))
+            return at, self._growth(at, None, None)
+
+        def terms(tables: Tables, _: CellUnknowns) -> Terms:
+            at, growth = about(tables)
+            return Terms.of(equation, at).plus_reaction(growth + self._storage(at))
+
+        def source(tables: Tables, _: CellUnknowns) -> Array:
+            (at, growth), place = about(tables), (tables.batch, tables.points)
+            supply = now.source(*place) * is_driven + growth * at.p
+            return supply + self._storage(at) * initial(*place) if self.pace else supply
+
+        now = now.with_conditions(now.conditions.about(None, as_tangent=True))
+        load = self.assembler.load(source)
+        outflow = now.conditions.beta * (is_driven | (now.conditions.alpha != 0))
+        load[: now.skeleton.size] += now.conditions.load(now.skeleton, outflow)
+        return self.assembler.factorize(now, terms).solve(load, now.boundary_values())
+
+    # Nonlinear problems
+
+    def conditions(self, vector: Array, as_tangent: bool = False) -> Conditions:
+        conditions = self.now.conditions
+        return conditions.about(conditions.trace(self.now.skeleton, vector), as_tangent)
+
+    def residual(self, vector: Array, data_load: Array) -> Array:
+        now, equation = self.now, self.now.equation
+
+        def local_residual(tables: Tables, unknowns: CellUnknowns) -> Array:
+            local, at, _, terms = self._sampled(tables, unknowns, vector)
+            supply = -self._storage(at) * self._change(tables, unknowns, at)
+            if "source" in equation.in_p:
+                supply = supply + now.source(tables.batch, tables.points, at.p)
+            acting = (tables.matrices(terms) @ local[:, :, None])[..., 0]
+            return tables.loads(supply[:, None])[:, 0] - acting
+
+        residual, conditions = (
+            data_load + self.assembler.vector(local_residual),
+            self.conditions(vector),
+        )
+        outflow = conditions.alpha * conditions.trace(now.skeleton, vector)
+        outflow += conditions.beta * conditions.is_nonlinear
+        residual[: now.skeleton.size] += conditions.load(now.skeleton, outflow)
+        return residual
+
+    def factorize_jacobian(self, vector: Array, lagged: bool = False) -> Factorization:
+        """A `lagged` one leaves out the slopes of D and b, as a fixed-point iteration does."""
+        equation = self.now.equation
+
+        def tangent(tables: Tables, unknowns: CellUnknowns) -> Terms:
+            local, at, in_flux, terms = self._sampled(tables, unknowns, vector)
+            gradient, drift = tables.gradient(local, terms), []
+            if "diffusion" in equation.in_p and not lagged:
+                drift.append(-(Tensor.of(equation.slopes("diffusion", in_flux)) @ gradient))
+            if "velocity" in equation.in_p and not lagged:
+                slopes = equation.slopes("velocity", in_flux)
+                drift.append(np.stack([slope * in_flux.p for slope in slopes], axis=1))
+            if drift:
+                velocity = 0.0 if terms.velocity is None else terms.velocity
+                terms = terms._replace(velocity=sum(drift) + velocity)
+            growth = self._growth(at, gradient, self._change(tables, unknowns, at))
+            return terms.plus_reaction(growth + self._storage(at))
+
+        now = self.now.with_conditions(self.conditions(vector, as_tangent=True))
+        return self.assembler.factorize(now, tangent)
+
+    def _sampled(
+        self, tables: Tables, unknowns: CellUnknowns, vector: Array
+    ) -> tuple[Array, Places, Places, Terms]:
+        local = unknowns.local(vector)
+        at = tables.at.with_p(tables.p(local))
+        is_lifted = self.now.space.method == "mixed_reduced"
+        in_flux = replace(at, p=tables.p_in_flux(local)) if is_lifted else at
+        return local, at, in_flux, Terms.of(self.now.equation, at, in_flux)
+
+    def _storage(self, at: Places) -> Array:
+        return self.pace * self.now.equation.storage(at) if self.pace else np.zeros(at.x.shape)
+
+    def _change(self, tables: Tables, unknowns: CellUnknowns, at: Places) -> Array:
+        """p − p̃."""
+        if self.past is None:
+            return np.zeros(at.x.shape)
+        return np.subtract(self.now.equation.moment.p(at), tables.p(unknowns.local(self.past)))
+
+    def _growth(self, at: Places, gradient: Array | None, change: Array | None) -> Array:
+        """The part of the Jacobian's reaction that comes from slopes in p."""
+        equation, growth = self.now.equation, np.zeros(at.x.shape)
+        if "reaction" in equation.in_p:
+            growth += equation.slopes("reaction", at)[0] * at.p
+        if "source" in equation.in_p:
+            growth -= equation.slopes("source", at)[0]
+        if "advection" in equation.in_p and gradient is not None:
+            by_x, by_y = equation.slopes("advection", at)
+            growth += by_x * gradient[:, 0] + by_y * gradient[:, 1]
+        if "storage" in equation.in_p and change is not None and self.pace:
+            growth += self.pace * equation.slopes("storage", at)[0] * change
+        return growth

@@ -1,0 +1,1 @@
+"""Formulas: parsing, values, derivatives and enclosures."""

@@ -1,0 +1,1 @@
+"""Coefficients from pixels: tables, ESRI grids and GeoTIFFs."""

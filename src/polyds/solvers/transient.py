@@ -1,0 +1,133 @@
+"""Time stepping with error control, by L-stable Runge–Kutta schemes of order 4."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.common.names import shorten
+from polyds.common.progress import Progress
+from polyds.discrete.discretization import Discretization
+from polyds.errors import ProblemError, SolverError
+from polyds.mesh.mesh import Mesh
+from polyds.problem.problem import Problem
+from polyds.problem.timeline import SAME_TIME
+from polyds.solution.result import Result
+from polyds.solution.solution import Solution
+from polyds.solvers.setup import check_tolerance, discretize, watched
+from polyds.solvers.stepping import Stepper
+
+_SAFETY, _MOST_GROWTH = 0.8, 10.0
+# A longer step needs a new factorisation, so it must be this much longer.
+_WORTHWHILE_GROWTH = 2.0
+# As shares of the time to the next output: the first step after a switch, and the least.
+_FIRST_STEP, _LEAST_STEP = 1e-2, 1e-11
+_MOST_LEAST_STEPS = 60
+
+
+def evolve(
+    mesh: Mesh,
+    problem: Problem,
+    times: Any,
+    method: str = "ds",
+    order: int = 2,
+    tolerance: float = 1e-6,
+    *,
+    formulation: str = "hybrid",
+    lines: str = "simple",
+    s: str = "N-2",
+    solver: str = "auto",
+    threads: int = 1,
+    split_bad_cells: bool = True,
+) -> list[Solution]:
+    """The solutions at these rising `times`, from the problem's `initial` p at t = 0.
+
+    `tolerance` is for the error in p of each step, as a share of the range of p over space and
+    time. The keywords are those of `solve`.
+    """
+    options = formulation, lines, s, solver, threads, split_bad_cells
+    discretization = discretize(mesh, problem, method, order, *options, caller="evolve")
+    return [Solution(result) for result in results_at(discretization, times, tolerance)]
+
+
+def results_at(discretization: Discretization, times: Any, tolerance: float) -> Iterator[Result]:
+    """One at a time, so that a caller need not keep them."""
+    check_tolerance("tolerance", tolerance)
+    times = _checked(times)
+    end = float(times[-1]) or 1.0
+    with watched(discretization, steady=False):
+        first = float(times[times > 0].min(initial=end))
+        clock = _Clock(Stepper(discretization, tolerance, first, end), end)
+        for time in times.tolist():
+            clock.advance(time)
+            yield replace(clock.stepper.result(), time=time)
+
+
+def _checked(times: Any) -> Array:
+    try:
+        found = np.atleast_1d(np.array(times, dtype=float))
+    except (TypeError, ValueError):
+        found = np.empty(0)
+    if found.ndim != 1 or not len(found) or not np.isfinite(found).all():
+        raise SolverError(f"times: expected a list of numbers, not {shorten(times)}")
+    if found[0] < 0 or (np.diff(found) <= 0).any():
+        raise SolverError(f"times: they must rise from 0 or later, unlike {shorten(times)}")
+    return found
+
+
+class _Clock:
+    """It chooses the steps: as long as the tolerance allows, but seldom a new one."""
+
+    def __init__(self, stepper: Stepper, end: float) -> None:
+        self.stepper, self._end = stepper, end
+        self._wanted, self._last, self._progress = np.inf, 0.0, Progress("time")
+        self._steps = self._least_steps = 0
+
+    def advance(self, target: float) -> None:
+        stepper, span = self.stepper, target - self.stepper.time
+        while target - stepper.time > SAME_TIME * target:
+            stop, resume = stepper.timeline.smooth_until(stepper.time, target)
+            if stop - stepper.time > SAME_TIME * stop and not stepper.has_rate:
+                stepper.look_ahead(stop)
+                self._wanted = _FIRST_STEP * (stop - stepper.time)
+            while stop - stepper.time > SAME_TIME * stop:
+                self._step(stop, max(_LEAST_STEP * span, 10 * SAME_TIME * stepper.time))
+            # At an output time, the solution is that from before a switch.
+            if resume is not None and target - stop > SAME_TIME * target:
+                stepper.restart(resume)
+            elif stop < target and resume is None:
+                stepper.time = max(stepper.time, float(np.nextafter(stop, np.inf)))
+
+    def _step(self, stop: float, least: float) -> None:
+        """Try one."""
+        stepper, left = self.stepper, stop - self.stepper.time
+        # Data that vary in ways that no enclosure sees are at least sampled often.
+        wanted = max(min(self._wanted, self._end / (10 if stepper.timeline.varies else 1)), least)
+        step, count = self._last, left / (self._last or left)
+        fits = count > 20 or (count > 0.5 and abs(count - round(count)) < 1e-9)
+        if not (fits and step <= wanted < _WORTHWHILE_GROWTH * step):
+            step = left / ceil(left / wanted - 1e-9)
+            step = self._last if abs(step - self._last) < 1e-9 * step else step
+        is_least, self._last = wanted <= least, step
+        try:
+            error = stepper.attempt(
+                step, stop if left < 1.5 * step else stepper.time + step, is_least
+            )
+        except (ProblemError, SolverError) as cause:
+            if is_least:
+                raise type(cause)(f"at t = {stepper.time:.9g}: {cause}") from None
+            self._wanted = step / 4
+            return
+        factor = _SAFETY * max(error, 1e-12) ** -0.25
+        # A step that passed is kept for the next, even if it only just did.
+        self._wanted = step * (max(factor, 0.1) if error > 1 else np.clip(factor, 1, _MOST_GROWTH))
+        self._steps, self._least_steps = self._steps + 1, (self._least_steps + 1) * is_least
+        self._progress.update(f"t = {stepper.time:.4g} of {self._end:.4g}, step {self._steps:,}")
+        if self._least_steps > _MOST_LEAST_STEPS:
+            raise SolverError(
+                f"at t = {stepper.time:.9g}, steps of {step:.1e} still miss the tolerance, and |p| "
+                f"is up to {stepper.level:.3g}. The solution may blow up; if not, raise `tolerance`"
+            )
