@@ -11,6 +11,7 @@ PARTS = {
     "serendipity": against_peers.serendipity,
     "mixed": against_peers.mixed,
     "adaptivity": ways_to_solve.adaptivity,
+    "time": ways_to_solve.time_steps,
     "factorisation": against_peers.factorisation,
     "meshing": against_peers.meshing,
     "threads": against_peers.threads,

@@ -1,4 +1,4 @@
-"""Adaptivity beside NGSolve's, on one thread."""
+"""Adaptivity beside NGSolve's, and time steps beside steady solves, on one thread."""
 
 from functools import partial
 
@@ -6,7 +6,10 @@ import peers
 from timing import best
 
 import polyds
+from polyds.solvers.setup import discretize
+from polyds.solvers.stepping import ESDIRK, Stepper
 
+DEFAULTS = "hybrid", "simple", "N-2", "auto", 1, True
 CORNER = "hypot(x, y)^(2/3) * sin(2/3 * (atan2(-x - y, y - x) + 3*pi/4))"
 
 
@@ -28,3 +31,25 @@ def adaptivity():
         f"    NGSolve: {steps + 1} solves, {unknowns:,} unknowns, {theirs.seconds:.2f} s; "
         f"ratio {ours.seconds / theirs.seconds:.2f}"
     )
+
+
+def time_steps():
+    """A step that keeps its factorisation, with its error estimate, over its five stages."""
+    mesh = polyds.voronoi_mesh(cells=10_000, iterations=30)
+    steady = polyds.Problem(source="sin(pi*x)*sin(pi*y)")
+    for source in ("sin(pi*x)*sin(pi*y)", "sin(pi*x + t)*sin(pi*y)"):
+        for method, order in [("ds", 3), ("mixed_full", 1)]:
+            problem = polyds.Problem(source=source)
+            base = discretize(mesh, problem, method, order, *DEFAULTS, caller="evolve")
+            stepper = Stepper(base, 1e-6, 1.0, 1.0)
+
+            def step(stepper=stepper):
+                stepper.attempt(1e-3, stepper.time + 1e-3, must=True)
+
+            step()
+            ours, solve = best(step, partial(polyds.solve, mesh, steady, method, order), repeats=3)
+            stage = ours.seconds / len(ESDIRK.rows)
+            print(
+                f"a stage of {method} r = {order} on 10,000 cells, f = {source}: {stage:.3f} s; "
+                f"ratio to a steady solve {stage / solve.seconds:.2f}"
+            )

@@ -129,7 +129,7 @@ class Stage:
                 drift.append(np.stack([slope * in_flux.p for slope in slopes], axis=1))
             if drift:
                 velocity = 0.0 if terms.velocity is None else terms.velocity
-                terms = terms._replace(velocity=sum(drift) + velocity)
+                terms = terms._replace(velocity=np.sum(drift, axis=0) + velocity)
             growth = self._growth(at, gradient, self._change(tables, unknowns, at))
             return terms.plus_reaction(growth + self._storage(at))
 

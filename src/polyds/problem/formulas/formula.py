@@ -31,8 +31,9 @@ class Formula:
         if isinstance(value, bool) or not isinstance(value, str | Real):
             raise ProblemError(f"{key}: expected a number or a formula, not {shorten(value)}")
         try:
-            is_text = isinstance(value, str)
-            formula = Formula(parsing.parse(value) if is_text else functions.number(float(value)))
+            if not isinstance(value, str):
+                return Formula(functions.number(float(value)))
+            formula = Formula(parsing.parse(value))
         except (ValueError, OverflowError) as error:
             raise ProblemError(f"{key}: in {shorten(value)}: {error}") from None
         if others := formula.variables - set(allowed):

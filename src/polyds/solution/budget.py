@@ -1,0 +1,109 @@
+"""What enters and what leaves, by each rule, source and region, and what is left over."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.discrete.batches import CellBatch
+from polyds.discrete.conditions import outline_of
+from polyds.problem.boundary import assign_rules
+from polyds.solution.result import Result
+
+
+class Item(NamedTuple):
+    """Rates, both positive. An edge or a cell counts on one side, by its net flow."""
+
+    kind: str
+    name: str
+    inflow: float
+    outflow: float
+
+    @staticmethod
+    def of(kind: str, name: str, gains: Array) -> "Item":
+        return Item(
+            kind, name, float(gains[gains > 0].sum()), float(np.abs(gains[gains < 0]).sum())
+        )
+
+
+def budget(result: Result) -> list[Item]:
+    """The last item is the "total", whose inflow less its outflow is what is left over.
+
+    What is released from storage counts as inflow.
+    """
+    items = [*_through_edges(result), *_within_cells(result)]
+    inflow, outflow = (sum(item[side] for item in items) for side in (2, 3))
+    return [*items, Item("total", "", float(inflow), float(outflow))]
+
+
+def _through_edges(result: Result) -> Iterator[Item]:
+    """By rule; each well or line that a rule takes has an item of its own."""
+    mesh, rules, gains = result.mesh, result.problem.rules, -result.edge_fluxes
+    outline = outline_of(mesh)
+    owners = assign_rules(rules, outline)
+    for name in dict.fromkeys(rule.name for rule in rules):
+        own = np.isin(owners, [number for number, rule in enumerate(rules) if rule.name == name])
+        is_all = own.all()
+        for feature in mesh.features:
+            if (part := own & outline.named[feature]).any():
+                # A well's edges close on themselves, each with a cell on one side only.
+                pairs = mesh.boundaries[feature]
+                is_well = (
+                    mesh.find_edges(mesh.curves.pairs)[:, None] == mesh.find_edges(pairs[:1])
+                ).any()
+                is_inner = np.ptp(mesh.edge_corners[mesh.find_edges(pairs)], axis=1).any()
+                yield Item.of("well" if is_well and not is_inner else "line", feature, gains[part])
+                own &= ~part
+        if own.any():
+            yield Item.of(
+                "rule",
+                "the rest" if name == "all" and not is_all and len(rules) > 1 else name,
+                gains[own],
+            )
+
+
+def _within_cells(result: Result) -> Iterator[Item]:
+    mesh, equation, space = result.mesh, result.equation, result.space
+
+    def integrate(batch: CellBatch) -> Array:
+        points, weights = batch.polygons.quadrature(space.form_degree)
+        terms = np.zeros((4, *weights.shape))
+        if (
+            equation.has_reaction
+            or equation.has_advection
+            or equation.in_p
+            or result.rate is not None
+        ):
+            s = result.sample(batch, points, weights)
+            terms[0], terms[1] = (
+                result.source(batch, points, s.at.p),
+                -equation.reaction(s.at) * s.p,
+            )
+            terms[2] = -(equation.advection(s.at) * s.gradient).sum(axis=1)
+            terms[3] -= result.storing(s, batch, points)
+        else:
+            terms[0] = result.source(batch, points)
+        return np.asarray((terms * weights).sum(axis=2))
+
+    gains = space.per_cell(integrate, "budget")
+    for point in result.problem.point_sources:
+        rate = point.rate_at(equation.moment.time)
+        gains[0, mesh.locator(np.array([point.at]))] -= rate
+        yield Item.of("point source", point.name, np.array([rate]))
+    is_present = (
+        any(field.constant != 0 for field in equation.source_fields),
+        equation.has_reaction,
+        equation.has_advection,
+        result.rate is not None,
+    )
+    # A cell in two regions counts in the first.
+    regions = np.full(mesh.cell_count, len(mesh.regions))
+    for number, cells in reversed(list(enumerate(mesh.regions.values()))):
+        regions[cells] = number
+    names = [*mesh.regions, "the rest" if mesh.regions else "all"]
+    for kind, own, present in zip(
+        ("source", "reaction", "advection", "storage"), gains, is_present, strict=True
+    ):
+        for number in np.unique(regions) if present else []:
+            yield Item.of(kind, names[number], own[regions == number])
