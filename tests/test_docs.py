@@ -44,7 +44,17 @@ def run_config(text):
     for family in config.meshes.values():
         mesh = make_mesh(**next(iter(family.levels().values())))
         for problem in config.problems.values():
-            assert polyds.solve(mesh, polyds.Problem(**problem.model_dump())).integral() > 0
+            assert is_positive(
+                mesh, polyds.Problem(**problem.model_dump()), config.studies.values()
+            )
+
+
+def is_positive(mesh, problem, studies):
+    if any(study.eigenvalues for study in studies):
+        return polyds.eigenmodes(mesh, problem).values.min() > 0
+    if any(study.times for study in studies):
+        return polyds.evolve(mesh, problem, [1], tolerance=1e-3)[0].integral() > 0
+    return polyds.solve(mesh, problem).integral() > 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

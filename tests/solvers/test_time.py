@@ -190,6 +190,11 @@ def test_a_blow_up_is_an_error_that_gives_its_time():
         )
 
 
+def test_a_level_that_rounding_may_shift_is_named():
+    with pytest.warns(polyds.PolydsWarning, match="storage, over so long a time"):
+        evolve(bar(1, 20), Problem(source=1, boundary=SEALED), [1e8])
+
+
 @pytest.mark.parametrize("times", [[], [2, 1], [-1], [1, np.nan], "soon", [[1, 2]]])
 def test_bad_times(times):
     with pytest.raises(SolverError, match="times: "):

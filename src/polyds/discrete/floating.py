@@ -52,7 +52,9 @@ def is_floating(mesh: Mesh, equation: Equation, conditions: Conditions, reaction
     return False
 
 
-def check_anchor(mesh: Mesh, equation: Equation, conditions: Conditions, reactions: Array) -> None:
+def check_anchor(
+    mesh: Mesh, equation: Equation, conditions: Conditions, reactions: Array, in_time: bool = False
+) -> None:
     """With no Dirichlet edge, a tiny Robin coefficient or reaction is lost in rounding."""
     robin = (conditions.alpha * conditions.weights).sum()
     anchor = robin + np.abs(reactions).max(axis=0) @ mesh.areas
@@ -61,7 +63,8 @@ def check_anchor(mesh: Mesh, equation: Equation, conditions: Conditions, reactio
     at = Places.centroids_of(mesh)
     diffusion = equation.diffusion(at)
     doubt = 100 * _EPSILON * np.mean(diffusion.xx + diffusion.yy) * mesh.cell_count / anchor
-    cause = "only a very small Robin coefficient or reaction fixes the level of p"
+    holder = "storage, over so long a time," if in_time else "Robin coefficient or reaction"
+    cause = f"only a very small {holder} fixes the level of p"
     if doubt > 1e-1:
         raise SolverError(f"the system is singular in floating point: {cause}")
     if doubt > 1e-5:

@@ -11,8 +11,10 @@ from polyds.common.arrays import Array
 from polyds.common.names import shorten
 from polyds.common.progress import Progress
 from polyds.discrete.discretization import Discretization
+from polyds.discrete.floating import check_anchor
 from polyds.errors import ProblemError, SolverError
 from polyds.mesh.mesh import Mesh
+from polyds.problem.fields import Places
 from polyds.problem.problem import Problem
 from polyds.problem.timeline import SAME_TIME
 from polyds.solution.result import Result
@@ -59,6 +61,9 @@ def results_at(discretization: Discretization, times: Any, tolerance: float) -> 
     times = _checked(times)
     end = float(times[-1]) or 1.0
     with watched(discretization, steady=False):
+        mesh, equation = discretization.mesh, discretization.equation
+        held = discretization.reactions + equation.storage(Places.centroids_of(mesh))[:, 0] / end
+        check_anchor(mesh, equation, discretization.conditions, held, in_time=True)
         first = float(times[times > 0].min(initial=end))
         clock = _Clock(Stepper(discretization, tolerance, first, end), end)
         for time in times.tolist():
