@@ -2,9 +2,11 @@
 
 import shutil
 
+import numpy as np
 import pyogrio.raw
 import pytest
 import shapely
+from scipy.special import exp1
 from support import ROOT, rows_of, snakemake
 
 
@@ -88,3 +90,28 @@ def test_well_field(run):
     for method in ("ds", "mixed_full"):
         fluxes = last_fluxes(rows, method)
         assert (fluxes["W2"], fluxes["river"]) == pytest.approx((2500, recharge - 5000), rel=1e-7)
+
+
+def test_pumping_test(run, tmp_path):
+    def theis(r, t):
+        return 4e-3 * exp1(r**2 * 7.5e-4 / (4e-3 * t)) / (4e-3 * np.pi) if t > 0 else 0 * r
+
+    rows, _ = run("pumping_test", "pumping_test", "probes")
+    assert int(rows[0]["cells"]) <= 1500
+    for time in (1e3, 1e4, 1e5, 1.1e5, 2e5):
+        r, p = np.array([(o["x"], o["p"]) for o in rows if float(o["time"]) == time], float).T
+        expected = theis(r, time) - theis(r, time - 1e5)
+        assert -p == pytest.approx(expected, abs=2e-3 * expected.max())
+    budget = rows_of(tmp_path / "results/pumping_test/budget.csv")
+    net = {row["kind"]: float(row["net"]) for row in budget if float(row["time"]) == 1e4}
+    assert (net["well"], net["storage"], net["total"]) == pytest.approx((-4e-3, 4e-3, 0), abs=1e-8)
+
+
+def test_unconfined(run, tmp_path):
+    rows, page = run("unconfined", "unconfined", "profiles")
+    x, p = np.array([(row["x"], row["p"]) for row in rows], float).T
+    assert p == pytest.approx(np.sqrt(400 - 279 * x / 5000 + 2e-5 * x * (5000 - x)), abs=1e-6)
+    assert "guaranteed" not in page
+    total = rows_of(tmp_path / "results/unconfined/budget.csv")[-1]
+    assert ",".join(total) == "family,level,cells,h,method,order,kind,name,inflow,outflow,net"
+    assert float(total["outflow"]) == pytest.approx(5000)

@@ -90,6 +90,31 @@ rule tabulate_study:
         RUN_STEP
 
 
+rule tabulate_eigenvalues:
+    """The table of a study with `eigenvalues`."""
+    input:
+        RUN.inputs(PLAN.eigenvalue_table),
+    output:
+        report(
+            paths.of_study("{study}", "eigenvalues.csv"),
+            category="Study {study}",
+            subcategory="Tables and plots",
+        ),
+    log:
+        paths.log("tabulate_eigenvalues", "{study}"),
+    benchmark:
+        paths.benchmark("tabulate_eigenvalues", "{study}")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=SMALL.mem_mb,
+        runtime=SMALL.runtime,
+    params:
+        job=RUN.job(PLAN.eigenvalue_table),
+    shell:
+        RUN_STEP
+
+
 rule write_report:
     """The self-contained page, and the summary that ends a run."""
     input:

@@ -73,7 +73,7 @@ def check_opengl(needs_window: bool) -> None:
 
 
 def load_dataset(path: str) -> pyvista.UnstructuredGrid:
-    """A solution's VTU or archive, the last level of a collection, or any mesh file."""
+    """A solution's VTU or archive, the last entry of a collection, or any mesh file."""
     suffix = Path(path).suffix.lower()
     if suffix == ".pvd":
         try:

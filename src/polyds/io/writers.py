@@ -1,6 +1,6 @@
 """Writing meshes and solutions, always atomically."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
@@ -91,7 +91,8 @@ def write_solution_vtu(
     from polyds.solution.dataset import solution_grid
 
     grid = solution_grid(result, cell_figures, subdivisions)
-    about = {"method": result.space.method, "order": result.space.order}
+    about: dict[str, Any] = {"method": result.space.method, "order": result.space.order}
+    about |= {} if result.time is None else {"time": result.time}
     names = {"regions": list(result.mesh.regions), "labels": number_texts(grid)}
     _save(path, grid, {**record, **about, **names})
 
@@ -105,13 +106,13 @@ def _save(path: PathLike, grid: Any, record: Mapping[str, Any]) -> None:
         save(scratch, grid, record)
 
 
-def write_collection(path: PathLike, files: list[str]) -> None:
-    """A ParaView collection with one time step for each file."""
+def write_collection(path: PathLike, files: list[str], times: Iterable[float]) -> None:
+    """A ParaView collection with a time for each file."""
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
-    for step, file in enumerate(files):
+    for time, file in zip(times, files, strict=True):
         name = Path(file).relative_to(Path(path).parent).as_posix()
-        ElementTree.SubElement(collection, "DataSet", timestep=str(step), part="0", file=name)
+        ElementTree.SubElement(collection, "DataSet", timestep=str(time), part="0", file=name)
     ElementTree.indent(root)
     write_text(path, '<?xml version="1.0"?>\n' + ElementTree.tostring(root, "unicode") + "\n")
 

@@ -35,6 +35,7 @@ STEPS = {
     "tabulate_regularity": ("summaries", _REPORTING),
     "tabulate_study": ("summaries", _REPORTING),
     "tabulate_adaptation": ("summaries", _REPORTING),
+    "tabulate_eigenvalues": ("summaries", _REPORTING),
     "write_report": ("summaries", _REPORTING),
 }
 # The entries of a description that tell one step's jobs apart.

@@ -9,6 +9,8 @@ REPORT = "results/report.html"
 SUMMARY = "results/summary.txt"
 PROVENANCE = "results/provenance.json"
 JOBS = ".snakemake/polyds"
+# The kinds of study that have many solutions for each run, and what those are called.
+SERIES = {"transient": "times", "eigen": "modes"}
 
 
 def mesh(family: str, level: str, suffix: str = "npz") -> str:
@@ -29,6 +31,27 @@ def element_picture(name: str) -> str:
 
 def solution(study: str, family: str, level: str, run: tuple[str, int], suffix: str) -> str:
     return f"results/{study}/{family}/{level}/{run[0]}_r{run[1]}.{suffix}"
+
+
+def series(study: str, family: str, level: str, run: tuple[str, int], kind: str) -> str:
+    """The collection of all of a run's times or modes."""
+    return f"results/{study}/{family}/{level}/{run[0]}_r{run[1]}_{SERIES[kind]}.pvd"
+
+
+def frames(series: str, count: int, suffix: str) -> list[str]:
+    """The files of a series, in the folder of its name."""
+    return [f"{series.removesuffix('.pvd')}/{k:04}.{suffix}" for k in range(1, count + 1)]
+
+
+def of_run(
+    where: tuple[str, str, str], run: tuple[str, int], kind: str, count: int, suffix: str
+) -> list[str]:
+    """The usual file, then the `count` frames and, for "vtu", their collection."""
+    files = [solution(*where, run, suffix)]
+    if kind in SERIES:
+        own = series(*where, run, kind)
+        files += frames(own, count, suffix) + [own] * (suffix == "vtu")
+    return files
 
 
 def measures(study: str, family: str, level: str) -> str:

@@ -22,6 +22,7 @@ from polyds.problem.coefficients import raster_files
 _SOLVE_KEYS = {
     "methods",
     "adapt",
+    "time_tolerance",
     "formulation",
     "lines",
     "s",
@@ -99,8 +100,9 @@ class Plan:
         files += [paths.mesh(*key, "vtu") for key in self._all(self.levels)]
         for study, options in self.studies.items():
             files += self.study_outputs(study)
+            for key in self._of(study) if options.vtk else []:
+                files += self._files(study, (study, *key), "vtu")
             for run in self.runs(study) if options.vtk else []:
-                files += [paths.solution(study, *key, run, "vtu") for key in self._of(study)]
                 files += [
                     paths.collection(study, name, run) for name in self.config.families_of(study)
                 ]
@@ -170,12 +172,14 @@ class Plan:
     def _rasters(self, study: str) -> list[str]:
         return raster_files(self.config.problem_of(study))
 
+    def _files(self, study: str, where: tuple[str, str, str], suffix: str) -> list[str]:
+        kind, count = self.studies[study].kind, len(self.studies[study].frames)
+        runs = self.runs(study)
+        return [file for run in runs for file in paths.of_run(where, run, kind, count, suffix)]
+
     def solutions(self, study: str, suffix: str) -> list[str]:
-        """The patterns of a level's files, one for each method and order."""
-        return [
-            paths.solution("{study}", "{family}", "{level}", run, suffix)
-            for run in self.runs(study)
-        ]
+        """The patterns of a level's files, for all methods and orders."""
+        return self._files(study, ("{study}", "{family}", "{level}"), suffix)
 
     @_once
     def solve(self, study: str, family: str, level: str) -> Task:
@@ -184,10 +188,11 @@ class Plan:
             "mesh": self.levels[family][level],
             "problem": self.config.problem_of(study),
             "kind": self.studies[study].kind,
+            "frames": self.studies[study].frames,
             "options": self.studies[study].model_dump(include=_SOLVE_KEYS, by_alias=True),
             "runs": runs,
         }
-        outputs = [*(paths.solution(*where, run, "npz") for run in runs), paths.measures(*where)]
+        outputs = [*self._files(study, where, "npz"), paths.measures(*where)]
         measure = self.measure(family, level)
         needs = measure.needs | _outputs([measure])
         return Task("solve_level", description, outputs, needs, self._rasters(study))
@@ -195,21 +200,28 @@ class Plan:
     def solve_needs(self, w: Any) -> Needs:
         if cells := self._adapted_cells(w):
             return resources.for_adapting(cells, self.runs(w.study))
-        return resources.for_solving(self._cells(w), self.runs(w.study))
+        needs = resources.for_solving(self._cells(w), self.runs(w.study))
+        if frames := self.studies[w.study].frames:
+            return resources.for_series(needs, len(frames), self.studies[w.study].kind)
+        return needs
 
     @_once
     def export(self, study: str, family: str, level: str) -> Task:
-        where, runs = (study, family, level), self.runs(study)
+        where, options = (study, family, level), self.studies[study]
+        series = {"kind": options.kind, "frames": options.frames}
         return Task(
             "export_level",
-            _named(*where) | {"runs": runs, "subdivisions": self.studies[study].subdivisions},
-            [paths.solution(*where, run, "vtu") for run in runs],
+            _named(*where)
+            | series
+            | {"runs": self.runs(study), "subdivisions": options.subdivisions},
+            self._files(study, where, "vtu"),
             _outputs([self.solve(*where)], ".npz"),
         )
 
     def export_needs(self, w: Any) -> Needs:
         subdivisions = self.studies[w.study].subdivisions
-        return resources.for_export(self._solved_cells(w), self.runs(w.study), subdivisions)
+        runs = self.runs(w.study) * (1 + len(self.studies[w.study].frames))
+        return resources.for_export(self._solved_cells(w), runs, subdivisions)
 
     def collections(self, study: str) -> list[str]:
         return [paths.collection("{study}", "{family}", run) for run in self.runs(study)]
@@ -285,12 +297,22 @@ class Plan:
         return Task("tabulate_adaptation", self._study(study), outputs, measures)
 
     @_once
+    def eigenvalue_table(self, study: str) -> Task:
+        outputs, measures = (
+            [paths.of_study(study, "eigenvalues.csv")],
+            self.study_tables(study).needs,
+        )
+        return Task("tabulate_eigenvalues", self._study(study), outputs, measures)
+
+    @_once
     def report(self) -> Task:
         tables = [self.regularity_table(), *map(self.study_tables, self.studies)]
         pictures = [*map(self.mesh_picture, self.levels)]
         pictures += map(self.element_picture, self.config.elements)
         for study in self.studies:
             pictures += [self.field_picture(study, *key) for key in self._pictured_levels(study)]
+            if self.studies[study].eigenvalues:
+                tables.append(self.eigenvalue_table(study))
             if self.studies[study].adapt:
                 tables.append(self.adaptation_table(study))
                 pictures += [

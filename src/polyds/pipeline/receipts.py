@@ -99,8 +99,13 @@ def _check_inputs(order: Mapping[str, Any]) -> None:
     for file, digest in order["sources"].items():
         if file_digest(file) != digest:
             raise PolydsError(f"{file}: changed during the run; run Snakemake again")
+    # A receipt may cover thousands of frames, so it is read once for them all.
+    needs: dict[Receipt, list[str]] = {}
     for file, receipt in order["needs"].items():
-        if not Receipt(*receipt).covers([file]):
+        needs.setdefault(Receipt(*receipt), []).append(file)
+    for receipt, files in needs.items():
+        if not receipt.covers(files):
+            file = next((file for file in files if not receipt.covers([file])), files[0])
             raise PolydsError(
                 f"{file}: was made from another config, input file or version of polyds than this "
                 "job asks for; run Snakemake again, and let it make that file too"

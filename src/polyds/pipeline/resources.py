@@ -12,6 +12,8 @@ _FILE_BYTES_PER_CELL = 40
 _ADAPTED_CELLS, _LEAST_GROWTH = 30, 4
 # All the steps of an adaptive run together cost about this many of its last.
 _ADAPTIVE_COST = 6
+# Stepping through time costs about this many steady solves, besides one for each output.
+_TRANSIENT_COST = 100
 _UNKNOWNS_PER_THREAD, _MOST_THREADS = 100_000, 8
 
 
@@ -60,6 +62,18 @@ def for_solving(cells: int, runs: Sequence[tuple[str, int]]) -> Needs:
     megabytes = cells * (4e-3 + 2e-3 * max(orders) ** 2 + 1e-4 * sum(orders))
     return Needs.of(
         megabytes, cells * sum(5e-5 * order**3 for order in orders), 3 * cells * max(orders)
+    )
+
+
+def for_series(steady: Needs, count: int, kind: str) -> Needs:
+    """For `count` times or modes. Modes are held together, and times one by one."""
+    solves, copies = (
+        (_TRANSIENT_COST + count, 2) if kind == "transient" else (count, 2 + count / 20)
+    )
+    return Needs(
+        steady.threads,
+        _BASE_MB + ceil(copies * (steady.mem_mb - _BASE_MB)),
+        _BASE_MINUTES + solves * (steady.runtime - _BASE_MINUTES),
     )
 
 

@@ -13,7 +13,7 @@ from typing import Any
 from polyds.common.arrays import SIDES
 from polyds.common.limits import check_count, check_subdivisions
 from polyds.common.names import suggest
-from polyds.discrete.options import check_solver
+from polyds.discrete.options import check_formulation, check_solver
 from polyds.elements.shape import convex_polygon, serendipity_dimension
 from polyds.errors import ElementError, MeshError, PolydsError
 from polyds.geometry.domain import Description, Domain
@@ -103,6 +103,7 @@ class Checker:
             yield "methods: name at least one, as in {ds: [2, 3]}"
         elif study.adapt and not study.methods.ds:
             yield "adapt: refines for the method ds; add an order to `methods`, as in {ds: 4}"
+        yield from _clashes(study)
         known = {family: config.meshes[family] for family in families if family in config.meshes}
         levels = dict.fromkeys(level for family in known.values() for level in family.levels())
         for level in [] if isinstance(study.pictures, bool) else study.pictures:
@@ -119,15 +120,36 @@ class Checker:
             return
         mixed = study.adapt or study.methods.mixed_full or study.methods.mixed_reduced
         with self._under(f"studies.{name}.solver: "):
+            is_symmetric = problem.is_symmetric and "diffusion" not in problem.using("p")
             check_solver(
-                study.solver,
-                problem.is_symmetric and not (mixed and study.formulation == "conforming"),
+                study.solver, is_symmetric and not (mixed and study.formulation == "conforming")
             )
+        with self._under(f"studies.{name}.formulation: "):
+            check_formulation(study.formulation, bool(study.times or problem.using("p")))
+        if study.eigenvalues:
+            with self._under(f"studies.{name}.eigenvalues: problems.{study.problem}: "):
+                problem.check_constant("a study with `eigenvalues`")
+                problem.for_modes()
+        elif not study.times:
+            with self._under(f"studies.{name}.problem: problems.{study.problem}."):
+                problem.check_steady("so the study needs `times`")
         for family, model in known.items():
             if isinstance(model, GridFamily) or family in self._domains:
                 for key, missing in _missing_names(problem, self._domains.get(family)):
                     fault = f"problems.{study.problem}.{key}: family '{family}' has no {missing}"
                     self.faults.append(fault)
+
+
+def _clashes(study: Study) -> Iterator[str]:
+    """Keys of a study that do not go together."""
+    kinds = [key for key in ("adapt", "times", "eigenvalues") if getattr(study, key)]
+    for key in kinds[1:]:
+        yield f"{key}: cannot be combined with `{kinds[0]}`; give each a study of its own"
+    if "time_tolerance" in study.model_fields_set and not study.times:
+        yield "time_tolerance: needs `times`"
+    for method in ("mixed_full", "mixed_reduced"):
+        if study.eigenvalues and getattr(study.methods, method):
+            yield f"methods.{method}: `eigenvalues` are found with ds only"
 
 
 def _missing_names(problem: Problem, domain: Domain | None) -> Iterator[tuple[str, str]]:

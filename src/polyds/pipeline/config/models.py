@@ -1,14 +1,17 @@
 """The models of a config. They check its shape, and the JSON Schema is generated from them."""
 
 import json
+from itertools import pairwise
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, StrictBool
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, StrictBool
 
 from polyds.common.limits import MAX_SUBDIVISIONS, ORDERS
 from polyds.discrete.options import Formulation, Solver
 from polyds.pipeline.config.families import Family
 from polyds.pipeline.config.types import NO_FLAG, Distinct, Name, Point, Section, Text
+
+_MOST_TIMES, _MOST_MODES = 10_000, 1000
 
 
 def _orders(method: str) -> Any:
@@ -34,12 +37,12 @@ Probes = Annotated[
 
 
 class ProblemKeys(Section):
-    """∇·u + c·∇p + a p = f  with  u = −D∇p + b p."""
+    """s ∂p/∂t + ∇·u + c·∇p + a p = f  with  u = −D∇p + b p."""
 
     exact: Any = None
     """p, if known. The source and the boundary data follow from it unless given."""
     source: Any = None
-    """f: a number or a formula in x and y."""
+    """f: a number or a formula in x, y, t and p."""
     reaction: Any = None
     """a: a number or a formula."""
     diffusion: Any = None
@@ -52,6 +55,10 @@ class ProblemKeys(Section):
     """Rules such as {where: left, dirichlet: 1}. Unmatched edges have no flow."""
     point_sources: Any = None
     """By name, as {at: [x, y], rate: q}; a positive rate adds to the domain."""
+    storage: Any = None
+    """s: 1 by default. It counts in studies with `times` or `eigenvalues`."""
+    initial: Any = None
+    """p at t = 0, or a nonlinear solve's first guess; `exact` or 0 by default."""
 
 
 class Methods(Section):
@@ -88,6 +95,37 @@ class Adapt(Section):
     """Refinement stops here, with a warning."""
 
 
+class EqualSteps(Section):
+    """Output times at equal steps after t = 0."""
+
+    to: Annotated[float, Field(gt=0), NO_FLAG]
+    """The last time."""
+    count: Annotated[int, Field(ge=1, le=_MOST_TIMES), NO_FLAG]
+    """How many."""
+
+
+def _listed_times(times: Any) -> Any:
+    if not isinstance(times, dict):
+        return times if isinstance(times, list) else [times]
+    steps = EqualSteps.model_validate(times)
+    return [*(steps.to * k / steps.count for k in range(1, steps.count)), steps.to]
+
+
+def _rising(times: list[float]) -> list[float]:
+    for earlier, later in pairwise(times):
+        if later <= earlier:
+            raise ValueError(f"they must rise, but {later:g} follows {earlier:g}")
+    return times
+
+
+Times = Annotated[
+    list[Annotated[float, Field(ge=0), NO_FLAG]],
+    Field(min_length=1, max_length=_MOST_TIMES),
+    AfterValidator(_rising),
+    BeforeValidator(_listed_times, json_schema_input_type=list[float] | float | EqualSteps),
+]
+
+
 class Study(Section):
     """One problem, solved on mesh families with several methods."""
 
@@ -99,6 +137,12 @@ class Study(Section):
     """The orders of each method."""
     adapt: Adapt | None = None
     """Refine each level, for each ds order, until the error bound meets a tolerance."""
+    times: Times | None = None
+    """Solve in time from t = 0, with outputs at these times: a list, or {to: 32, count: 16}."""
+    time_tolerance: Annotated[float, Field(gt=0, lt=1), NO_FLAG] = 1e-6
+    """For the error of each time step, as a share of the range of p."""
+    eigenvalues: Annotated[int, Field(ge=1, le=_MOST_MODES), NO_FLAG] | None = None
+    """Find this many of the lowest eigenvalues, and their modes."""
     formulation: Formulation = "hybrid"
     """How the mixed methods are solved; both give one solution."""
     lines: Literal["simple", "midpoint"] = "simple"
@@ -125,7 +169,14 @@ class Study(Section):
     @property
     def kind(self) -> str:
         """Which file under `steps/studies` solves it."""
+        if self.times or self.eigenvalues:
+            return "transient" if self.times else "eigen"
         return "adaptive" if self.adapt else "steady"
+
+    @property
+    def frames(self) -> list[float]:
+        """The time, or the mode's number, of each solution in a run's series; empty if steady."""
+        return self.times or [*range(1, (self.eigenvalues or 0) + 1)]
 
 
 class ElementPicture(Section):

@@ -19,6 +19,7 @@ _TITLES = {
     "div_l2": "relative L² error of div u",
     "bound": "bound on the energy error",
     "p_mean": "mean of p",
+    "eigenvalue": "the last eigenvalue",
 }
 
 
@@ -58,6 +59,9 @@ def convergence_figure(results: StudyResults, against: str) -> Figure:
 
 def _points(results: StudyResults) -> list[Row]:
     """The errors; without an exact solution, what else shows convergence."""
+    if eigenvalues := results.rows["eigenvalues"]:
+        last = [row for row in eigenvalues if row["index"] == eigenvalues[-1]["index"]]
+        return [row | {"quantity": "eigenvalue", "value": row["eigenvalue"]} for row in last]
     if results.rows["convergence"]:
         return [
             row | {"value": row["relative_error"], "has_rate": bool(results.series)}
@@ -84,7 +88,9 @@ def _marker(family: int) -> dict[str, Any]:
 
 def _panel(axes: Any, rows: list[Row], against: str, families: list[str], by_order: bool) -> None:
     method, quantity = rows[0]["method"], rows[0]["quantity"]
-    logarithmic = quantity != "p_mean" and any(0 < row["value"] < np.inf for row in rows)
+    logarithmic = quantity not in ("p_mean", "eigenvalue") and any(
+        0 < row["value"] < np.inf for row in rows
+    )
     for (order,), own in grouped(rows, "order").items():
         for (family,), series in grouped(own, "family").items():
             x, y = np.array(sorted((row[against], row["value"]) for row in series)).T

@@ -26,6 +26,7 @@ COLUMNS = {
         "mass_balance_max",
     ],
     "fluxes": [*_RUN, "boundary", "flux", "low", "high"],
+    "budget": [*_RUN, "kind", "name", "inflow", "outflow", "net"],
     "bounds": [
         *_RUN,
         "mixed_method",
@@ -39,6 +40,7 @@ COLUMNS = {
     "probes": [*_RUN, "probe", *_VALUES],
     "profiles": [*_RUN, "profile", "distance", *_VALUES],
 }
+EIGENVALUES = [*_RUN, "index", "eigenvalue"]
 ADAPTATION = [
     "family",
     "level",
@@ -83,31 +85,50 @@ class StudyResults:
     """A study's rows.
 
     Attributes:
-        rows: each table, by family, method, order and level; empty if it does not apply.
+        at_all_times: each table, by family, method, order and level; empty if it does not apply.
+        time: the last output time; None if the study has no times.
+        rows: the tables at that time.
         series: the errors that have a rate. Adapted levels all end near one error, and have none.
     """
 
     def __init__(self, name: str, families: Mapping[str, Any]) -> None:
         self.name = name
         self.has_levels = any(len(family["levels"]) > 1 for family in families.values())
-        self.rows: dict[str, list[Row]] = defaultdict(list)
+        self.at_all_times: dict[str, list[Row]] = defaultdict(list)
         self.warnings: list[str] = []
         for family, options in families.items():
             own: dict[str, list[Row]] = defaultdict(list)
             for level in options["levels"]:
                 content = read_json(paths.measures(name, family, level))
-                shared = {"family": family, "level": level, "rate": None, "published": None}
+                shared = {
+                    "family": family,
+                    "level": level,
+                    "rate": None,
+                    "published": None,
+                    "time": None,
+                }
                 self.warnings += [f"{family}/{level}: {text}" for text in content["warnings"]]
                 for table, rows in content["tables"].items():
                     own[table] += [shared | row for row in rows]
             for table, rows in own.items():
-                self.rows[table] += sorted(rows, key=lambda row: (row["method"], row["order"]))
+                self.at_all_times[table] += sorted(
+                    rows, key=lambda row: (row["method"], row["order"])
+                )
+        summary = self.at_all_times["summary"]
+        self.time: float | None = summary[-1]["time"] if summary else None
+        self.rows: dict[str, list[Row]] = defaultdict(list)
+        for table, rows in self.at_all_times.items():
+            self.rows[table] = [row for row in rows if row["time"] == self.time]
         self.is_adaptive = bool(self.rows["adaptation"])
-        rated = [] if self.is_adaptive else self.rows["convergence"]
-        self.series = grouped(rated, "family", "method", "order", "quantity")
+        rated = [] if self.is_adaptive else self.at_all_times["convergence"]
+        series = grouped(rated, "family", "method", "order", "quantity", "time")
+        self.series = {key[:-1]: rows for key, rows in series.items() if key[-1] == self.time}
         published = grouped(_published("errors"), "mesh", "method", "order", "quantity", "cells")
-        for (family, method, order, quantity), rows in self.series.items():
+        for (family, method, order, quantity, _), rows in series.items():
             for index, row in enumerate(rows):
                 row["rate"] = fitted_rate(rows[index - 1 : index + 1]) if index else None
                 key = (families[family]["published"], method, str(order), quantity, row["cells"])
                 row["published"] = float(published[key][0]["error"]) if key in published else None
+
+    def columns(self, table: str) -> list[str]:
+        return [*_RUN, *["time"] * (self.time is not None), *COLUMNS[table][len(_RUN) :]]

@@ -40,6 +40,7 @@ def of_study(results: StudyResults) -> list[Table]:
     """With an exact solution the errors come first; without one, the totals do."""
     tables = [
         outcomes(results),
+        eigenvalues(results),
         *convergence(results),
         bounds(results),
         totals(results),
@@ -58,6 +59,19 @@ def outcomes(results: StudyResults) -> Table:
     columns = dict.fromkeys(("steps", "cells", "dofs"), "") | {"relative_bound": ".2e"}
     columns |= dict.fromkeys(("kind", "converged", "reason"), "")
     return _by_run(f"Study {results.name}: where refinement stopped", rows, columns)
+
+
+def eigenvalues(results: StudyResults) -> Table:
+    columns = {"dofs": "", "index": "", "eigenvalue": ".10g"}
+    return _by_run(f"Study {results.name}: eigenvalues", results.rows["eigenvalues"], columns)
+
+
+def _when(results: StudyResults) -> str:
+    return "" if results.time is None else f", at t = {results.time:.9g}"
+
+
+def _time_column(results: StudyResults) -> dict[str, str]:
+    return {} if results.time is None else {"time": ".9g"}
 
 
 def _last_errors(results: StudyResults) -> Iterator[Table]:
@@ -79,7 +93,7 @@ def convergence(results: StudyResults) -> Iterator[Table]:
         header = ["r", "level", "cells", "unknowns"]
         for (quantity,) in grouped(rows, "quantity"):
             header += [quantity, *["paper"] * published, "rate"]
-        table = Table(f"Relative errors of {method} on {family}", header)
+        table = Table(f"Relative errors of {method} on {family}{_when(results)}", header)
         for (order,), of_order in grouped(rows, "order").items():
             for level in grouped(of_order, "level").values():
                 line = [_show(level[0][key]) for key in ("order", "level", "cells", "dofs")]
@@ -129,7 +143,8 @@ def totals(results: StudyResults) -> Table:
         "mass_balance_max": ".1e",
     }
     return _by_run(
-        "Integrals, extremes and mass balance (only mixed methods conserve mass per cell)",
+        "Integrals, extremes and mass balance (only mixed methods conserve mass per cell)"
+        + _when(results),
         results.rows["summary"],
         columns,
     )
@@ -137,10 +152,16 @@ def totals(results: StudyResults) -> Table:
 
 def fluxes(results: StudyResults) -> Table:
     names = [name for (name,) in grouped(results.rows["fluxes"], "boundary")]
-    table = Table("Outward flux through the boundary", [*_RUN, *names])
-    for run, rows in grouped(results.rows["fluxes"], *_RUN).items():
+    keys = [*_RUN, *_time_column(results)]
+    table = Table("Outward flux through the boundary", [*keys, *names])
+    for run, rows in grouped(results.at_all_times["fluxes"], *keys).items():
         values = {row["boundary"]: row["flux"] for row in rows}
-        table.rows.append([*map(str, run), *(_show(values.get(name), ".7g") for name in names)])
+        table.rows.append(
+            [
+                *(_show(key, ".9g") for key in run),
+                *(_show(values.get(name), ".7g") for name in names),
+            ]
+        )
     return table
 
 
@@ -160,12 +181,24 @@ def closing(results: StudyResults) -> list[Table]:
     """What a run ends with."""
     if results.is_adaptive:
         return [table for table in (outcomes(results), intervals(results)) if table.rows]
-    return [last_levels(results)]
+    if results.rows["eigenvalues"]:
+        return [_of_last_levels(eigenvalues(results))]
+    by_time = [] if results.time is None else [probes(results), fluxes(results)]
+    return [last_levels(results), *(_of_last_levels(table) for table in by_time if table.rows)]
+
+
+def _of_last_levels(table: Table) -> Table:
+    """For a table whose rows start with the run."""
+    level = _RUN.index("level")
+    last = {row[0]: row[level] for row in table.rows}
+    return Table(table.title, table.header, [r for r in table.rows if r[level] == last[r[0]]])
 
 
 def probes(results: StudyResults) -> Table:
     columns = {"probe": "", "x": ".6g", "y": ".6g", "p": ".8g", "u_x": ".6g", "u_y": ".6g"}
-    return _by_run("Values at the probes", results.rows["probes"], columns)
+    return _by_run(
+        "Values at the probes", results.at_all_times["probes"], _time_column(results) | columns
+    )
 
 
 def last_levels(results: StudyResults) -> Table:
@@ -173,9 +206,11 @@ def last_levels(results: StudyResults) -> Table:
     if not results.series:
         last = [rows[-1] for rows in grouped(results.rows["summary"], *_RUN[:3]).values()]
         columns = {"p_mean": ".7g", "p_min": ".5g", "p_max": ".5g", "mass_balance_max": ".1e"}
-        return _by_run(f"Study {results.name}, at each family's last level", last, columns)
+        return _by_run(
+            f"Study {results.name}, at each family's last level{_when(results)}", last, columns
+        )
     title = f"Study {results.name}: relative error at the last level, fitted rate (theory)"
-    table = Table(title, [*_RUN, "", "", "", ""])
+    table = Table(title + _when(results), [*_RUN, "", "", "", ""])
     for run, rows in grouped(results.rows["convergence"], *_RUN[:3]).items():
         series = grouped(rows, "quantity").values()
         verdicts = [judge(own) for own in series]

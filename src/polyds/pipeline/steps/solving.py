@@ -1,18 +1,25 @@
 """Solving one study on one mesh, and storing the solutions and their measures."""
 
 from collections import defaultdict
+from contextlib import suppress
+from pathlib import Path
 
 from polyds.common.progress import stage
 from polyds.io.stored import result_content, save_archive
 from polyds.mesh.mesh import Mesh
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job, write_json
-from polyds.pipeline.steps.studies import adaptive, steady
+from polyds.pipeline.steps.studies import adaptive, eigen, steady, transient
 from polyds.pipeline.steps.studies.level import Level, Row
 from polyds.pipeline.steps.studies.measuring import measure
 from polyds.solution.solution import result_of
 
-_KINDS = {"steady": steady.solutions, "adaptive": adaptive.solutions}
+_KINDS = {
+    "steady": steady.solutions,
+    "adaptive": adaptive.solutions,
+    "transient": transient.solutions,
+    "eigen": eigen.solutions,
+}
 
 
 def solve_level(job: Job, threads: int) -> None:
@@ -25,14 +32,35 @@ def solve_level(job: Job, threads: int) -> None:
         with level.running(*run), stage("measures"):
             figures, rows = measure(solved, level.options)
         heading = {"method": solution.method, "order": solution.order, **_size(solution.mesh)}
+        heading |= {} if solution.time is None else {"time": solution.time}
         for table, own in (rows | solved.rows).items():
             tables[table] += [heading | row for row in own]
         content = {"config": job, "cell_figures": figures, **result_content(result_of(solution))}
-        save_archive(paths.solution(*where, run, "npz"), content)
+        main, *frames = paths.of_run(where, run, job["kind"], len(level.frames), "npz")
+        if solved.frame is not None:
+            save_archive(frames[solved.frame], content)
+        if solved.is_main:
+            save_archive(main, content)
     write_json(
         paths.measures(*where),
         {"config": job, **_size(level.mesh), "tables": tables, "warnings": level.warnings},
     )
+    for run in level.runs:
+        for kind in paths.SERIES:
+            count = len(level.frames) if kind == job["kind"] else 0
+            _drop_frames(Path(paths.series(*where, run, kind)), count)
+
+
+def _drop_frames(series: Path, count: int) -> None:
+    """Remove those after the first `count`, which a viewer would take for part of the series."""
+    folder = series.with_suffix("")
+    for file in [*folder.glob("*.npz"), *folder.glob("*.vtu")]:
+        if file.stem.isdecimal() and int(file.stem) > count:
+            series.unlink(missing_ok=True)
+            file.unlink()
+    if not count:
+        with suppress(OSError):
+            folder.rmdir()
 
 
 def _size(mesh: Mesh) -> Row:

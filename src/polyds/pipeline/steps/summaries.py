@@ -4,7 +4,13 @@ from polyds.common.files import write_text
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job, write_json
 from polyds.pipeline.report import page, table_formats, tables
-from polyds.pipeline.report.results import ADAPTATION, COLUMNS, StudyResults, regularity_rows
+from polyds.pipeline.report.results import (
+    ADAPTATION,
+    COLUMNS,
+    EIGENVALUES,
+    StudyResults,
+    regularity_rows,
+)
 
 
 def tabulate_regularity(job: Job, threads: int) -> None:
@@ -23,10 +29,9 @@ def tabulate_study(job: Job, threads: int) -> None:
     from polyds.pipeline.report.plots import convergence_figure
 
     name, results = job["study"], StudyResults(job["study"], job["families"])
-    for table, columns in COLUMNS.items():
-        write_text(
-            paths.of_study(name, f"{table}.csv"), table_formats.as_csv(columns, results.rows[table])
-        )
+    for table in COLUMNS:
+        text = table_formats.as_csv(results.columns(table), results.at_all_times[table])
+        write_text(paths.of_study(name, f"{table}.csv"), text)
     write_text(
         paths.of_study(name, "convergence.tex"), table_formats.as_latex(tables.of_study(results))
     )
@@ -41,6 +46,11 @@ def tabulate_adaptation(job: Job, threads: int) -> None:
     name, rows = job["study"], StudyResults(job["study"], job["families"]).rows["adaptation"]
     write_text(paths.of_study(name, "adaptation.csv"), table_formats.as_csv(ADAPTATION, rows))
     save_figure(paths.of_study(name, "adaptation.png"), history_figure(rows))
+
+
+def tabulate_eigenvalues(job: Job, threads: int) -> None:
+    name, rows = job["study"], StudyResults(job["study"], job["families"]).rows["eigenvalues"]
+    write_text(paths.of_study(name, "eigenvalues.csv"), table_formats.as_csv(EIGENVALUES, rows))
 
 
 def write_report(job: Job, threads: int) -> None:

@@ -24,6 +24,7 @@ class Level:
 
     Attributes:
         runs: the listed methods and orders.
+        frames: the output times, or the numbers of the modes.
         options: the study's keys.
         keywords: those that every solver takes.
         warnings: what the runs have warned of, each once.
@@ -33,6 +34,7 @@ class Level:
         self.mesh = load_mesh(paths.mesh(job["family"], job["level"]))
         self.problem = Problem(**job["problem"])
         self.runs: list[tuple[str, int]] = job["runs"]
+        self.frames: list[float] = job["frames"]
         self.options = job["options"]
         self.keywords: dict[str, Any] = {key: self.options[key] for key in _KEYWORDS}
         self.keywords["threads"] = threads
@@ -62,9 +64,15 @@ class Solved:
         partner: for ds, the mixed solution on the same mesh that bounds its error.
         bound: that bound, if it is known already.
         rows: what this kind of study adds, by table.
+        frame: its position in a series of times or modes.
+        is_main: whether the run's usual file holds it.
+        is_measured: whether the usual tables apply to it.
     """
 
     solution: Solution
     partner: Solution | None = None
     bound: ErrorBound | None = None
     rows: dict[str, list[Row]] = field(default_factory=dict)
+    frame: int | None = None
+    is_main: bool = True
+    is_measured: bool = True

@@ -13,6 +13,7 @@ from polyds.problem.fields import Places
 from polyds.solution import fluxes, measures
 from polyds.solution.bound.discharge import flux_intervals
 from polyds.solution.bound.total import ErrorBound, error_bound
+from polyds.solution.budget import budget
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution, result_of
 
@@ -22,6 +23,8 @@ def measure(
 ) -> tuple[dict[str, Array], dict[str, list[Row]]]:
     solution, result = solved.solution, result_of(solved.solution)
     figures = result.cell_figures()
+    if not solved.is_measured:
+        return figures, {}
     balance = float(np.abs(figures["mass_balance"]).max())
     rows = {
         "summary": [
@@ -29,6 +32,7 @@ def measure(
         ],
         "convergence": list(_errors(result)) if result.equation.has_exact else [],
         "fluxes": list(_fluxes(result, solved.partner)),
+        "budget": [item._asdict() | {"net": item.inflow - item.outflow} for item in budget(result)],
         "probes": [_probe(solution, *item) for item in options["probes"].items()],
         "profiles": [
             row for item in options["profiles"].items() for row in _profile(solution, *item)
