@@ -12,6 +12,7 @@ PARTS = {
     "mixed": against_peers.mixed,
     "adaptivity": ways_to_solve.adaptivity,
     "time": ways_to_solve.time_steps,
+    "paths": ways_to_solve.paths,
     "factorisation": against_peers.factorisation,
     "meshing": against_peers.meshing,
     "threads": against_peers.threads,

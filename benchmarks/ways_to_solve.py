@@ -53,3 +53,17 @@ def time_steps():
                 f"a stage of {method} r = {order} on 10,000 cells, f = {source}: {stage:.3f} s; "
                 f"ratio to a steady solve {stage / solve.seconds:.2f}"
             )
+
+
+def paths():
+    mesh = polyds.voronoi_mesh(cells=10_000, iterations=30)
+    rules = [{"where": "left", "dirichlet": 1}, {"where": "right", "dirichlet": 0}]
+    problem = polyds.Problem(diffusion="exp(sin(9*x)*sin(7*y))", boundary=rules)
+    starts = [[0, (k + 0.5) / 1000] for k in range(1000)]
+    for order in (0, 1, 2):
+        solve = partial(polyds.solve, mesh, problem, "mixed_full", order)
+        ours, solved = best(partial(solve().trace, starts), solve, repeats=2)
+        print(
+            f"1,000 paths across 10,000 cells, r = {order}: {ours.seconds:.2f} s; ratio to the "
+            f"solve {ours.seconds / solved.seconds:.2f}"
+        )

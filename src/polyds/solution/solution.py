@@ -1,20 +1,25 @@
 """The face of a discrete solution: its values anywhere, its errors and its fluxes."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.discrete.conditions import outline_of
+from polyds.discrete.function import DiscreteFunction
 from polyds.errors import ProblemError
 from polyds.mesh.mesh import Mesh
 from polyds.problem.problem import Problem
 from polyds.solution.dataset import solution_grid
+from polyds.solution.flow.stream import stream_function
 from polyds.solution.fluxes import select_edges
 from polyds.solution.result import Result
 
 if TYPE_CHECKING:
     import pyvista
+
+    from polyds.solution.flow.paths import FlowPath
 
 
 class Solution:
@@ -94,6 +99,42 @@ class Solution:
         """∫_∂E u·ν + ∫_E (s ∂p/∂t + c·∇p + a p − f) on each cell: rounding for mixed methods."""
         return self._result.mass_balance()
 
+    def trace(
+        self, points: Any, porosity: Any = 1.0, backward: bool = False, *, max_time: Any = None
+    ) -> "list[FlowPath]":
+        """The paths from points (n, 2), at the speed u / porosity, of a steady mixed solution.
+
+        Each has `points`, `times`, its whole `time`, and the name of its `end` or None.
+        `porosity` may take any form that a coefficient may.
+        """
+        from polyds.solution.flow.paths import trace
+
+        self._check_mixed("trace")
+        if self.time is not None:
+            raise ProblemError(
+                "trace: needs a steady solution; in time, the flow along a path changes"
+            )
+        return trace(self._result, points, porosity, backward, max_time)
+
+    def stream_function(self, points: Any) -> Array:
+        """ψ at points (..., 2), with u = (∂ψ/∂y, −∂ψ/∂x), for a mixed solution with no source.
+
+        The difference of two values is the flow that passes between their points.
+        """
+        self._check_mixed("stream_function")
+        return self._at_points(points, "p", self._stream)
+
+    @cached_property
+    def _stream(self) -> DiscreteFunction:
+        return stream_function(self._result)
+
+    def _check_mixed(self, caller: str) -> None:
+        if not self._result.space.is_mixed:
+            raise ProblemError(
+                f"{caller}: needs a mixed solution, since the flux of ds jumps across edges; solve "
+                'with method="mixed_full"'
+            )
+
     def to_pyvista(self, subdivisions: int | None = None) -> "pyvista.UnstructuredGrid":
         """The fields on subdivided cells, as `write_vtu` writes them."""
         return solution_grid(self._result, self._result.cell_figures(), subdivisions)
@@ -101,12 +142,12 @@ class Solution:
     def __repr__(self) -> str:
         return f"<Solution: {self.method}, order {self.order}, {self.mesh.cell_count} cells>"
 
-    def _at_points(self, points: Any, field: str) -> Array:
+    def _at_points(self, points: Any, field: str, of: DiscreteFunction | None = None) -> Array:
         points = np.asarray(points, dtype=float)
         if points.shape[-1:] != (2,):
             raise ValueError(f"points must have shape (..., 2), not {points.shape}")
         flat = points.reshape(-1, 2)
-        values = self._result.in_cells(self.mesh.locator(flat), flat, field)
+        values = (of or self._result).in_cells(self.mesh.locator(flat), flat, field)
         return values.reshape((*points.shape[:-1], *values.shape[1:]))
 
 

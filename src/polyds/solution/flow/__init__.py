@@ -1,0 +1,1 @@
+"""Where the flux goes: paths with travel times, and the stream function."""

@@ -1,0 +1,111 @@
+"""The flux as a polynomial on each wedge: the triangle between a cell's centre and one side.
+
+It is pulled back by Piola's map, which keeps fluxes through lines. So the polynomials of two wedges
+agree on what crosses between them, and a curved side is a straight one.
+"""
+
+from functools import cache
+from math import comb
+
+import numpy as np
+from numpy.polynomial.legendre import legder, legval
+
+from polyds.common.arrays import Array, cross, offsets_of
+from polyds.common.edge_modes import BULGE_MODES
+from polyds.discrete.batches import CellBatch
+from polyds.discrete.function import DiscreteFunction
+from polyds.errors import ProblemError
+from polyds.mesh.mesh import Mesh
+from polyds.problem.fields import Field
+
+# The rational terms of a basis need a few degrees more than its order.
+_EXTRA_DEGREES = 3
+_NEWTON_STEPS = 8
+
+
+def wedge_map(mesh: Mesh, corners: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """x − centre, and its derivatives in the weights (n, points, 2) of a side's start and end."""
+    centres = (mesh.chords or mesh).centroids[mesh.corner_cells[corners], None]
+    by_start = mesh.coordinates(corners)[:, None] - centres + 0 * weights
+    by_end = by_start + mesh.side_vectors[corners, None]
+    arms = by_start * weights[..., :1] + by_end * weights[..., 1:]
+    is_curved, bulges = mesh.side_bulges.find(corners)
+    if is_curved.any():
+        # On the side, 4 a b = 1 − z², which divides every mode of a bulge.
+        a, b = weights[is_curved, :, :1], weights[is_curved, :, 1:]
+        j = np.arange(2, BULGE_MODES + 2)
+        quotients = legder(np.eye(BULGE_MODES + 1)[:, 1:]) / (j * (1 - j))
+        value, slope = (
+            np.moveaxis(legval((b - a)[..., 0], series), 0, -1) @ bulges
+            for series in (quotients, legder(quotients))
+        )
+        arms[is_curved] += 4 * a * b * value
+        by_start[is_curved] += 4 * b * (value - a * slope)
+        by_end[is_curved] += 4 * a * (value + b * slope)
+    return arms, by_start, by_end
+
+
+def positions(mesh: Mesh, corners: Array, weights: Array) -> Array:
+    """The points (n, 2) with these weights (n, 2)."""
+    centres = (mesh.chords or mesh).centroids[mesh.corner_cells[corners]]
+    return centres + wedge_map(mesh, corners, weights[:, None])[0][:, 0]
+
+
+def find_wedges(mesh: Mesh, cells: Array, points: Array) -> tuple[Array, Array]:
+    """The corner and the weights of points (n, 2) in these cells."""
+    corners, owners = mesh.corners_of(cells), np.repeat(np.arange(len(cells)), mesh.sides[cells])
+    wanted = (points - (mesh.chords or mesh).centroids[cells])[owners, None]
+    weights = np.zeros((len(corners), 1, 2))
+    for _ in range(_NEWTON_STEPS if len(mesh.curves) else 1):
+        arms, by_start, by_end = wedge_map(mesh, corners, weights)
+        steps = [cross(wanted - arms, by_end), cross(by_start, wanted - arms)]
+        weights = np.maximum(weights + np.stack(steps, -1) / cross(by_start, by_end)[..., None], 0)
+        weights /= np.maximum(weights.sum(axis=2, keepdims=True), 1)
+    misses = np.abs(wedge_map(mesh, corners, weights)[0] - wanted).sum(axis=(1, 2))
+    best = np.lexsort((misses, owners))[offsets_of(mesh.sides[cells])[:-1]]
+    return corners[best], weights[best, 0]
+
+
+@cache
+def _interpolation(degree: int) -> tuple[Array, Array, Array]:
+    """Nodes (n, 2), the powers (n, 3) of Bernstein's terms, and the matrix from values to those."""
+    from modepy import warp_and_blend_nodes
+
+    # A hair inside, since the flux of a fan jumps along its spokes.
+    nodes = 1 / 3 + (1 - 1e-10) * ((warp_and_blend_nodes(2, degree).T + 1) / 2 - 1 / 3)
+    powers = np.array(
+        [(degree - i - j, i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]
+    )
+    scales = np.array([comb(degree, i) * comb(degree - i, j) for _, i, j in powers])
+    weights = np.column_stack([1 - nodes.sum(axis=1), nodes])
+    return (
+        nodes,
+        powers,
+        np.linalg.inv((weights[:, None] ** powers).prod(axis=2) * scales).T * scales,
+    )
+
+
+def wedge_rates(function: DiscreteFunction, porosity: Field, sign: float) -> tuple[Array, Array]:
+    """The `coefficients` and the `powers` of a `stepping.Field`, for the flux times `sign`."""
+    space, mesh = function.space, function.mesh
+    nodes, powers, fit = _interpolation(space.order + _EXTRA_DEGREES)
+    coefficients = np.empty((len(mesh.indices), 3, len(nodes)))
+
+    def interpolate(batch: CellBatch) -> Array:
+        corners, count = batch.corners.ravel(), len(batch.cells)
+        arms, by_start, by_end = wedge_map(mesh, corners, np.tile(nodes, (len(corners), 1, 1)))
+        shift = (mesh.chords or mesh).centroids[batch.cells] - batch.polygons.centers
+        sample = function.sample(
+            batch, (arms.reshape(count, -1, 2) + shift[:, None]).transpose(0, 2, 1)
+        )
+        u = sign * sample.u.transpose(0, 2, 1).reshape(arms.shape)
+        pores = np.broadcast_to(porosity(sample.at), sample.p.shape)
+        if (pores <= 0).any():
+            raise ProblemError(f"porosity: is not positive at {sample.at.first(pores <= 0)}")
+        volumes = pores.reshape(len(corners), -1) * cross(by_start, by_end)
+        return np.stack([cross(u, by_end), cross(by_start, u), volumes], axis=1) @ fit
+
+    groups = list(space.groups(np.arange(mesh.cell_count), len(nodes) / 4))
+    for cells, found in space.map(interpolate, groups, "paths"):
+        coefficients[mesh.corners_of(cells)] = found
+    return coefficients, powers
