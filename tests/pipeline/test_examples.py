@@ -111,7 +111,7 @@ def test_unconfined(run, tmp_path):
     rows, page = run("unconfined", "unconfined", "profiles")
     x, p = np.array([(row["x"], row["p"]) for row in rows], float).T
     assert p == pytest.approx(np.sqrt(400 - 279 * x / 5000 + 2e-5 * x * (5000 - x)), abs=1e-6)
-    assert "guaranteed" not in page
+    assert "only an estimate where the problem is nonlinear" in page
     total = rows_of(tmp_path / "results/unconfined/budget.csv")[-1]
     assert ",".join(total) == "family,level,cells,h,method,order,kind,name,inflow,outflow,net"
     assert float(total["outflow"]) == pytest.approx(5000)

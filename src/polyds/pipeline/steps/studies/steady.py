@@ -14,8 +14,7 @@ def solutions(level: Level) -> Iterator[Solved]:
         with level.running(method, order):
             solution = solve(level.mesh, level.problem, method, order, **level.keywords)
         if method == "ds":
-            # The bound is for linear problems.
-            yield Solved(solution, None if level.problem.using("p") else _partner(mixed, order))
+            yield Solved(solution, _partner(mixed, order))
         else:
             mixed.append(solution)
             yield Solved(solution)
