@@ -31,6 +31,17 @@ def test_the_scene_has_true_edges_arrows_and_streamlines(flow):
     assert length_of(streamlines) == pytest.approx(64, rel=0.05)
 
 
+def test_a_stored_solution_gives_true_paths_on_a_map(tmp_path):
+    mesh = polyds.structured_mesh("squares", 3, bounds=[5e5, 56e5, 5e5 + 1, 56e5 + 1])
+    solution = polyds.solve(mesh, polyds.Problem(boundary=RULES), "mixed_full", 1)
+    polyds.write_vtu(path := str(tmp_path / "s.vtu"), solution)
+    polyds.save_solution(tmp_path / "s.npz", solution)
+    look = Look(streamlines=True)
+    lines, style = viewer.scene(viewer.load_dataset(path), look, viewer._stored_beside(path))[-1]
+    assert length_of(lines) == pytest.approx(64, rel=1e-7)
+    assert np.abs(lines.points[:, :2]).max() < 0.5 + 1e-7 and style["color"] != "white"
+
+
 def test_warping_raises_the_surface_by_the_field(flow):
     surface = viewer.scene(viewer.load_dataset(flow), Look(warp=0.5))[0][0]
     assert surface.points[:, 2] == pytest.approx(

@@ -32,6 +32,18 @@ def test_one_bad_file_does_not_stop_the_other_families(tmp_path):
     assert (tmp_path / "results/s/good/2/ds_r7.vtu").exists()
 
 
+def test_a_failed_job_shows_its_one_message(tmp_path):
+    config = """
+    meshes: {a: {generator: squares, n: 2}}
+    problems: {bad: {diffusion: x - 0.5}}
+    studies: {s: {problem: bad, methods: {ds: 1}}}
+    """
+    output = snakemake(tmp_path, config, "results/s/a/2/measures.json", fails=True)
+    assert output.count("diffusion: is not positive definite") == 1
+    assert "results/logs/solve/s/a/2.log" in output
+    assert "POLYDS_PYTHON" not in output and len(output.splitlines()) < 20
+
+
 def test_a_killed_run_resumes_to_the_results_of_a_clean_one(tmp_path):
     config = "meshes: {m: {generator: voronoi, cells: 2000}}" + STUDY
     level = tmp_path / "results/s/m/2000"

@@ -138,6 +138,13 @@ def planned(folder, config, **options):
     return {rule: int(count) for rule, count in re.findall(r"(?m)^(\w+) +(\d+)$", table)}
 
 
+def test_a_run_is_brief_and_shows_its_progress(run):
+    assert len(run[1].splitlines()) < 100
+    assert "steps (100%) done" in run[1] and "jobid" not in run[1]
+    (full,) = [path.read_text() for path in sorted(run[0].glob(".snakemake/log/*"))[:1]]
+    assert "localrule generate_mesh" in full
+
+
 def test_a_second_run_does_nothing(run):
     assert "Nothing to be done" in snakemake(run[0], CONFIG)
 

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -11,13 +12,16 @@ from xml.etree import ElementTree
 import numpy as np
 import pyvista
 
+from polyds.common.arrays import Array, offsets_of
 from polyds.common.edge_modes import BULGE_MODES
 from polyds.common.files import atomic, read_bytes
 from polyds.common.names import suggest
 from polyds.errors import MeshError, PolydsError
 from polyds.io.formats.vtk.files import load_xml
 from polyds.io.readers import read_mesh
-from polyds.io.stored import load_archive, load_solution
+from polyds.io.stored import load_archive, load_solution, result_from
+from polyds.solution.flow.paths import trace
+from polyds.solution.result import Result
 
 _PROBE = "import pyvista; pyvista.Plotter(off_screen=True, window_size=[8, 8]).screenshot()"
 _ARROWS, _STREAMLINES = 900, 64
@@ -38,7 +42,7 @@ def view(path: str, look: Look, screenshot: str | None) -> None:
     """Open a window, or save a PNG."""
     if screenshot and Path(screenshot).suffix.lower() != ".png":
         raise PolydsError(f"{screenshot}: the name of a screenshot must end in .png")
-    layers = scene(load_dataset(path), look)
+    layers = scene(load_dataset(path), look, _stored_beside(path) if look.streamlines else None)
     check_opengl(needs_window=screenshot is None)
     # VTK warns of each kind of OpenGL that it tries before the one that works.
     pyvista.vtk_verbosity("error")
@@ -72,15 +76,28 @@ def check_opengl(needs_window: bool) -> None:
         )
 
 
+def _last_entry(path: str) -> str:
+    if Path(path).suffix.lower() != ".pvd":
+        return path
+    try:
+        last = ElementTree.fromstring(read_bytes(path, MeshError)).findall(".//DataSet")[-1]
+    except (ElementTree.ParseError, IndexError):
+        raise MeshError(f"{path}: is not a ParaView collection with a dataset") from None
+    return str(Path(path).parent / last.get("file", ""))
+
+
+def _stored_beside(path: str) -> Result | None:
+    """A VTU holds only samples of the flux, but a run stores the solution under the same name."""
+    stored = Path(_last_entry(path)).with_suffix(".npz")
+    if not stored.exists() or "solution" not in (content := load_archive(stored)):
+        return None
+    return result_from(content, str(stored))
+
+
 def load_dataset(path: str) -> pyvista.UnstructuredGrid:
     """A solution's VTU or archive, the last entry of a collection, or any mesh file."""
+    path = _last_entry(path)
     suffix = Path(path).suffix.lower()
-    if suffix == ".pvd":
-        try:
-            last = ElementTree.fromstring(read_bytes(path, MeshError)).findall(".//DataSet")[-1]
-        except (ElementTree.ParseError, IndexError):
-            raise MeshError(f"{path}: is not a ParaView collection with a dataset") from None
-        path, suffix = str(Path(path).parent / last.get("file", "")), ".vtu"
     if suffix == ".npz" and "solution" in load_archive(path):
         return load_solution(path).to_pyvista()
     if suffix != ".vtu":
@@ -93,7 +110,9 @@ def load_dataset(path: str) -> pyvista.UnstructuredGrid:
     return grid if "sigma" in grid.cell_data else read_mesh(path).to_pyvista()
 
 
-def scene(grid: pyvista.UnstructuredGrid, look: Look) -> list[tuple[Any, dict[str, Any]]]:
+def scene(
+    grid: pyvista.UnstructuredGrid, look: Look, result: Result | None = None
+) -> list[tuple[Any, dict[str, Any]]]:
     """What to draw, and how: the field, the true polygon edges, and the flux."""
     is_solution = "p" in grid.point_data
     field, names = (
@@ -119,9 +138,10 @@ def scene(grid: pyvista.UnstructuredGrid, look: Look) -> list[tuple[Any, dict[st
         (_convex_pieces(surface), {**colors, "scalar_bar_args": bar}),
         (_polygon_edges(surface, is_solution), {"color": "black", "line_width": 1}),
     ]
-    for wanted, draw in [(look.arrows, _arrows), (look.streamlines, _streamlines)]:
+    lines = _streamlines if result is None else partial(_paths, result, np.array(grid.center[:2]))
+    for wanted, draw, color in [(look.arrows, _arrows, "white"), (look.streamlines, lines, "red")]:
         if wanted and flat["u"].any() and (marks := draw(flat)).n_points:
-            layers.append((marks, {"color": "white", "line_width": 1.3, "lighting": False}))
+            layers.append((marks, {"color": color, "line_width": 1.5, "lighting": False}))
     return layers
 
 
@@ -174,7 +194,23 @@ def _arrows(grid: Any) -> Any:
     )
 
 
+def _paths(result: Result, origin: Array, grid: Any) -> Any:
+    """Through points all over the domain, both ways."""
+    starts = _lattice(grid, _STREAMLINES)[0].points[:, :2] + origin
+    starts = starts[result.mesh.locator(starts) >= 0]
+    paths = [path.points for way in (False, True) for path in trace(result, starts, 1, way, None)]
+    points = np.pad(np.concatenate([np.empty((0, 2)), *paths]) - origin, [(0, 0), (0, 1)])
+    offsets = offsets_of(np.array([len(path) for path in paths], dtype=int))
+    lines = pyvista.PolyData(
+        points, lines=np.insert(np.arange(len(points)), offsets[:-1], np.diff(offsets))
+    )
+    if lines.n_points:
+        lines.points[:, 2] = lines.sample(grid)["height"] + 1e-3 * grid.length
+    return lines
+
+
 def _streamlines(grid: Any) -> Any:
+    """VTK's own, for a VTU with no stored solution."""
     # VTK stops at a fixed speed, and fluxes come in any unit.
     grid["direction"] = grid["u"] / np.abs(grid["u"]).max()
     lines = grid.streamlines_from_source(

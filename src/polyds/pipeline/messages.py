@@ -3,6 +3,7 @@
 import io
 import logging
 import sys
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,11 +12,32 @@ from typing import Any
 from polyds.common.progress import log
 from polyds.errors import PolydsError
 
+_SECONDS_BETWEEN_LINES = 8
+
 
 def escape_unprintable() -> None:
     """Print what the encoding of stdout lacks as escapes, as Python does on stderr."""
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")
+
+
+class _Sparing(logging.Filter):
+    """A run has many jobs, so each shows progress only if it is slow. Its log has every line."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._last = time.time()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if getattr(record, "is_in_summary", False):
+            return False
+        if record.levelno > logging.INFO or str(record.msg).startswith("compiling"):
+            return True
+        is_due = record.created - self._last > _SECONDS_BETWEEN_LINES and not hasattr(
+            record, "stage"
+        )
+        self._last = record.created if is_due else self._last
+        return is_due
 
 
 @contextmanager
@@ -26,6 +48,7 @@ def plain_messages(prefix: str, log_file: str | None = None) -> Iterator[None]:
     console.setFormatter(logging.Formatter(prefix.replace("%", "%%") + "%(message)s"))
     handlers: list[logging.Handler] = [console]
     if log_file:
+        console.addFilter(_Sparing())
         handlers.append(logging.FileHandler(log_file, "w", "utf-8"))
     log.setLevel(logging.DEBUG)
     log.handlers += handlers

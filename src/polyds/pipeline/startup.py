@@ -20,6 +20,7 @@ from polyds.pipeline.config.choice import chosen_config, for_polyds
 from polyds.pipeline.jobs import SUBJECT, Task
 from polyds.pipeline.messages import escape_unprintable
 from polyds.pipeline.plan import Plan
+from polyds.pipeline.terminal import shorten_output
 
 # Jobs run with the Python that runs Snakemake. As a parameter, its path would rerun every job
 # whenever it was spelled differently.
@@ -47,6 +48,7 @@ class Run:
         except ConfigError as error:
             sys.exit(f"The config cannot be used:\n{error}")
         if workflow.is_main_process:
+            shorten_output(workflow)
             with suppress(OSError), atomic(stored) as scratch:
                 scratch.write_bytes(pickle.dumps(self.plan))
             # Some network disks have no locks; there, `snakemake --unlock` does this.

@@ -33,7 +33,7 @@ def budget(result: Result) -> list[Item]:
     What is released from storage counts as inflow.
     """
     items = [*_through_edges(result), *_within_cells(result)]
-    inflow, outflow = (sum(item[side] for item in items) for side in (2, 3))
+    inflow, outflow = sum(item.inflow for item in items), sum(item.outflow for item in items)
     return [*items, Item("total", "", float(inflow), float(outflow))]
 
 

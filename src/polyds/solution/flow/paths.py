@@ -94,7 +94,7 @@ def _links(result: Result, conditions: Conditions) -> tuple[Array, Array]:
 
 
 def _names_of_edges(result: Result, conditions: Conditions) -> dict[int, str]:
-    """By its rule's name, or else by what the rule calls the edge, or else by what the mesh does."""
+    """By its rule's name, or else by what the rule or the mesh calls the edge."""
     outline, names = conditions.outline, dict[int, str]()
     edges = result.mesh.corner_edges[conditions.corners]
     for number, rule in enumerate(result.problem.rules):

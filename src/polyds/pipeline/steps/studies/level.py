@@ -53,7 +53,7 @@ class Level:
         for message in (str(warning.message) for warning in caught):
             if message not in self.warnings:
                 self.warnings.append(message)
-                log.warning("warning: %s", message)
+                log.warning("warning: %s", message, extra={"is_in_summary": True})
 
 
 @dataclass(frozen=True)
