@@ -21,6 +21,6 @@ studies:
   pumping_test:
     problem: pumping
     methods: {ds: 3}
-    times: [1e3, 1e4, 1e5, 1.1e5, 2e5]
-    time_tolerance: 1e-5
+    times: [1000, 10000, 100000, 110000, 200000]
+    time_tolerance: 1.0e-5
     probes: {near: [33, 0], middle: [55, 0], distant: [161, 0]}
