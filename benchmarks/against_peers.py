@@ -20,16 +20,16 @@ def _solve(mesh, method, order, threads=1):
     return polyds.solve(mesh, polyds.Problem(exact=SINE), method, order, threads=threads)
 
 
-def _triangles_with_error(solve, order, rate, wanted, cells):
-    """A triangle mesh on which NGSolve's error is within a few percent of ours, and that error."""
+def _triangles_with_error(solve, order, rate, wanted, cells, mesher=peers.triangles):
+    """Triangles on which NGSolve's error is about ours, that error, and their size."""
     size = cells**-0.5
-    for _ in range(5):
-        mesh = peers.triangles(size)
+    for attempt in range(5):
+        mesh = mesher(size)
         error = peers.ngsolve_error(mesh, solve(mesh, order), order)
-        if abs(error / wanted - 1) < 0.015 * rate:
+        if abs(error / wanted - 1) < 0.015 * rate or attempt == 4:
             break
         size *= (wanted / error) ** (1 / rate)
-    return mesh, error
+    return mesh, error, size
 
 
 def _compare(method, order, cells):
@@ -37,7 +37,7 @@ def _compare(method, order, cells):
     is_ds = method == "ds"
     error = _solve(mesh, method, order).errors(relative=True)["p_h1" if is_ds else "u_l2"]
     peer = peers.ngsolve_h1 if is_ds else peers.ngsolve_hybrid_rt
-    triangles, peer_error = _triangles_with_error(peer, order, order + (not is_ds), error, cells)
+    triangles, peer_error, _ = _triangles_with_error(peer, order, order + (not is_ds), error, cells)
     ours, theirs = best(partial(_solve, mesh, method, order), partial(peer, triangles, order))
     print(f"{method} r = {order}, {cells:,} cells: error {error:.2e}, {ours.seconds:.3f} s")
     print(f"    {ours.by_stage()}")
@@ -77,6 +77,49 @@ def factorisation():
             f"CHOLMOD {ours.seconds / cholmod.seconds:.2f}, "
             f"to SuperLU {ours.seconds / superlu.seconds:.2f}"
         )
+
+
+def convection():
+    for cells, order in [(40_000, 2), (40_000, 3)]:
+        mesh = polyds.voronoi_mesh(cells=cells, iterations=30)
+        problems = [polyds.Problem(exact=SINE, velocity=b) for b in (None, [1, 2])]
+        plain, carried = best(
+            *(partial(polyds.solve, mesh, p, "ds", order) for p in problems), repeats=2
+        )
+        print(
+            f"ds r = {order} with a velocity, {cells:,} cells: {carried.seconds:.2f} s; ratio to "
+            f"none {carried.seconds / plain.seconds:.2f}\n    {carried.by_stage()}"
+        )
+
+
+def domain_to_answer():
+    circles = [{"circle": {"center": [0, 0], "radius": radius}} for radius in (1, 0.4)]
+    for order in (2, 3):
+        _from_domain("square", None, order, peers.triangles, peers.ngsolve_h1)
+    solve = partial(peers.ngsolve_h1, given=peers.P)
+    _from_domain("annulus", {"difference": circles}, 3, partial(peers.ring, order=3), solve)
+
+
+def _from_domain(name, domain, order, mesher, solve, cells=10_000):
+    def whole():
+        return _solve(polyds.voronoi_mesh(domain, cells), "ds", order)
+
+    error = whole().errors(relative=True)["p_h1"]
+    triangles, peer_error, size = _triangles_with_error(solve, order, order, error, cells, mesher)
+    ours, theirs, voronoi, netgen = best(
+        whole,
+        lambda: solve(mesher(size), order),
+        partial(polyds.voronoi_mesh, domain, cells),
+        partial(mesher, size),
+        repeats=3,
+    )
+    print(
+        f"the {name}, from domain to answer at r = {order}: error {error:.2e}, {ours.seconds:.2f} s\n"
+        f"    Netgen and NGSolve, {triangles.ne:,} triangles: error {peer_error:.2e}, "
+        f"{theirs.seconds:.2f} s; ratio {ours.seconds / theirs.seconds:.2f}\n"
+        f"    the mesh alone: {voronoi.seconds:.2f} s, mean σ {voronoi.result.sigma.mean():.3f}; "
+        f"ratio {voronoi.seconds / netgen.seconds:.2f}"
+    )
 
 
 def meshing():

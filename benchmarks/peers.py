@@ -24,23 +24,37 @@ def triangles(size):
     return ng.Mesh(unit_square.GenerateMesh(maxh=size))
 
 
-def _condensed_solve(space, form, load):
+def ring(size, order):
+    """The annulus of radii 0.4 and 1, with curved elements."""
+    geometry = SplineGeometry()
+    geometry.AddCircle((0, 0), 1, leftdomain=1, rightdomain=0)
+    geometry.AddCircle((0, 0), 0.4, leftdomain=0, rightdomain=1)
+    mesh = ng.Mesh(geometry.GenerateMesh(maxh=size))
+    mesh.Curve(order)
+    return mesh
+
+
+def _condensed_solve(space, form, load, given=None):
     form.Assemble()
     load.Assemble()
     solution = ng.GridFunction(space)
+    if given is not None:
+        solution.Set(given, ng.BND)
     inverse = form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
     load.vec.data += form.harmonic_extension_trans * load.vec
-    solution.vec.data = inverse * load.vec
+    right_side = load.vec if given is None else (load.vec - form.mat * solution.vec).Evaluate()
+    solution.vec.data += inverse * right_side
     solution.vec.data += form.harmonic_extension * solution.vec
     solution.vec.data += form.inner_solve * load.vec
     return solution
 
 
-def ngsolve_h1(mesh, order):
+def ngsolve_h1(mesh, order, given=None):
     space = ng.H1(mesh, order=order, dirichlet=".*")
     p, w = space.TnT()
     form = ng.BilinearForm(ng.grad(p) * ng.grad(w) * ng.dx, symmetric=True, condense=True)
-    return ng.grad(_condensed_solve(space, form, ng.LinearForm(2 * np.pi**2 * P * w * ng.dx)))
+    load = ng.LinearForm(2 * np.pi**2 * P * w * ng.dx)
+    return ng.grad(_condensed_solve(space, form, load, given))
 
 
 def ngsolve_hybrid_rt(mesh, order):

@@ -14,6 +14,8 @@ PARTS = {
     "time": ways_to_solve.time_steps,
     "paths": ways_to_solve.paths,
     "factorisation": against_peers.factorisation,
+    "convection": against_peers.convection,
+    "answer": against_peers.domain_to_answer,
     "meshing": against_peers.meshing,
     "threads": against_peers.threads,
     "reading": scaling.reading,

@@ -51,7 +51,8 @@ def _compiled(function: Function, **options: Any) -> Function:
     return cast(Function, dispatcher)
 
 
-def source_tag(folder: Path, *files: Path) -> Array:
+def source_tag(*places: Path) -> Array:
     """An empty array whose type changes with any of these sources, and forces a new compile."""
-    sources = b"".join(path.read_bytes() for path in [*sorted(folder.rglob("*.py")), *files])
+    files = [sorted(place.rglob("*.py")) if place.is_dir() else [place] for place in places]
+    sources = b"".join(path.read_bytes() for own in files for path in own)
     return np.empty(0, dtype=[(hashlib.sha256(sources).hexdigest()[:16], np.int8)])

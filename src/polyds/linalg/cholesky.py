@@ -1,9 +1,10 @@
 """A multifrontal Cholesky factorisation along a nested dissection, with LAPACK for the dense work.
 
-Each step has a dense front [[A, Bᵀ], [B, C]] over its own unknowns and their border, the later
-unknowns that they couple to. It keeps L = chol(A) and B L⁻ᵀ, and hands C − B A⁻¹ Bᵀ to its parent.
+Of each front [[A, Bᵀ], [B, C]] it keeps L = chol(A) and B L⁻ᵀ, and hands on C − B A⁻¹ Bᵀ.
 LAPACK sees each array as its transpose, so only the upper triangles are used here.
 """
+
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg.blas import dsyrk, dtrsm
@@ -11,31 +12,16 @@ from scipy.linalg.lapack import dpotrf
 
 from polyds.common.arrays import Array, offsets_of
 from polyds.common.jit import kernel, simd_kernel
-from polyds.common.progress import Progress
 from polyds.linalg.dissection import Dissection
+from polyds.linalg.fronts import Fronts
 from polyds.linalg.parts import CellMatrix, Parts
 
 
-class Cholesky:
-    """Creating it finds the structure; `entries` is then the size of the factor."""
+class Cholesky(Fronts):
+    """`entries` is the size of the factor."""
 
     def __init__(self, matrix: CellMatrix, dissection: Dissection) -> None:
-        self._parts, self._order = matrix.parts, dissection.order
-        self._starts, self._has_children = dissection.starts, dissection.has_children
-        # The place of each unknown in the order of elimination; −1 if it is not solved for.
-        self._places = np.full(matrix.size, -1)
-        self._places[self._order] = np.arange(len(self._order))
-        steps = dissection.cell_steps[matrix.cells]
-        self._entering = np.argsort(steps, kind="stable")
-        self._entries_at = offsets_of(np.bincount(steps, minlength=len(self._has_children)))
-        self._border_starts, self._borders = _borders(
-            self._parts,
-            self._entering,
-            self._entries_at,
-            self._places,
-            self._starts,
-            self._has_children,
-        )
+        super().__init__(matrix, dissection)
         own = np.diff(self._starts)
         self._blocks = offsets_of(own * (own + np.diff(self._border_starts)))
         self.entries = int(self._blocks[-1])
@@ -43,25 +29,16 @@ class Cholesky:
     def factorize(self) -> bool:
         """Whether the matrix is positive definite."""
         self._factor = np.zeros(self.entries)
-        local, progress = np.empty(len(self._order), dtype=np.int64), Progress("factorisation")
-        waiting: list[tuple[Array, Array]] = []
-        starts, ends, blocks = (
-            self._starts.tolist(),
-            self._border_starts.tolist(),
-            self._blocks.tolist(),
-        )
-        for step, has_children in enumerate(self._has_children.tolist()):
-            first, own = starts[step], starts[step + 1] - starts[step]
-            border = self._borders[ends[step] : ends[step + 1]]
-            a = self._factor[blocks[step] : blocks[step] + own * own].reshape(own, own)
-            bt = self._factor[blocks[step] + own * own : blocks[step + 1]].reshape(own, len(border))
+        local, waiting = np.empty(len(self._order), dtype=np.int64), list[tuple[Array, Array]]()
+        blocks = pairwise(self._blocks.tolist())
+        for (own, border, entering), (start, stop) in zip(self._each(local), blocks, strict=True):
+            a = self._factor[start : start + own * own].reshape(own, own)
+            bt = self._factor[start + own * own : stop].reshape(own, len(border))
             c = np.zeros((len(border), len(border)))
-            _number_front(first, own, border, local)
-            if has_children:
+            if entering is None:
                 _add_update(*waiting.pop(), local, a, bt, c)
                 _add_update(*waiting.pop(), local, a, bt, c)
             else:
-                entering = self._entering[self._entries_at[step] : self._entries_at[step + 1]]
                 _add_parts(self._parts, entering, self._places, local, a, bt, c)
             if own and dpotrf(a.T, 1, 0, 1)[1] != 0:
                 return False
@@ -69,7 +46,6 @@ class Cholesky:
                 dtrsm(1.0, a.T, bt.T, 1, 1, 1, 0, 1)
                 dsyrk(-1.0, bt.T, 1.0, c.T, 0, 1, 1)
             waiting.append((border, c))
-            progress.update(f"front {step + 1:,}")
         return True
 
     def solve(self, right_side: Array) -> Array:
@@ -77,47 +53,6 @@ class Cholesky:
         x = right_side[self._order]
         _substitute(self._factor, self._blocks, self._starts, self._borders, self._border_starts, x)
         return np.append(x, 0.0)[self._places]
-
-
-@kernel
-def _borders(
-    parts: Parts,
-    entering: Array,
-    entries_at: Array,
-    places: Array,
-    starts: Array,
-    has_children: Array,
-) -> tuple[Array, Array]:
-    """Offsets and sorted members of each step's border, from its parts or its children."""
-    offsets = np.zeros(len(starts), dtype=np.int64)
-    borders, seen = np.empty(4 * len(places), dtype=np.int64), np.full(len(places), -1)
-    waiting, top = np.empty(len(starts), dtype=np.int64), 0
-    for step in range(len(has_children)):
-        count, last = offsets[step], starts[step + 1]
-        if count + len(places) > len(borders):
-            borders = np.concatenate((borders, borders))
-        for _ in range(2 * has_children[step]):
-            top -= 1
-            for k in range(offsets[waiting[top]], offsets[waiting[top] + 1]):
-                place = borders[k]
-                if place >= last and seen[place] != step:
-                    borders[count], seen[place], count = place, step, count + 1
-        for part in entering[entries_at[step] : entries_at[step + 1]]:
-            for k in range(parts.starts[part], parts.starts[part + 1]):
-                place = places[parts.members[k]]
-                if place >= last and seen[place] != step:
-                    borders[count], seen[place], count = place, step, count + 1
-        borders[offsets[step] : count].sort()
-        offsets[step + 1], waiting[top], top = count, step, top + 1
-    return offsets, borders[: offsets[-1]]
-
-
-@kernel
-def _number_front(first: int, own: int, border: Array, local: Array) -> None:
-    for k in range(own):
-        local[first + k] = k
-    for k in range(len(border)):
-        local[border[k]] = own + k
 
 
 @kernel

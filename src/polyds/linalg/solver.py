@@ -9,6 +9,7 @@ from polyds.common.progress import log
 from polyds.errors import SolverError
 from polyds.linalg.cholesky import Cholesky
 from polyds.linalg.dissection import dissect
+from polyds.linalg.lu import BlockLu
 from polyds.linalg.multilevel import Inverse, conjugate_gradients
 from polyds.linalg.parts import CellMatrix
 from polyds.linalg.structure import Structure
@@ -20,6 +21,8 @@ _LARGEST_BACKWARD_ERROR = 1e-9
 _ROUNDING = 2e-15
 _HIGH_CONTRAST = 1e3
 _REFINEMENTS = 2
+# With this residual for a random right side, refinement reaches rounding.
+_SOUND = 1e-6
 
 
 class LinearSolver:
@@ -53,6 +56,11 @@ class LinearSolver:
             if not self._iterative and cholesky.factorize():
                 return cholesky.solve
             del cholesky
+        elif self._kind == "general" and solver in ("auto", "direct"):
+            lu = BlockLu(self._matrix, dissect(self._matrix, free, self._structure.cell_graph()))
+            if lu.factorize(scale) and self._is_sound(lu.solve):
+                return lu.solve
+            del lu
         scaled = self._matrix.to_csr(free, scale)
         if self._iterative:
             on_free = conjugate_gradients(scaled, self._structure, free, scale)
@@ -65,6 +73,14 @@ class LinearSolver:
             return scale * solution
 
         return inverse
+
+    def _is_sound(self, inverse: Inverse) -> bool:
+        """Whether it solves a random system well. If not, SuperLU pivots more, or says why."""
+        weights = self._scale * self._free
+        probe = np.random.default_rng(0).standard_normal(len(weights)) * self._free
+        solution = inverse(probe / self._scale)
+        residual = np.linalg.norm(probe - weights * (self._matrix @ solution))
+        return bool(residual < _SOUND * np.linalg.norm(probe))
 
     def solve(self, load: Array, given: Array) -> Array:
         """All unknowns; `given` holds the values of those that are not free, and zeros."""

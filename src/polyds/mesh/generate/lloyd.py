@@ -1,14 +1,17 @@
 """The Voronoi diagram of seeds in one polygon, and Lloyd's smoothing of it."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from polyds.common.arrays import Array, dot, offsets_of
+from polyds.common.arrays import Array, offsets_of
+from polyds.common.jit import kernel
 from polyds.common.progress import Progress
-from polyds.mesh.generate import voronoi_cells
+from polyds.common.threads import map_in_threads
+from polyds.mesh.generate import centroids, voronoi_cells
 from polyds.mesh.polygons import Polygons
 
 Density = Callable[[Array], Array]
@@ -16,6 +19,7 @@ Density = Callable[[Array], Array]
 # Lloyd's step is a damped gradient step, and any factor under 2 still converges near a minimum.
 _OVER_RELAXATION = 1.8
 _STEPS_BETWEEN_SORTS = 50
+_SEEDS_PER_THREAD = 8000
 _GAIN = 10
 # Moves under this many spacings of the coordinates are rounding.
 _ROUNDING = 64
@@ -55,7 +59,7 @@ class Diagram:
         return Polygons(corners, offsets, np.arange(len(corners))).take(back), crossing[back]
 
     def smooth(
-        self, seeds: Array, iterations: int, tolerance: float, density: Density | None
+        self, seeds: Array, iterations: int, tolerance: float, density: Density | None, threads: int
     ) -> Array:
         """Move seeds to their cells' centroids until the RMS move, in cell sizes, is small.
 
@@ -69,27 +73,54 @@ class Diagram:
             if step % _STEPS_BETWEEN_SORTS == 0:
                 order = spatial_order(seeds)
                 seeds, origins = seeds[order], origins[order]
-            tree = voronoi_cells.box_tree(seeds, seeds)
-            moments = voronoi_cells.lloyd_moments(
-                seeds, tree, self._outline, self._rings, self._starts
-            )
-            areas, moves = np.maximum(moments[:, 0], 1e-300), moments[:, 1:]
+                memory, doubts = centroids.Memory.blank(len(seeds)), np.ones(len(seeds), bool)
+            doubts, moments = self._measure(seeds, memory, doubts, threads), memory.moments
             if density is not None:
-                moves += _pull_of_density(seeds + moves, areas, density)
-            squares = np.minimum(dot(moves, moves), 1e6 * areas) / areas
-            # A long move is not stretched, lest the seed leave its cell.
-            seeds += moves * np.where(squares < 0.04, _OVER_RELAXATION, 1.0)[:, None]
-            change = np.sqrt(squares.mean())
+                areas = np.maximum(moments[:, 0], 1e-300)
+                moments[:, 1:] += _pull_of_density(seeds + moments[:, 1:], areas, density)
+            change, longest = _move(seeds, moments)
             progress.update(f"step {step + 1} of at most {iterations}, change {change:.1e}")
             if change < 0.9 * least:
                 least, last_gain = change, step
-            settled = np.abs(moves).max() <= rounding or step - last_gain > _PATIENCE
+            settled = longest <= rounding or step - last_gain > _PATIENCE
             if change <= tolerance or settled:
                 break
         return seeds[np.argsort(origins)]
 
+    def _measure(
+        self, seeds: Array, memory: centroids.Memory, doubted: Array, threads: int
+    ) -> Array:
+        """Set the memory's moments, and return the cells that the next step must cut."""
+        tree = voronoi_cells.box_tree(seeds, seeds)
+        region = centroids.Region(self._rings, self._starts, self._outline.boxes)
+        threads = min(threads, 1 + len(seeds) // _SEEDS_PER_THREAD)
+        ends = np.linspace(len(tree.spans) // 2, len(tree.spans), threads + 1).astype(np.int64)
+        for is_first in (True, False):
+            doubts = np.zeros(len(seeds), bool)
+            known = centroids.TAG, seeds, tree, region, memory
+            work = partial(
+                centroids.update, *known, doubted=doubted, doubts=doubts, is_first=is_first
+            )
+            list(map_in_threads(work, [ends[k : k + 2] for k in range(threads)], threads))
+            doubted = doubts
+        return doubted & ~memory.is_cut
 
-def _pull_of_density(centroids: Array, areas: Array, density: Density) -> Array:
+
+@kernel
+def _move(seeds: Array, moments: Array) -> tuple[float, float]:
+    """In place. Returns the RMS move in cell sizes, and the longest in one coordinate."""
+    total = longest = 0.0
+    for i in range(len(seeds)):
+        area, dx, dy = max(moments[i, 0], 1e-300), moments[i, 1], moments[i, 2]
+        square = min(dx * dx + dy * dy, 1e6 * area) / area
+        # A long move is not stretched, lest the seed leave its cell.
+        factor = _OVER_RELAXATION if square < 0.04 else 1.0
+        seeds[i, 0], seeds[i, 1] = seeds[i, 0] + factor * dx, seeds[i, 1] + factor * dy
+        total, longest = total + square, max(longest, abs(dx), abs(dy))
+    return np.sqrt(total / len(seeds)), longest
+
+
+def _pull_of_density(centres: Array, areas: Array, density: Density) -> Array:
     """Weighted centroid less plain centroid, by four points with the spread of a disc that size.
 
     A centroidal diagram with weight w has √w cells per unit area, so the weight is density².
@@ -97,7 +128,7 @@ def _pull_of_density(centroids: Array, areas: Array, density: Density) -> Array:
     power rises by as much as their sizes lag behind the density.
     """
     arms = np.sqrt(areas / (2 * np.pi))[:, None, None] * _COMPASS
-    values = density((centroids[:, None] + arms).reshape(-1, 2)).reshape(-1, 4)
+    values = density((centres[:, None] + arms).reshape(-1, 2)).reshape(-1, 4)
     # A sample may fall outside the domain, where the formula need not make sense.
     usable = np.all(np.isfinite(values) & (values > 0), axis=1)
     values = np.where(np.reshape(usable, (-1, 1)), values, 1.0)

@@ -48,6 +48,7 @@ class Options:
     seeds: Array | None
     simplify: float | str | None
     curved: bool
+    threads: int
 
 
 def generate(domain: Domain, options: Options) -> Mesh:
@@ -122,7 +123,7 @@ def _smoothed_seeds(
     with stage("smoothing"):
         groups = [
             Diagram(face, len(group)).smooth(
-                group, options.iterations, options.tolerance, grading.lenient
+                group, options.iterations, options.tolerance, grading.lenient, options.threads
             )
             for face, group in zip(faces, groups, strict=True)
         ]

@@ -50,66 +50,56 @@ def box_tree(low: Array, high: Array) -> Tree:
 
 
 @kernel
-def lloyd_moments(seeds: Array, tree: Tree, outline: Tree, rings: Array, starts: Array) -> Array:
-    """Area and centroid, relative to its seed, of each cell within a domain: (n, 3).
-
-    The domain has the rings `rings[starts[i]:starts[i + 1]]`, holes clockwise. `outline` is a box
-    tree over its boundary.
-    """
-    moments = np.zeros((len(seeds), 3))
-    cell, work = np.empty((2, len(seeds) + 16, 2)), np.empty((2, 8 * len(rings) + 256, 2))
-    stack = np.empty(128, dtype=np.int64)
-    for leaf in range(len(tree.spans) // 2, len(tree.spans)):
-        for i in range(tree.spans[leaf, 0], tree.spans[leaf, 1]):
-            count = _voronoi_cell(seeds, i, leaf, tree, outline.boxes, stack, cell)
-            x, y = seeds[i, 0], seeds[i, 1]
-            if not _meets(outline.boxes, cell, count, x, y, stack):
-                _add_moments(cell, count, moments, i)
-                continue
-            for ring in range(len(starts) - 1):
-                kept = _ring_in_cell(
-                    rings[starts[ring] : starts[ring + 1]], x, y, cell, count, work
-                )
-                _add_moments(work, kept, moments, i)
-    for i in range(len(seeds)):
-        if moments[i, 0] > 0:
-            moments[i, 1] /= moments[i, 0]
-            moments[i, 2] /= moments[i, 0]
-    return moments
-
-
-@kernel
 def voronoi_polygons(seeds: Array, tree: Tree, outline: Tree) -> tuple[Array, Array, Array]:
     """The cells' corners (corners, 2), their offsets, and which cells may cross the boundary."""
     corners = np.empty((8 * len(seeds), 2))
     offsets = np.zeros(len(seeds) + 1, dtype=np.int64)
     crossing = np.empty(len(seeds), dtype=np.bool_)
-    cell, stack = np.empty((2, len(seeds) + 16, 2)), np.empty(128, dtype=np.int64)
+    cell, stack = np.empty((2, len(seeds) + 16, 3)), np.empty(128, dtype=np.int64)
+    unknown = np.empty(0, dtype=np.int32)
     for leaf in range(len(tree.spans) // 2, len(tree.spans)):
         for i in range(tree.spans[leaf, 0], tree.spans[leaf, 1]):
-            count = _voronoi_cell(seeds, i, leaf, tree, outline.boxes, stack, cell)
-            crossing[i] = _meets(outline.boxes, cell, count, seeds[i, 0], seeds[i, 1], stack)
+            count = voronoi_cell(seeds, i, unknown, leaf, tree, outline.boxes, stack, cell)
+            x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
             offsets[i + 1] = offsets[i] + count
             while offsets[i + 1] > len(corners):
                 corners = np.concatenate((corners, corners))
             for k in range(count):
                 for axis in range(2):
                     corners[offsets[i] + k, axis] = seeds[i, axis] + cell[0, k, axis]
+                x, y = corners[offsets[i] + k, 0], corners[offsets[i] + k, 1]
+                x0, y0, x1, y1 = min(x0, x), min(y0, y), max(x1, x), max(y1, y)
+            crossing[i] = meets(outline.boxes, x0, y0, x1, y1, stack)
     return corners[: offsets[-1]], offsets, crossing
 
 
 @kernel
-def _voronoi_cell(
-    seeds: Array, i: int, leaf: int, tree: Tree, frame: Array, stack: Array, cell: Array
+def voronoi_cell(
+    seeds: Array,
+    i: int,
+    likely: Array,
+    leaf: int,
+    tree: Tree,
+    frame: Array,
+    stack: Array,
+    cell: Array,
 ) -> int:
-    """Put the cell of seed i, relative to the seed, into cell[0]; return its number of corners."""
+    """Put the cell of seed i, relative to the seed, into cell[0]; return its number of corners.
+
+    A corner is x, y and the seed beyond the side that leaves it, or −1. The `likely` neighbours cut
+    first, which spares most other cuts.
+    """
     boxes, spans = tree
     x, y = seeds[i, 0], seeds[i, 1]
     margin = 1e-3 * max(frame[1, 2] - frame[1, 0], frame[1, 3] - frame[1, 1])
     for k in range(4):
         cell[0, k, 0] = (frame[1, 2] + margin if k in (1, 2) else frame[1, 0] - margin) - x
         cell[0, k, 1] = (frame[1, 3] + margin if k >= 2 else frame[1, 1] - margin) - y
+        cell[0, k, 2] = -1
     count, reach = 4, np.inf
+    for j in likely:
+        dx, dy = seeds[j, 0] - x, seeds[j, 1] - y
+        count = clip(cell, count, dx, dy, (dx * dx + dy * dy) / 2, float(j))
     # Nearest first: the seed's own leaf, then the sibling of each ancestor.
     top, node = 0, leaf
     while node > 1:
@@ -133,8 +123,11 @@ def _voronoi_cell(
             continue
         for j in range(spans[node, 0], spans[node, 1]):
             dx, dy = seeds[j, 0] - x, seeds[j, 1] - y
-            if 0 < dx * dx + dy * dy < reach:
-                count = _clip(cell, count, dx, dy, (dx * dx + dy * dy) / 2)
+            is_new = 0 < dx * dx + dy * dy < reach
+            for k in range(len(likely) if is_new else 0):
+                is_new &= likely[k] != j
+            if is_new:
+                count = clip(cell, count, dx, dy, (dx * dx + dy * dy) / 2, float(j))
         reach = 0.0
         for k in range(count):
             reach = max(reach, 4 * (cell[0, k, 0] ** 2 + cell[0, k, 1] ** 2))
@@ -166,8 +159,8 @@ def _may_cut(x0: float, y0: float, x1: float, y1: float, cell: Array, count: int
 
 
 @kernel
-def _clip(polygon: Array, count: int, a: float, b: float, c: float) -> int:
-    """Keep the part of polygon[0] where a x + b y ≤ c; polygon[1] is scratch space."""
+def clip(polygon: Array, count: int, a: float, b: float, c: float, label: float) -> int:
+    """Keep the part of polygon[0] where a x + b y ≤ c; a new side gets the label."""
     farthest = -np.inf
     for k in range(count):
         farthest = max(farthest, a * polygon[0, k, 0] + b * polygon[0, k, 1])
@@ -175,6 +168,7 @@ def _clip(polygon: Array, count: int, a: float, b: float, c: float) -> int:
         return count
     kept = 0
     x0, y0 = polygon[0, count - 1, 0], polygon[0, count - 1, 1]
+    side = polygon[0, count - 1, 2]
     excess0 = a * x0 + b * y0 - c
     for k in range(count):
         x1, y1 = polygon[0, k, 0], polygon[0, k, 1]
@@ -185,23 +179,22 @@ def _clip(polygon: Array, count: int, a: float, b: float, c: float) -> int:
                 x0 + share * (x1 - x0),
                 y0 + share * (y1 - y0),
             )
+            polygon[1, kept, 2] = label if excess0 < 0 else side
             kept += 1
+        side = polygon[0, k, 2]
         if excess1 <= 0 and kept < polygon.shape[1]:
-            polygon[1, kept, 0], polygon[1, kept, 1] = x1, y1
+            polygon[1, kept, 0], polygon[1, kept, 1], polygon[1, kept, 2] = x1, y1, side
             kept += 1
         x0, y0, excess0 = x1, y1, excess1
     for k in range(kept):
-        polygon[0, k, 0], polygon[0, k, 1] = polygon[1, k, 0], polygon[1, k, 1]
+        for column in range(3):
+            polygon[0, k, column] = polygon[1, k, column]
     return kept
 
 
 @kernel
-def _meets(boxes: Array, cell: Array, count: int, x: float, y: float, stack: Array) -> bool:
-    """Whether the cell's bounding box meets a leaf of the tree."""
-    x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
-    for k in range(count):
-        x0, x1 = min(x0, x + cell[0, k, 0]), max(x1, x + cell[0, k, 0])
-        y0, y1 = min(y0, y + cell[0, k, 1]), max(y1, y + cell[0, k, 1])
+def meets(boxes: Array, x0: float, y0: float, x1: float, y1: float, stack: Array) -> bool:
+    """Whether a box meets a leaf of the tree."""
     stack[0], top = 1, 0
     while top >= 0:
         node, top = stack[top], top - 1
@@ -211,36 +204,3 @@ def _meets(boxes: Array, cell: Array, count: int, x: float, y: float, stack: Arr
             return True
         stack[top + 1], stack[top + 2], top = 2 * node, 2 * node + 1, top + 2
     return False
-
-
-@kernel
-def _ring_in_cell(ring: Array, x: float, y: float, cell: Array, count: int, out: Array) -> int:
-    """Clip a ring by the cell. Pieces stay joined along the cell's edges, which adds no area."""
-    kept = len(ring)
-    for k in range(kept):
-        out[0, k, 0], out[0, k, 1] = ring[k, 0] - x, ring[k, 1] - y
-    for k in range(count):
-        x0, y0 = cell[0, k, 0], cell[0, k, 1]
-        dx, dy = cell[0, (k + 1) % count, 0] - x0, cell[0, (k + 1) % count, 1] - y0
-        # The direction of an edge as short as rounding is noise.
-        if dx * dx + dy * dy > 1e-18 * (x0 * x0 + y0 * y0):
-            kept = _clip(out, kept, dy, -dx, dy * x0 - dx * y0)
-    return kept
-
-
-@kernel
-def _add_moments(polygon: Array, count: int, moments: Array, i: int) -> None:
-    area = x = y = 0.0
-    for k in range(count):
-        before = k - 1 if k > 0 else count - 1
-        x0, y0, x1, y1 = (
-            polygon[0, before, 0],
-            polygon[0, before, 1],
-            polygon[0, k, 0],
-            polygon[0, k, 1],
-        )
-        weight = x0 * y1 - y0 * x1
-        area, x, y = area + weight, x + weight * (x0 + x1), y + weight * (y0 + y1)
-    moments[i, 0] += area / 2
-    moments[i, 1] += x / 6
-    moments[i, 2] += y / 6

@@ -29,6 +29,7 @@ def voronoi_mesh(
     simplify: float | str | None = None,
     curved: bool = True,
     crs: Any = None,
+    threads: int = 1,
 ) -> Mesh:
     """A Voronoi mesh with Lloyd smoothing and short-edge removal.
 
@@ -49,6 +50,7 @@ def voronoi_mesh(
         simplify: "auto", or how far outlines and lines may move; by default they are kept exactly.
         curved: whether edges follow circles and ellipses, or are their chords.
         crs: the coordinate system to which GIS files are projected, such as "EPSG:32632".
+        threads: for the smoothing; the mesh does not depend on it.
     """
     from polyds.mesh.generate.voronoi import Options, generate
 
@@ -61,6 +63,7 @@ def voronoi_mesh(
     if iterations is None:
         iterations = 200 if points is None else 0
     check_count("cells", count)
+    check_count("threads", threads)
     check_count("iterations", iterations, least=0)
     check_count("seed", seed, least=0, most=2**63)
     check_range("tolerance", tolerance, 0, 1)
@@ -76,7 +79,16 @@ def voronoi_mesh(
     ):
         raise MeshError(f"simplify: expected auto or a distance, not {simplify!r}")
     options = Options(
-        count, iterations, tolerance, seed, short_edge_ratio, density, points, simplify, curved
+        count,
+        iterations,
+        tolerance,
+        seed,
+        short_edge_ratio,
+        density,
+        points,
+        simplify,
+        curved,
+        threads,
     )
     return generate(
         Domain(Description(domain, regions, wells, inner_lines, barriers, crs)), options
