@@ -114,7 +114,7 @@ def _from_domain(name, domain, order, mesher, solve, cells=10_000):
         repeats=3,
     )
     print(
-        f"the {name}, from domain to answer at r = {order}: error {error:.2e}, {ours.seconds:.2f} s\n"
+        f"{name}, domain to answer, r = {order}: error {error:.2e}, {ours.seconds:.2f} s\n"
         f"    Netgen and NGSolve, {triangles.ne:,} triangles: error {peer_error:.2e}, "
         f"{theirs.seconds:.2f} s; ratio {ours.seconds / theirs.seconds:.2f}\n"
         f"    the mesh alone: {voronoi.seconds:.2f} s, mean σ {voronoi.result.sigma.mean():.3f}; "

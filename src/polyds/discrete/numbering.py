@@ -54,7 +54,11 @@ class CellUnknowns:
             size = self.change.shape[1]
             local[:, :size] = np.einsum("cij,cj->ci", self.change, local[:, :size])
         self.own_part(load)[:] += local[:, :own]
-        np.add.at(load, self.shared.ravel(), (local[:, own:] * self.signs).ravel())
+        self.add_shared(local[:, own:], load)
+
+    def add_shared(self, local: Array, load: Array) -> None:
+        # An array from a cached kernel has a copy of the dtype, which `at` takes on its slow path.
+        np.add.at(load, self.shared.ravel(), (local * self.signs).ravel().view(np.float64))
 
 
 class Numbering:

@@ -79,7 +79,7 @@ class Operator:
                 local[:, :own] = unknowns.own_part(load)
                 eliminate_loads(elimination.steps, own, local)
                 unknowns.own_part(out)[:] = local[:, :own]
-                np.add.at(out, unknowns.shared.ravel(), (local[:, own:] * unknowns.signs).ravel())
+                unknowns.add_shared(local[:, own:], out)
         return out
 
     def expand(self, shared: Array, condensed: Array) -> Array:

@@ -16,6 +16,9 @@ from polyds.linalg.dissection import Dissection
 from polyds.linalg.fronts import Fronts
 from polyds.linalg.parts import CellMatrix, Parts
 
+# On smaller blocks, LAPACK spends most of its time in getting ready.
+_MOST_BY_HAND = 64
+
 
 class Cholesky(Fronts):
     """`entries` is the size of the factor."""
@@ -40,10 +43,12 @@ class Cholesky(Fronts):
                 _add_update(*waiting.pop(), local, a, bt, c)
             else:
                 _add_parts(self._parts, entering, self._places, local, a, bt, c)
-            if own and dpotrf(a.T, 1, 0, 1)[1] != 0:
+            is_small = own <= _MOST_BY_HAND
+            if not (_factorize_rows(a, bt) if is_small else dpotrf(a.T, 1, 0, 1)[1] == 0):
                 return False
-            if bt.size:
+            if bt.size and not is_small:
                 dtrsm(1.0, a.T, bt.T, 1, 1, 1, 0, 1)
+            if bt.size:
                 dsyrk(-1.0, bt.T, 1.0, c.T, 0, 1, 1)
             waiting.append((border, c))
         return True
@@ -53,6 +58,32 @@ class Cholesky(Fronts):
         x = right_side[self._order]
         _substitute(self._factor, self._blocks, self._starts, self._borders, self._border_starts, x)
         return np.append(x, 0.0)[self._places]
+
+
+@simd_kernel
+def _factorize_rows(a: Array, bt: Array) -> bool:
+    """Lᵀ and L⁻¹ Bᵀ in place, row by row; whether A is positive definite."""
+    for i in range(len(a)):
+        _reduce_row(a, i, a, np.uint64(i))
+        if not a[i, i] > 0:
+            return False
+        _reduce_row(a, i, bt, np.uint64(0))
+        inverse = 1 / np.sqrt(a[i, i])
+        for j in range(np.uint64(i), np.uint64(len(a))):
+            a[i, j] *= inverse
+        for j in range(bt.shape[1]):
+            bt[i, j] *= inverse
+    return True
+
+
+@simd_kernel
+def _reduce_row(a: Array, i: int, rows: Array, first: np.uint64) -> None:
+    """Take a[k, i] × row k off row i for each k < i, four a pass, from the column `first` on."""
+    for k in range(0, i, 4):
+        k1, k2, k3 = min(k + 1, i - 1), min(k + 2, i - 1), min(k + 3, i - 1)
+        c0, c1, c2, c3 = a[k, i], a[k1, i] * (k1 > k), a[k2, i] * (k2 > k1), a[k3, i] * (k3 > k2)
+        for j in range(first, np.uint64(rows.shape[1])):
+            rows[i, j] -= c0 * rows[k, j] + c1 * rows[k1, j] + c2 * rows[k2, j] + c3 * rows[k3, j]
 
 
 @kernel

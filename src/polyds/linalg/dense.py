@@ -11,7 +11,7 @@ from polyds.common.jit import simd_kernel
 
 
 @simd_kernel
-def _products(a: Array, b: Array, symmetric: bool, out: Array) -> None:
+def products(a: Array, b: Array, symmetric: bool, out: Array) -> None:
     """out = a bᵀ, three rows by three at a time so that nine sums stay in registers."""
     rows, columns = a.shape[0], b.shape[0]
     for i0 in range(0, rows, 3):
@@ -44,7 +44,7 @@ def weighted_products(a: Array, b: Array, weights: Array, symmetric: bool) -> Ar
             for component in range(components):
                 for p in range(points):
                     weighted[i, component, p] = a[cell, i, component, p] * weights[cell, p]
-        _products(weighted.reshape(rows, components * points), b[cell], symmetric, out[cell])
+        products(weighted.reshape(rows, components * points), b[cell], symmetric, out[cell])
     return out
 
 

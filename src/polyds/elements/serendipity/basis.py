@@ -14,7 +14,8 @@ from polyds.elements.batch import PolygonBatch
 from polyds.elements.serendipity import lines
 from polyds.elements.serendipity.correction import Layout, correct_gradients
 from polyds.elements.serendipity.residues import edge_coefficients
-from polyds.elements.serendipity.tabulation import BasisArrays, evaluate, tabulate
+from polyds.elements.serendipity.stiffness import split_stiffness
+from polyds.elements.serendipity.tabulation import BasisArrays, evaluate, of_cell, tabulate
 from polyds.elements.shape import serendipity_dimension
 from polyds.errors import ElementError
 from polyds.linalg import dense
@@ -137,7 +138,8 @@ class SerendipityBasis(Potentials):
         self, points: Array, weights: Array, diffusion: Array, sources: Array
     ) -> tuple[Array, Array]:
         # One cell at a time, so that its tables stay in the cache and Python's lock stays free.
-        return _stiffness(
+        sides = self.batch.sides
+        known = (
             _TAG,
             self._layout,
             self._arrays,
@@ -145,9 +147,13 @@ class SerendipityBasis(Potentials):
             self.batch.vertices,
             points,
             weights,
-            weights * diffusion,
-            sources,
         )
+        is_full = self.power == self.order - sides + 2
+        # At lower orders, the supplements are too large a part of the basis to save anything.
+        if diffusion.shape[1] == 1 and is_full and sides > 3 and self.order > 3:
+            matrices, loads = split_stiffness(*known, sources)
+            return matrices * diffusion[:, :, None], loads
+        return _stiffness(*known, weights * diffusion, sources)
 
 
 @kernel
@@ -166,15 +172,7 @@ def _stiffness(
     size, loads = sides * (len(layout.traces) - 1) + len(bubbles), sources.shape[1]
     matrices, out = np.empty((cells, size, size)), np.empty((cells, loads, size))
     for cell in range(cells):
-        one = slice(cell, cell + 1)
-        own = BasisArrays(
-            basis.lines[one],
-            basis.pairs[one],
-            basis.coordinates[one],
-            basis.coefficients[one],
-            basis.scales[one],
-            basis.frames[one],
-        )
+        one, own = slice(cell, cell + 1), of_cell(basis, cell)
         values, gradients = tabulate(own, bubbles, points[one])
         if sides > 3:
             correct_gradients(

@@ -49,34 +49,34 @@ def correct_gradients(
         weighted_products(rows, tests, weights, True),
         weighted_products(rows, components, weights, False),
     )
-    systems = _side_by_side(mass, moments)
-    _subtract_boundary_terms(
+    systems = side_by_side(mass, moments)
+    subtract_boundary_terms(
         edge_moments(frames, vertices, degree), vertices, traces, owners, systems
     )
     if degree > 0:
         lower = monomials(frames, points, degree - 1).reshape(cells, -1, 1, size)
-        _add_divergence_terms(
+        add_divergence_terms(
             weighted_products(lower, values, weights, False), frames, powers, systems
         )
     eliminate(systems, count)
-    add_combinations(_negated_solutions(systems), tests, components)
+    add_combinations(negated_solutions(systems), tests, components)
 
 
 @simd_kernel
-def _side_by_side(left: Array, right: Array) -> Array:
-    cells, count, columns = right.shape
-    out = np.empty((cells, count, count + columns))
+def side_by_side(left: Array, right: Array) -> Array:
+    (cells, count, columns), first = right.shape, left.shape[2]
+    out = np.empty((cells, count, first + columns))
     for cell in range(cells):
         for i in range(count):
-            for j in range(count):
+            for j in range(first):
                 out[cell, i, j] = left[cell, i, j]
             for j in range(columns):
-                out[cell, i, count + j] = right[cell, i, j]
+                out[cell, i, first + j] = right[cell, i, j]
     return out
 
 
 @simd_kernel
-def _negated_solutions(systems: Array) -> Array:
+def negated_solutions(systems: Array) -> Array:
     cells, count, columns = systems.shape
     out = np.empty((cells, columns - count, count))
     for cell in range(cells):
@@ -87,7 +87,7 @@ def _negated_solutions(systems: Array) -> Array:
 
 
 @simd_kernel
-def _subtract_boundary_terms(
+def subtract_boundary_terms(
     moments: Array, vertices: Array, traces: Array, owners: Array, out: Array
 ) -> None:
     """∫_∂E φ m ν, from the known polynomial traces; each has at most two Legendre terms."""
@@ -106,7 +106,7 @@ def _subtract_boundary_terms(
 
 
 @simd_kernel
-def _add_divergence_terms(lower: Array, frames: Array, powers: Array, out: Array) -> None:
+def add_divergence_terms(lower: Array, frames: Array, powers: Array, out: Array) -> None:
     """Q(φ ∇m), from Q(φ m) for the monomials of one degree less."""
     count = len(powers)
     for cell in range(len(lower)):

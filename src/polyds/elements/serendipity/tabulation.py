@@ -45,7 +45,7 @@ def tabulate(basis: BasisArrays, bubble_powers: Array, points: Array) -> tuple[A
         for k in range(sides):
             _rational_terms(line, lam, pairs[cell, k], k, products, x, work, terms)
             _polynomial_terms(coordinates[cell], k, products, x, terms)
-            _add_edge_terms(coefficients[cell], k, terms, jets)
+            _add_edge_terms(coefficients[cell], k, terms, jets, 3)
         if len(bubble_powers) > 0:
             _bubbles(line, lam, products, frames[cell], bubble_powers, x, jets)
         for function in range(len(jets)):
@@ -55,6 +55,56 @@ def tabulate(basis: BasisArrays, bubble_powers: Array, points: Array) -> tuple[A
                 for p in range(count):
                     gradients[cell, function, axis, p] = jets[function, axis + 1, p]
     return values, gradients
+
+
+@simd_kernel
+def of_cell(basis: BasisArrays, cell: int) -> BasisArrays:
+    """A batch of that cell alone."""
+    lines, pairs, coordinates, coefficients, scales, frames = basis
+    one = slice(cell, cell + 1)
+    return BasisArrays(
+        lines[one], pairs[one], coordinates[one], coefficients[one], scales[one], frames[one]
+    )
+
+
+@simd_kernel
+def values_and_supplements(
+    basis: BasisArrays, bubble_powers: Array, owners: Array, x: Array
+) -> tuple[Array, Array, Array]:
+    """For a batch of one cell: the values, the supplements' gradients, and each function's shares.
+
+    Supplement (k, l), for k < l, is the rational term of edge k for edge l. That of l for k is a
+    polynomial less (−1)^q times it.
+    """
+    lines, pairs, coordinates, coefficients, scales, frames = basis
+    (_, sides, traces, term_count), count, line = coefficients.shape, x.shape[1], lines[0]
+    size, supplements = sides * (traces - 1) + len(bubble_powers), sides * (sides - 3) // 2
+    values, slopes = np.empty((1, size, count)), np.empty((1, supplements, 2, count))
+    jets, shares = np.empty((size, 3, count)), np.zeros((size, supplements))
+    lam, terms = np.empty((sides, count)), np.empty((term_count, 3, count))
+    products, work, number = np.empty((sides, 3, count)), np.empty((3, count)), 0
+    sign = 1.0 if (term_count - sides + 3) % 2 else -1.0
+    _distances(line, x, lam)
+    _vertex_products(line, lam, scales[0], jets, products)
+    for k in range(sides):
+        _rational_terms(line, lam, pairs[0, k], k, products, x, work, terms)
+        _polynomial_terms(coordinates[0], k, products, x, terms)
+        _add_edge_terms(coefficients[0], k, terms, jets, 1)
+        for j in range(min(sides - 3, sides - k - 2)):
+            for trace in range(traces):
+                shares[owners[k, trace], number] += coefficients[0, k, trace, j]
+                mirrored = coefficients[0, k + j + 2, trace, sides - 4 - j]
+                shares[owners[k + j + 2, trace], number] += sign * mirrored
+            for axis in range(2):
+                for p in range(count):
+                    slopes[0, number, axis, p] = terms[j, axis + 1, p]
+            number += 1
+    if len(bubble_powers) > 0:
+        _bubbles(line, lam, products, frames[0], bubble_powers, x, jets)
+    for function in range(size):
+        for p in range(count):
+            values[0, function, p] = jets[function, 0, p]
+    return values, slopes, shares
 
 
 @simd_kernel
@@ -164,11 +214,11 @@ def _polynomial_terms(t: Array, k: int, products: Array, x: Array, out: Array) -
 
 
 @simd_kernel
-def _add_edge_terms(coefficients: Array, k: int, terms: Array, jets: Array) -> None:
-    """Complete the edge's two vertex functions, and form its own functions."""
+def _add_edge_terms(coefficients: Array, k: int, terms: Array, jets: Array, parts: int) -> None:
+    """Complete the edge's two vertex functions and form its own, in the first parts of each jet."""
     sides, traces, term_count = coefficients.shape
-    size, last = 3 * terms.shape[2], term_count - 1
-    source, target = terms.reshape(term_count, size), jets.reshape(len(jets), size)
+    size, last = parts * terms.shape[2], term_count - 1
+    source, target = terms.reshape(term_count, -1), jets.reshape(len(jets), -1)
     for trace in range(traces):
         function = (k + trace) % sides if trace < 2 else sides + k * (traces - 2) + trace - 2
         if trace >= 2:
