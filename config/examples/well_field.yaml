@@ -25,4 +25,20 @@ problems:
 studies:
   well_field:
     problem: pumping
+    paths: # where the water of each well comes from, and how many days it takes
+      backward: true
+      porosity: 5 # 0.25 times a thickness of 20 m
+      from: # 1 m from each well
+        - [499581, 5600230]
+        - [499580, 5600231]
+        - [499579, 5600230]
+        - [499580, 5600229]
+        - [500061, 5600480]
+        - [500060, 5600481]
+        - [500059, 5600480]
+        - [500060, 5600479]
+        - [500561, 5600400]
+        - [500560, 5600401]
+        - [500559, 5600400]
+        - [500560, 5600399]
     methods: {ds: 3, mixed_full: 3}

@@ -115,6 +115,31 @@ rule tabulate_eigenvalues:
         RUN_STEP
 
 
+rule tabulate_paths:
+    """The table of a study with `paths`."""
+    input:
+        RUN.inputs(PLAN.path_table),
+    output:
+        report(
+            paths.of_study("{study}", "paths.csv"),
+            category="Study {study}",
+            subcategory="Tables and plots",
+        ),
+    log:
+        paths.log("tabulate_paths", "{study}"),
+    benchmark:
+        paths.benchmark("tabulate_paths", "{study}")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=SMALL.mem_mb,
+        runtime=SMALL.runtime,
+    params:
+        job=RUN.job(PLAN.path_table),
+    shell:
+        RUN_STEP
+
+
 rule write_report:
     """The self-contained page, and the summary that ends a run."""
     input:

@@ -36,6 +36,7 @@ STEPS = {
     "tabulate_study": ("summaries", _REPORTING),
     "tabulate_adaptation": ("summaries", _REPORTING),
     "tabulate_eigenvalues": ("summaries", _REPORTING),
+    "tabulate_paths": ("summaries", _REPORTING),
     "write_report": ("summaries", _REPORTING),
 }
 # The entries of a description that tell one step's jobs apart.

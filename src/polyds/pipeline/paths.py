@@ -1,5 +1,7 @@
 """Where every output goes. Given "{family}" and the like, each function is a rule's pattern."""
 
+from collections.abc import Mapping
+
 RESERVED_FAMILIES = ("input",)
 RESERVED_STUDIES = ("logs", "meshes")
 
@@ -11,6 +13,15 @@ PROVENANCE = "results/provenance.json"
 JOBS = ".snakemake/polyds"
 # The kinds of study that have many solutions for each run, and what those are called.
 SERIES = {"transient": "times", "eigen": "modes"}
+
+
+def variant(level: str, values: Mapping[str, float]) -> str:
+    """What stands for a level in paths. It has no comma, at which Snakemake splits wildcards."""
+    return "_".join([level, *(f"{name}={values[name]}" for name in sorted(values))])
+
+
+def described(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in values.items())
 
 
 def mesh(family: str, level: str, suffix: str = "npz") -> str:
@@ -31,6 +42,11 @@ def element_picture(name: str) -> str:
 
 def solution(study: str, family: str, level: str, run: tuple[str, int], suffix: str) -> str:
     return f"results/{study}/{family}/{level}/{run[0]}_r{run[1]}.{suffix}"
+
+
+def flow_paths(stored: str) -> str:
+    """The VTK lines beside a stored solution."""
+    return f"{stored.removesuffix('.npz')}_paths.vtu"
 
 
 def series(study: str, family: str, level: str, run: tuple[str, int], kind: str) -> str:

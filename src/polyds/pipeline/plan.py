@@ -31,6 +31,8 @@ _SOLVE_KEYS = {
     "probes",
     "profiles",
 }
+# A sweep may have thousands of meshes and solutions.
+_PICTURED_COMBINATIONS = 6
 
 
 def _once(method: Callable[..., Task]) -> Callable[..., Task]:
@@ -56,8 +58,9 @@ def _named(study: str, family: str, level: str) -> dict[str, Any]:
 class Plan:
     def __init__(self, files: list[Path], overrides: dict[str, Any], home: Path | None) -> None:
         """The arguments are those of `load_config`."""
-        self.config, self._family_files = load_config(files, overrides, home)
-        self.levels = {name: family.levels() for name, family in self.config.meshes.items()}
+        self.config, self._layout = load_config(files, overrides, home)
+        # In a sweep, the wildcard `level` names a variant of a mesh, or a case of a study.
+        self.levels, self._cases = self._layout.meshes, self._layout.cases
         self.studies = self.config.studies
         self.tasks: dict[tuple[str, ...], Task] = {}
         read = [file for key in self._all(self.levels) for file in self._mesh_files(*key)]
@@ -71,10 +74,11 @@ class Plan:
         return [(family, level) for family in families for level in self.levels[family]]
 
     def _of(self, study: str) -> list[tuple[str, str]]:
-        return self._all(self.config.families_of(study))
+        return [(family, name) for family, cases in self._cases[study].items() for name in cases]
 
     def _cells(self, w: Any) -> int:
-        return resources.cell_count(self.levels[w.family][w.level])
+        name = self._cases[w.study][w.family][w.level].mesh if hasattr(w, "study") else w.level
+        return resources.cell_count(self.levels[w.family][name])
 
     def _adapted_cells(self, w: Any) -> dict[int, int]:
         """For each ds order; empty if the study does not adapt."""
@@ -113,7 +117,7 @@ class Plan:
     def _mesh_files(self, family: str, level: str) -> list[str]:
         keys = self.levels[family][level]
         if keys["generator"] != "file":
-            return self._family_files[family]
+            return self._layout.files[family]
         return [keys["files"], *map(str, sibling_files(Path(keys["files"])))]
 
     @_once
@@ -141,7 +145,8 @@ class Plan:
 
     @_once
     def mesh_picture(self, family: str) -> Task:
-        levels = list(self.levels[family])
+        most = max(len(self.config.meshes[family].levels()), _PICTURED_COMBINATIONS)
+        levels = list(self.levels[family])[:most]
         meshes = _outputs([self.mesh(family, level) for level in levels], ".npz")
         description = {"family": family, "levels": levels}
         return Task("draw_meshes", description, [paths.mesh_picture(family)], meshes)
@@ -170,12 +175,15 @@ class Plan:
     # Solves
 
     def _rasters(self, study: str) -> list[str]:
-        return raster_files(self.config.problem_of(study))
+        traced = self.studies[study].paths
+        return raster_files([self.config.problem_of(study), traced and traced.porosity])
 
     def _files(self, study: str, where: tuple[str, str, str], suffix: str) -> list[str]:
         kind, count = self.studies[study].kind, len(self.studies[study].frames)
         runs = self.runs(study)
-        return [file for run in runs for file in paths.of_run(where, run, kind, count, suffix)]
+        files = [file for run in runs for file in paths.of_run(where, run, kind, count, suffix)]
+        traced = self.studies[study].traced_runs if suffix == "vtu" else []
+        return files + [paths.flow_paths(paths.solution(*where, run, "npz")) for run in traced]
 
     def solutions(self, study: str, suffix: str) -> list[str]:
         """The patterns of a level's files, for all methods and orders."""
@@ -184,16 +192,20 @@ class Plan:
     @_once
     def solve(self, study: str, family: str, level: str) -> Task:
         where, runs = (study, family, level), self.runs(study)
+        case = self._cases[study][family][level]
+        keys = _SOLVE_KEYS | ({"paths"} if self.studies[study].paths else set())
         description = _named(*where) | {
-            "mesh": self.levels[family][level],
-            "problem": self.config.problem_of(study),
+            "mesh": self.levels[family][case.mesh],
+            "problem": self.config.problem_of(study, case.parameters),
             "kind": self.studies[study].kind,
             "frames": self.studies[study].frames,
-            "options": self.studies[study].model_dump(include=_SOLVE_KEYS, by_alias=True),
+            "options": self.studies[study].model_dump(include=keys, by_alias=True),
             "runs": runs,
         }
+        if case.parameters:
+            description["case"] = vars(case) | {"parameters": dict(sorted(case.parameters.items()))}
         outputs = [*self._files(study, where, "npz"), paths.measures(*where)]
-        measure = self.measure(family, level)
+        measure = self.measure(family, case.mesh)
         needs = measure.needs | _outputs([measure])
         return Task("solve_level", description, outputs, needs, self._rasters(study))
 
@@ -228,7 +240,7 @@ class Plan:
 
     @_once
     def collection(self, study: str, family: str) -> Task:
-        levels, runs = list(self.levels[family]), self.runs(study)
+        levels, runs = list(self._cases[study][family]), self.runs(study)
         return Task(
             "collect_levels",
             {"study": study, "family": family, "runs": runs, "levels": levels},
@@ -243,10 +255,15 @@ class Plan:
         return list(dict(sorted(self.runs(study))).items())
 
     def _pictured_levels(self, study: str) -> list[tuple[str, str]]:
-        chosen = self.studies[study].pictures
-        if chosen is True:
-            return list(dict(self._of(study)).items())
-        return [(family, level) for family, level in self._of(study) if level in (chosen or [])]
+        chosen, pictured = self.studies[study].pictures, []
+        for family, cases in self._cases[study].items():
+            groups: dict[str, list[str]] = {}
+            for name, case in cases.items():
+                if chosen is True or case.level in (chosen or []):
+                    groups.setdefault(paths.described(case.parameters), []).append(name)
+            for names in list(groups.values())[:_PICTURED_COMBINATIONS]:
+                pictured += [(family, name) for name in (names[-1:] if chosen is True else names)]
+        return pictured
 
     @_once
     def field_picture(self, study: str, family: str, level: str) -> Task:
@@ -278,6 +295,8 @@ class Plan:
 
     def _study(self, study: str) -> dict[str, Any]:
         families = self._families(self.config.families_of(study))
+        for name, cases in self._cases[study].items():
+            families[name] |= {"levels": list(cases), "swept": list(self.studies[study].sweep)}
         if not self.studies[study].published:
             families = {name: family | {"published": None} for name, family in families.items()}
         return {"study": study, "families": families}
@@ -305,6 +324,11 @@ class Plan:
         return Task("tabulate_eigenvalues", self._study(study), outputs, measures)
 
     @_once
+    def path_table(self, study: str) -> Task:
+        outputs, measures = [paths.of_study(study, "paths.csv")], self.study_tables(study).needs
+        return Task("tabulate_paths", self._study(study), outputs, measures)
+
+    @_once
     def report(self) -> Task:
         tables = [self.regularity_table(), *map(self.study_tables, self.studies)]
         pictures = [*map(self.mesh_picture, self.levels)]
@@ -313,6 +337,8 @@ class Plan:
             pictures += [self.field_picture(study, *key) for key in self._pictured_levels(study)]
             if self.studies[study].eigenvalues:
                 tables.append(self.eigenvalue_table(study))
+            if self.studies[study].paths:
+                tables.append(self.path_table(study))
             if self.studies[study].adapt:
                 tables.append(self.adaptation_table(study))
                 pictures += [
@@ -321,7 +347,8 @@ class Plan:
         # The page is made from the figures behind the tables.
         figures = {file: task for table in tables for file, task in table.needs.items()}
         description = {
-            "config": self.config.model_dump(mode="json", by_alias=True, exclude_unset=True),
+            "config": self.config.model_dump(mode="json", by_alias=True, exclude_unset=True)
+            | ({"meshes": self._layout.written} if self._layout.written else {}),
             "families": self._families(self.levels),
             "studies": [
                 self._study(name) | {"pictures": self._pictured_levels(name)}

@@ -10,6 +10,7 @@ from polyds.common.names import shorten
 from polyds.errors import ProblemError
 from polyds.problem.coefficients import check_keys
 from polyds.problem.formulas.formula import Formula
+from polyds.problem.parameters import with_constants
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,9 @@ def _parse(name: str, options: Any) -> PointSource:
         check_keys(options, ("at", "rate"), key)
     if not isinstance(options, Mapping) or len(options) != 2:
         raise ProblemError(f"{key}: expected {{at: [x, y], rate: q}}, not {shorten(options)}")
+    at = with_constants(options["at"], f"{key}.at")
     try:
-        x, y = np.array(options["at"], dtype=float).reshape(2).tolist()
+        x, y = np.array(at, dtype=float).reshape(2).tolist()
     except (TypeError, ValueError):
         x = y = np.nan
     if not np.isfinite([x, y]).all():

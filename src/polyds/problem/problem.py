@@ -20,6 +20,7 @@ from polyds.problem.boundary import Rule
 from polyds.problem.coefficients import FORMS, is_block, parse_coefficient
 from polyds.problem.equation import Equation
 from polyds.problem.fields import MeshLike, Moment, constant_field
+from polyds.problem.parameters import checked_parameters, with_constants, with_parameters
 from polyds.problem.point_sources import parse_point_sources
 from polyds.problem.rasters.raster import check_pixels, with_pixels
 from polyds.problem.timeline import Timeline
@@ -60,6 +61,7 @@ class Problem:
         point_sources: by name, as `{"at": [x, y], "rate": q}`; a positive rate adds to the domain.
         storage: s; 1 by default.
         initial: p at t = 0, or a steady nonlinear solve's first guess; `exact` or 0 by default.
+        parameters: numbers by name, which any formula may use.
     """
 
     def __init__(
@@ -76,6 +78,7 @@ class Problem:
         point_sources: Any = None,
         storage: Any = None,
         initial: Any = None,
+        parameters: Any = None,
         **unknown: Any,
     ) -> None:
         given = {
@@ -92,10 +95,13 @@ class Problem:
             "initial": initial,
         }
         for key in unknown:
-            raise ProblemError(f"unknown key '{key}'. {suggest(key, given)}")
+            raise ProblemError(f"unknown key '{key}'. {suggest(key, [*given, 'parameters'])}")
         self.arguments = {key: value for key, value in given.items() if value is not None}
         # Files are read once, so that a stored solution holds the pixels that were solved with.
         self._with_pixels = {key: with_pixels(value, key) for key, value in self.arguments.items()}
+        if values := checked_parameters({} if parameters is None else parameters):
+            self._with_pixels = with_parameters(self._with_pixels, values)
+            self.arguments["parameters"] = self._with_pixels["parameters"] = values
         if isinstance(initial, str) and initial.strip() == "exact":
             if exact is None:
                 raise ProblemError("initial: is the word `exact`, but the problem has no `exact`")
@@ -116,7 +122,7 @@ class Problem:
             Rule(rule, f"boundary[{number}]", exact is not None)
             for number, rule in enumerate(boundary)
         ]
-        self.point_sources = parse_point_sources({} if point_sources is None else point_sources)
+        self.point_sources = parse_point_sources(self._with_pixels.get("point_sources", {}))
         self._variables = {key: variables_in(value) for key, value in self._formulas().items()}
         for key in ("exact", "exact_gradient", "initial"):
             if key in self.using("p"):
@@ -131,7 +137,7 @@ class Problem:
         for rule in self.rules:
             values[f"{rule.key}.{rule.kind}"] = rule.given_value
             values[f"{rule.key}.robin.coefficient"] = rule.given_coefficient
-        for name, source in self.arguments.get("point_sources", {}).items():
+        for name, source in self._with_pixels.get("point_sources", {}).items():
             values[f"point_sources.{name}.rate"] = source["rate"]
         return values
 
@@ -185,14 +191,14 @@ class Problem:
             for rule in self.rules
         ]
         kept = {key: value for key, value in self._with_pixels.items() if key in _COEFFICIENTS}
-        return Problem(boundary=rules, **kept)
+        return Problem(boundary=rules, parameters=self.arguments.get("parameters"), **kept)
 
     def check_for_any_mesh(self) -> None:
         """Refuse a list with one entry per cell, and a constant D that no mesh could take."""
         for key, value in self.arguments.items():
             if key in _RANKS and isinstance(value, list) and not is_block(value, _RANKS[key]):
                 raise ProblemError(f"{key}: expected {FORMS[_RANKS[key]]}, not {shorten(value)}")
-        given = self.arguments.get("diffusion", 1)
+        given = with_constants(self._with_pixels.get("diffusion", 1), "diffusion")
         if np.array(given).dtype.kind in "if":
             tensor = np.array(given) if np.ndim(given) else given * np.eye(2)
             if tensor[0, 1] != tensor[1, 0] or np.linalg.eigvalsh(tensor)[0] <= 0:

@@ -15,7 +15,7 @@ from polyds.common.limits import check_count, check_subdivisions
 from polyds.common.names import suggest
 from polyds.discrete.options import check_formulation, check_solver
 from polyds.elements.shape import convex_polygon, serendipity_dimension
-from polyds.errors import ElementError, MeshError, PolydsError
+from polyds.errors import ElementError, MeshError, PolydsError, ProblemError
 from polyds.geometry.domain import Description, Domain
 from polyds.geometry.points import seed_points
 from polyds.geometry.shapes import rectangle
@@ -25,8 +25,10 @@ from polyds.pipeline.config import plugins
 from polyds.pipeline.config.families import FileFamily, GridFamily, OwnFamily, VoronoiFamily
 from polyds.pipeline.config.models import Config, ElementPicture, Study
 from polyds.pipeline.config.types import check_name
-from polyds.problem.coefficients import region_names
+from polyds.problem.arguments import variables_in
+from polyds.problem.coefficients import parse_coefficient, region_names
 from polyds.problem.formulas.formula import Formula
+from polyds.problem.parameters import with_parameters
 from polyds.problem.problem import Problem
 
 
@@ -38,7 +40,8 @@ class Checker:
         files: for each family, the files that all of its levels read.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, known: dict[str, Any]) -> None:
+        """`known` keeps the families already checked, which the combinations of a sweep share."""
         self.faults: list[str] = []
         self.files: dict[str, list[str]] = {}
         self._config = config
@@ -48,13 +51,14 @@ class Checker:
         self._check_folders("studies", config.studies, paths.RESERVED_STUDIES)
         for name, family in config.meshes.items():
             with self._under(f"meshes.{name}."):
-                if isinstance(family, VoronoiFamily):
-                    given = {key.name: getattr(family, key.name) for key in fields(Description)}
-                    self._domains[name] = Domain(Description(**given))
-                self.files[name] = _check_family(family, self._domains.get(name))
+                if (text := repr(family)) not in known:
+                    domain = _domain_of(family)
+                    known[text] = family, domain, _check_family(family, domain)
+                config.meshes[name], domain, self.files[name] = known[text]
+                self._domains |= {} if domain is None else {name: domain}
         for name, keys in config.problems.items():
             with self._under(f"problems.{name}."):
-                self._problems[name] = Problem(**keys.model_dump())
+                self._problems[name] = Problem(**keys.model_dump(), parameters=config.parameters)
                 self._problems[name].check_for_any_mesh()
         for name, study in config.studies.items():
             self.faults += [f"studies.{name}.{fault}" for fault in self._study_faults(name, study)]
@@ -105,10 +109,11 @@ class Checker:
             yield "adapt: refines for the method ds; add an order to `methods`, as in {ds: 4}"
         yield from _clashes(study)
         known = {family: config.meshes[family] for family in families if family in config.meshes}
-        levels = dict.fromkeys(level for family in known.values() for level in family.levels())
-        for level in [] if isinstance(study.pictures, bool) else study.pictures:
-            if level not in levels:
-                yield f"pictures: the study has no level '{level}'. {suggest(level, levels)}"
+        if not study.sweep:
+            yield from picture_faults(study, [k for f in known.values() for k in f.levels()])
+        if study.paths:
+            with self._under(f"studies.{name}.paths."):
+                _check_porosity(with_parameters(study.paths.porosity, config.parameters))
         if study.vtk and study.subdivisions:
             # A file's cells are counted when it has been read.
             generated = [f for f in known.values() if isinstance(f, GridFamily | VoronoiFamily)]
@@ -140,11 +145,41 @@ class Checker:
                     self.faults.append(fault)
 
 
+def picture_faults(study: Study, levels: list[str]) -> Iterator[str]:
+    for level in [] if isinstance(study.pictures, bool) else study.pictures:
+        if level not in levels:
+            hint = suggest(level, dict.fromkeys(levels))
+            yield f"pictures: the study has no level '{level}'. {hint}"
+
+
+def _check_porosity(porosity: Any) -> None:
+    parse_coefficient(porosity, "porosity", 0)
+    if variables_in(porosity):
+        raise ProblemError("porosity: it cannot depend on t or p")
+    if not isinstance(porosity, dict | list):
+        constant = Formula.parse(porosity, "porosity").constant
+        if constant is not None and constant <= 0:
+            raise ProblemError(f"porosity: must be positive, not {constant:g}")
+
+
+def _domain_of(family: Any) -> Domain | None:
+    if not isinstance(family, VoronoiFamily):
+        return None
+    return Domain(Description(**{k.name: getattr(family, k.name) for k in fields(Description)}))
+
+
 def _clashes(study: Study) -> Iterator[str]:
     """Keys of a study that do not go together."""
     kinds = [key for key in ("adapt", "times", "eigenvalues") if getattr(study, key)]
     for key in kinds[1:]:
         yield f"{key}: cannot be combined with `{kinds[0]}`; give each a study of its own"
+    if study.paths and (study.times or study.eigenvalues):
+        key = "times" if study.times else "eigenvalues"
+        yield f"paths: cannot be combined with `{key}`; they need a steady flow"
+    elif study.paths and not (
+        study.adapt or study.methods.mixed_full or study.methods.mixed_reduced
+    ):
+        yield "paths: need a mixed solution; add one to `methods`, as in {mixed_full: 2}"
     if "time_tolerance" in study.model_fields_set and not study.times:
         yield "time_tolerance: needs `times`"
     for method in ("mixed_full", "mixed_reduced"):
@@ -156,7 +191,8 @@ def _missing_names(problem: Problem, domain: Domain | None) -> Iterator[tuple[st
     """A generated mesh has only the names of its domain, and a regular one has none."""
     regions, named = (domain.regions, domain.named) if domain else ({}, {})
     for key, value in problem.arguments.items():
-        for name in region_names(value) if key not in ("boundary", "point_sources") else []:
+        is_coefficient = key not in ("boundary", "point_sources", "parameters")
+        for name in region_names(value) if is_coefficient else []:
             if name not in regions:
                 yield key, f"region '{name}'. {suggest(name, regions)}"
     for rule in problem.rules:

@@ -3,26 +3,39 @@
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from polyds.common.files import PathLike
 from polyds.common.names import shorten, suggest
-from polyds.errors import ConfigError
-from polyds.pipeline.config.checks import Checker
+from polyds.errors import ConfigError, PolydsError
+from polyds.pipeline.config.checks import Checker, picture_faults
 from polyds.pipeline.config.families import KINDS, BaseFamily, FileFamily
-from polyds.pipeline.config.models import Config
+from polyds.pipeline.config.models import Config, Parameters
+from polyds.pipeline.config.numbers import FamilyNumbers
+from polyds.pipeline.config.sweeps import (
+    Layout,
+    Used,
+    Values,
+    combinations,
+    naming_values,
+    sweep_faults,
+)
 from polyds.pipeline.config.yaml_text import ConfigText, from_snakemake
+from polyds.pipeline.paths import described
+from polyds.pipeline.report.results import ALL_COLUMNS
+from polyds.problem.parameters import checked_parameters
 
+Model = TypeVar("Model", bound=BaseModel)
 _MOST_FAULTS = 20
 _SNAKEFILE = "the Snakefile's config"
 
 
 def load_config(
     files: Sequence[PathLike], overrides: Mapping[str, Any], home: Path | None = None
-) -> tuple[Config, dict[str, list[str]]]:
-    """The config, and the files that each family reads. Later files and `overrides` win.
+) -> tuple[Config, Layout]:
+    """The config, and the meshes and cases that it comes to. Later files and `overrides` win.
 
     Mesh files are relative to `home` if it is given, and otherwise to the working directory.
     """
@@ -57,18 +70,83 @@ class _Faults(Exception):
     """Its arguments are messages that each start with a key's path."""
 
 
-def _checked(content: dict[str, Any], home: Path | None) -> tuple[Config, dict[str, list[str]]]:
+def _checked(content: dict[str, Any], home: Path | None) -> tuple[Config, Layout]:
+    """With the parameters' own values first, and then with each combination of each sweep."""
+    known: dict[str, Any] = {}
+    defaults = _parameters(content)
+    config, files, used = _with_values(content, defaults, home, known)
+    _refuse([f"studies.{s}.{f}" for s in config.studies for f in sweep_faults(config, s, used)])
+    layout = Layout(files, content["meshes"] if defaults else {}, {name: {} for name in files})
+    faults: list[str] = []
+    for name, study in config.studies.items():
+        part = {
+            "meshes": {family: content["meshes"][family] for family in config.families_of(name)},
+            "problems": {study.problem: content["problems"][study.problem]},
+            "studies": {name: content["studies"][name]},
+        }
+        for swept in combinations(study.sweep):
+            try:
+                own = _with_values(part, defaults | swept, home, known)[0] if swept else config
+            except _Faults as error:
+                faults += [f"{f} (study '{name}', with {described(swept)})" for f in error.args]
+                continue
+            for key in config.families_of(name):
+                values = naming_values(own.meshes[key], used[key], swept, defaults)
+                layout.add(name, key, own.meshes[key], swept, values)
+        if not faults:
+            levels = [
+                case.level for cases in layout.cases[name].values() for case in cases.values()
+            ]
+            faults += [f"studies.{name}.{fault}" for fault in picture_faults(study, levels)]
+    _refuse(faults)
+    for name, family in config.meshes.items():
+        layout.meshes[name] = layout.meshes[name] or family.levels()
+    return config, layout
+
+
+def _parameters(content: dict[str, Any]) -> Values:
+    values = _validated(Parameters, {"parameters": content.get("parameters")}).parameters
     try:
-        config = Config.model_validate(content)
-    except ValidationError as error:
-        raise _Faults(*map(_describe, error.errors())) from None
+        checked_parameters(values)
+    except PolydsError as error:
+        raise _Faults(str(error)) from None
+    cause = "is a column of the result tables; choose another name"
+    _refuse([f"parameters.{name}: {cause}" for name in values if name in ALL_COLUMNS])
+    return values
+
+
+def _with_values(
+    content: dict[str, Any], values: Values, home: Path | None, known: dict[str, Any]
+) -> tuple[Config, dict[str, list[str]], dict[str, Used]]:
+    """The checked config, and for each family the files that it reads and the parameters in it."""
+    numbers, faults = {}, []
+    if isinstance(content.get("meshes"), dict):
+        for name, keys in content["meshes"].items():
+            try:
+                numbers[name] = FamilyNumbers(keys, values, f"meshes.{name}")
+            except PolydsError as error:
+                faults.append(str(error))
+        content = content | {"meshes": {name: own.keys for name, own in numbers.items()}}
+    _refuse(faults)
+    config = _validated(Config, content | ({"parameters": values} if values else {}))
     for family in config.meshes.values():
         if home and isinstance(family, FileFamily):
             family.files = [str(home / file) for file in family.files]
-    checker = Checker(config)
-    if checker.faults:
-        raise _Faults(*checker.faults)
-    return config, checker.files
+    checker = Checker(config, known)
+    _refuse(checker.faults)
+    return config, checker.files, {name: own.used for name, own in numbers.items()}
+
+
+def _validated(model: type[Model], content: dict[str, Any]) -> Model:
+    try:
+        return model.model_validate(content)
+    except ValidationError as error:
+        raise _Faults(*map(_describe, error.errors())) from None
+
+
+def _refuse(faults: list[str]) -> None:
+    if faults:
+        raise _Faults(*faults)
 
 
 def _merged(base: Any, update: Any) -> Any:

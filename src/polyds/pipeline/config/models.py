@@ -9,7 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, Str
 from polyds.common.limits import MAX_SUBDIVISIONS, ORDERS
 from polyds.discrete.options import Formulation, Solver
 from polyds.pipeline.config.families import Family
-from polyds.pipeline.config.types import NO_FLAG, Distinct, Name, Point, Section, Text
+from polyds.pipeline.config.types import NO_FLAG, Distinct, Name, Number, Point, Section, Text
+from polyds.problem.parameters import words_in
 
 _MOST_TIMES, _MOST_MODES = 10_000, 1000
 
@@ -126,6 +127,28 @@ Times = Annotated[
 ]
 
 
+def _listed_points(points: Any) -> Any:
+    is_single = isinstance(points, list) and points and not isinstance(points[0], list | tuple)
+    return [points] if is_single else points
+
+
+class Paths(Section):
+    """Flow paths, traced in each mixed solution."""
+
+    starts: Annotated[
+        list[Point],
+        Field(min_length=1),
+        BeforeValidator(_listed_points, json_schema_input_type=list[Point] | Point),
+    ] = Field(alias="from")
+    """[[x, y], ...]."""
+    porosity: Any = 1.0
+    """The speed is u / porosity. It may take any form that a coefficient may."""
+    backward: bool = False
+    """Whether to find where the water came from."""
+    max_time: Annotated[float, Field(gt=0), NO_FLAG] | None = None
+    """Paths stop after this time."""
+
+
 class Study(Section):
     """One problem, solved on mesh families with several methods."""
 
@@ -135,6 +158,10 @@ class Study(Section):
     """Names under `meshes`; every family by default."""
     methods: Methods
     """The orders of each method."""
+    sweep: dict[str, Distinct[Number]] = Field(default_factory=dict)
+    """Values for names under `parameters`; every combination is solved."""
+    paths: Paths | None = None
+    """Flow paths with travel times; they need a mixed method or `adapt`."""
     adapt: Adapt | None = None
     """Refine each level, for each ds order, until the error bound meets a tolerance."""
     times: Times | None = None
@@ -174,6 +201,12 @@ class Study(Section):
         return "adaptive" if self.adapt else "steady"
 
     @property
+    def traced_runs(self) -> list[tuple[str, int]]:
+        """Those that are stored with flow paths."""
+        runs = self.methods.runs() if self.paths else []
+        return [run for run in runs if run[0] != "ds"] or runs
+
+    @property
     def frames(self) -> list[float]:
         """The time, or the mode's number, of each solution in a run's series; empty if steady."""
         return self.times or [*range(1, (self.eigenvalues or 0) + 1)]
@@ -190,7 +223,14 @@ class ElementPicture(Section):
     """Which functions: the vertices count from 0, then come the edge nodes and the cell nodes."""
 
 
-class Config(Section):
+class Parameters(Section):
+    """The part of a config that is read first, since mesh families depend on it."""
+
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    """Numbers by name, for any formula and for any number of a mesh family."""
+
+
+class Config(Parameters):
     """A polyds run."""
 
     meshes: dict[Name, Family] = Field(min_length=1)
@@ -205,9 +245,25 @@ class Config(Section):
     def families_of(self, study: str) -> list[str]:
         return self.studies[study].meshes or list(self.meshes)
 
-    def problem_of(self, study: str) -> dict[str, Any]:
-        return self.problems[self.studies[study].problem].model_dump(exclude_none=True)
+    def problem_of(self, study: str, swept: dict[str, float] | None = None) -> dict[str, Any]:
+        """With the parameters that it uses or sweeps, so that the others cause no rerun."""
+        options = self.studies[study]
+        keys = self.problems[options.problem].model_dump(exclude_none=True)
+        words = words_in([keys, options.paths and options.paths.porosity])
+        values = {name: value for name, value in self.parameters.items() if name in words}
+        values = dict(sorted((values | (swept or {})).items()))
+        return keys | ({"parameters": values} if values else {})
+
+
+def _allow_formulas(schema: Any) -> None:
+    if isinstance(schema, dict) and schema.get("type") in ("integer", "number"):
+        schema["type"] = [schema["type"], "string"]
+    elif isinstance(schema, dict | list):
+        for part in schema.values() if isinstance(schema, dict) else schema:
+            _allow_formulas(part)
 
 
 def json_schema() -> str:
-    return json.dumps(Config.model_json_schema(), indent=1, ensure_ascii=False) + "\n"
+    schema = Config.model_json_schema()
+    _allow_formulas([model for name, model in schema["$defs"].items() if name.endswith("Family")])
+    return json.dumps(schema, indent=1, ensure_ascii=False) + "\n"

@@ -50,6 +50,11 @@ def _without_repeats(values: list[Any]) -> list[Any]:
     return values
 
 
+def whole(value: float) -> float:
+    """As an int if it is one, so that 1e3 can be a count, and has one spelling in a name."""
+    return int(value) if value == int(value) and abs(value) < 2**53 else value
+
+
 def check_path(path: str) -> None:
     if placeholder := re.search("[{}]|<[a-z][a-z0-9_]*>", path):
         raise ValueError(f"in {path!r}, Snakemake would take '{placeholder[0]}' for a placeholder")
@@ -82,6 +87,7 @@ Several = Annotated[
 ]
 Distinct = Annotated[Several[Item], AfterValidator(_without_repeats)]
 NO_FLAG = BeforeValidator(_not_a_flag)
+Number = Annotated[float, NO_FLAG, AfterValidator(whole)]
 Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
 Name = Annotated[str, AfterValidator(check_name)]
 Point = tuple[float, float]

@@ -1,7 +1,7 @@
 """The figures of all levels, gathered into rows."""
 
 import csv
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -52,6 +52,9 @@ ADAPTATION = [
     "relative_bound",
     "kind",
 ]
+PATHS = [*_RUN, "path", "x_start", "y_start", "x_end", "y_end", "travel_time", "end"]
+_TABLES = COLUMNS | {"eigenvalues": EIGENVALUES, "adaptation": ADAPTATION, "paths": PATHS}
+ALL_COLUMNS = {"time"}.union(*_TABLES.values())
 
 
 def grouped(rows: Iterable[Row], *keys: str) -> dict[Any, list[Row]]:
@@ -85,24 +88,34 @@ class StudyResults:
     """A study's rows.
 
     Attributes:
+        swept: the names of the swept parameters. Each row has their values as `parameters`, and as
+            text in `combination`; `case` is the folder of its level and combination.
         at_all_times: each table, by family, method, order and level; empty if it does not apply.
         time: the last output time; None if the study has no times.
         rows: the tables at that time.
         series: the errors that have a rate. Adapted levels all end near one error, and have none.
+            In a sweep, the family in each key is followed by the combination.
     """
 
     def __init__(self, name: str, families: Mapping[str, Any]) -> None:
         self.name = name
-        self.has_levels = any(len(family["levels"]) > 1 for family in families.values())
+        self.swept: list[str] = next(iter(families.values())).get("swept", [])
+        levels: Counter[tuple[str, str]] = Counter()
         self.at_all_times: dict[str, list[Row]] = defaultdict(list)
         self.warnings: list[str] = []
         for family, options in families.items():
             own: dict[str, list[Row]] = defaultdict(list)
             for level in options["levels"]:
                 content = read_json(paths.measures(name, family, level))
+                case = content["config"].get("case", {"level": level})
+                values = {key: case["parameters"][key] for key in self.swept}
+                levels[family, paths.described(values)] += 1
                 shared = {
                     "family": family,
-                    "level": level,
+                    "level": case["level"],
+                    "case": level,
+                    "parameters": values,
+                    "combination": paths.described(values),
                     "rate": None,
                     "published": None,
                     "time": None,
@@ -114,6 +127,7 @@ class StudyResults:
                 self.at_all_times[table] += sorted(
                     rows, key=lambda row: (row["method"], row["order"])
                 )
+        self.has_levels = max(levels.values()) > 1
         summary = self.at_all_times["summary"]
         self.time: float | None = summary[-1]["time"] if summary else None
         self.rows: dict[str, list[Row]] = defaultdict(list)
@@ -121,14 +135,20 @@ class StudyResults:
             self.rows[table] = [row for row in rows if row["time"] == self.time]
         self.is_adaptive = bool(self.rows["adaptation"])
         rated = [] if self.is_adaptive else self.at_all_times["convergence"]
-        series = grouped(rated, "family", "method", "order", "quantity", "time")
-        self.series = {key[:-1]: rows for key, rows in series.items() if key[-1] == self.time}
+        series = grouped(rated, "family", "method", "order", "quantity", "time", "combination")
+        self.series = {
+            (f"{family} ({combination})" if combination else family, *run): rows
+            for (family, *run, time, combination), rows in series.items()
+            if time == self.time
+        }
         published = grouped(_published("errors"), "mesh", "method", "order", "quantity", "cells")
-        for (family, method, order, quantity, _), rows in series.items():
+        for (family, method, order, quantity, *_), rows in series.items():
             for index, row in enumerate(rows):
                 row["rate"] = fitted_rate(rows[index - 1 : index + 1]) if index else None
                 key = (families[family]["published"], method, str(order), quantity, row["cells"])
                 row["published"] = float(published[key][0]["error"]) if key in published else None
 
     def columns(self, table: str) -> list[str]:
-        return [*_RUN, *["time"] * (self.time is not None), *COLUMNS[table][len(_RUN) :]]
+        own = _TABLES[table]
+        run = own.index("order") + 1
+        return [*own[:run], *self.swept, *["time"] * (self.time is not None), *own[run:]]

@@ -1,5 +1,11 @@
 """Stored solutions as VTK files."""
 
+from typing import Any
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.common.files import atomic
 from polyds.errors import PolydsError
 from polyds.io.stored import load_archive, result_from
 from polyds.io.writers import write_collection, write_solution_vtu
@@ -28,6 +34,28 @@ def _export(source: str, subdivisions: int | None, threads: int) -> None:
         raise PolydsError(
             f"{target}: out of memory; lower the study's `subdivisions`, or set `vtk: false`"
         ) from None
+    if "paths" in content:
+        _write_lines(paths.flow_paths(source), content["paths"], content["path_times"], record)
+
+
+def _write_lines(target: str, lines: list[Array], times: list[Array], record: Any) -> None:
+    """Each line is (n, 2), with times (n,)."""
+    import pyvista
+
+    from polyds.io.formats.vtk.files import save
+
+    ends = np.cumsum([len(line) for line in lines])
+    # A line needs two points, even if its path ends where it starts.
+    loops = [np.resize(own, max(len(own), 2)) for own in np.split(np.arange(ends[-1]), ends[:-1])]
+    grid = pyvista.UnstructuredGrid(
+        np.concatenate([[len(loop), *loop] for loop in loops]),
+        np.full(len(lines), pyvista.CellType.POLY_LINE),
+        np.pad(np.concatenate(lines), [(0, 0), (0, 1)]),
+    )
+    grid.point_data["travel_time"] = np.concatenate(times)
+    grid.cell_data["path"] = np.arange(1, len(lines) + 1)
+    with atomic(target) as scratch:
+        save(scratch, grid, record)
 
 
 def collect_levels(job: Job, threads: int) -> None:

@@ -12,6 +12,7 @@ from polyds.pipeline.jobs import Job, write_json
 from polyds.pipeline.steps.studies import adaptive, eigen, steady, transient
 from polyds.pipeline.steps.studies.level import Level, Row
 from polyds.pipeline.steps.studies.measuring import measure
+from polyds.pipeline.steps.studies.tracing import trace_paths
 from polyds.solution.solution import result_of
 
 _KINDS = {
@@ -31,11 +32,14 @@ def solve_level(job: Job, threads: int) -> None:
         run = solution.method, solution.order
         with level.running(*run), stage("measures"):
             figures, rows = measure(solved, level.options)
+        traced, ends = trace_paths(solved, level)
+        rows |= {"paths": ends} if ends else {}
         heading = {"method": solution.method, "order": solution.order, **_size(solution.mesh)}
         heading |= {} if solution.time is None else {"time": solution.time}
         for table, own in (rows | solved.rows).items():
             tables[table] += [heading | row for row in own]
         content = {"config": job, "cell_figures": figures, **result_content(result_of(solution))}
+        content |= traced
         main, *frames = paths.of_run(where, run, job["kind"], len(level.frames), "npz")
         if solved.frame is not None:
             save_archive(frames[solved.frame], content)

@@ -5,9 +5,7 @@ from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job, write_json
 from polyds.pipeline.report import page, table_formats, tables
 from polyds.pipeline.report.results import (
-    ADAPTATION,
     COLUMNS,
-    EIGENVALUES,
     StudyResults,
     regularity_rows,
 )
@@ -30,8 +28,7 @@ def tabulate_study(job: Job, threads: int) -> None:
 
     name, results = job["study"], StudyResults(job["study"], job["families"])
     for table in COLUMNS:
-        text = table_formats.as_csv(results.columns(table), results.at_all_times[table])
-        write_text(paths.of_study(name, f"{table}.csv"), text)
+        _write_csv(results, table)
     write_text(
         paths.of_study(name, "convergence.tex"), table_formats.as_latex(tables.of_study(results))
     )
@@ -43,14 +40,24 @@ def tabulate_adaptation(job: Job, threads: int) -> None:
     from polyds.pipeline.report.adaptation import history_figure
     from polyds.pipeline.report.drawing import save_figure
 
-    name, rows = job["study"], StudyResults(job["study"], job["families"]).rows["adaptation"]
-    write_text(paths.of_study(name, "adaptation.csv"), table_formats.as_csv(ADAPTATION, rows))
+    results = StudyResults(job["study"], job["families"])
+    name, rows = job["study"], results.rows["adaptation"]
+    _write_csv(results, "adaptation")
     save_figure(paths.of_study(name, "adaptation.png"), history_figure(rows))
 
 
 def tabulate_eigenvalues(job: Job, threads: int) -> None:
-    name, rows = job["study"], StudyResults(job["study"], job["families"]).rows["eigenvalues"]
-    write_text(paths.of_study(name, "eigenvalues.csv"), table_formats.as_csv(EIGENVALUES, rows))
+    _write_csv(StudyResults(job["study"], job["families"]), "eigenvalues")
+
+
+def tabulate_paths(job: Job, threads: int) -> None:
+    _write_csv(StudyResults(job["study"], job["families"]), "paths")
+
+
+def _write_csv(results: StudyResults, table: str) -> None:
+    rows = [row | row["parameters"] for row in results.at_all_times[table]]
+    text = table_formats.as_csv(results.columns(table), rows)
+    write_text(paths.of_study(results.name, f"{table}.csv"), text)
 
 
 def write_report(job: Job, threads: int) -> None:

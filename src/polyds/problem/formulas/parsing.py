@@ -41,14 +41,27 @@ _OPERATORS: dict[type, str] = {
 }
 
 
-@lru_cache(maxsize=256)
+class Parametrised(str):
+    """Text in which, if it is read as a formula, these names stand for numbers."""
+
+    parameters: tuple[tuple[str, float], ...] = ()
+
+    def __str__(self) -> str:
+        return self
+
+
 def parse(text: str) -> Expression:
     """Raises ValueError with the cause."""
+    return _parse(text, text.parameters if isinstance(text, Parametrised) else ())
+
+
+@lru_cache(maxsize=256)
+def _parse(text: str, parameters: tuple[tuple[str, float], ...]) -> Expression:
     if len(text) > MAX_FORMULA_LENGTH:
         raise ValueError(f"it has {len(text)} characters, over the limit of {MAX_FORMULA_LENGTH}")
     for written, meant in _SPELLINGS.items():
         text = text.replace(written, meant)
-    text = re.sub(r"(?<=[\d.])[dD](?=[+-]?\d)", "e", " ".join(text.split()))
+    text = re.sub(r"(?<![\w.])([\d.][\d._]*)[dD](?=[+-]?\d)", r"\1e", " ".join(text.split()))
     if "#" in text:
         raise ValueError("'#' is not allowed")
     try:
@@ -61,21 +74,21 @@ def parse(text: str) -> Expression:
         raise ValueError(f"{error.msg.split('.')[0]}{place}{hint}") from None
     except (RecursionError, MemoryError):
         raise ValueError(f"it is nested deeper than the limit of {MAX_FORMULA_DEPTH}") from None
-    return _convert(tree.body, 1)
+    return _convert(tree.body, 1, CONSTANTS | dict(parameters))
 
 
-def _convert(node: ast.expr, depth: int) -> Expression:
+def _convert(node: ast.expr, depth: int, constants: dict[str, float]) -> Expression:
     if depth > MAX_FORMULA_DEPTH:
         raise ValueError(f"it is nested deeper than the limit of {MAX_FORMULA_DEPTH}")
 
     def convert(child: ast.expr) -> Expression:
-        return _convert(child, depth + 1)
+        return _convert(child, depth + 1, constants)
 
     match node:
         case ast.Constant(value=int() | float() as value):
             return number(float(value) if abs(value) < 1e308 else float("inf"))
         case ast.Name(id=name):
-            return _symbol(name)
+            return _symbol(name, constants)
         case ast.UnaryOp(op=op) if type(op) in _OPERATORS:
             return apply(_OPERATORS[type(op)], convert(node.operand))
         case ast.BinOp(op=op) if type(op) in _OPERATORS:
@@ -99,35 +112,40 @@ def _convert(node: ast.expr, depth: int) -> Expression:
         case ast.IfExp():
             return apply("where", convert(node.test), convert(node.body), convert(node.orelse))
         case ast.Call(func=ast.Name(id=name), keywords=[]):
-            return _call(ALIASES.get(name, name), node.args, depth + 1)
+            return _call(ALIASES.get(name, name), node.args, depth + 1, constants)
     hint = "; write decimals with a point" if isinstance(node, ast.Tuple) else ""
     raise ValueError(f"{shorten(ast.unparse(node))} is not allowed in a formula{hint}")
 
 
-def _symbol(name: str) -> Expression:
-    if name in CONSTANTS:
-        return number(CONSTANTS[name])
+def _symbol(name: str, constants: dict[str, float]) -> Expression:
+    if name in constants:
+        return number(constants[name])
     if name not in _SYMBOLS:
-        raise ValueError(f"unknown symbol '{name}'. {suggest(name, [*_SYMBOLS, *CONSTANTS])}")
+        raise ValueError(f"unknown symbol '{name}'. {suggest(name, [*_SYMBOLS, *constants])}")
     return _SYMBOLS[name]
 
 
-def _call(name: str, arguments: list[ast.expr], depth: int) -> Expression:
+def _call(
+    name: str, arguments: list[ast.expr], depth: int, constants: dict[str, float]
+) -> Expression:
     if name not in NAMES:
         raise ValueError(f"unknown function '{name}'. {suggest(name, NAMES)}")
     if name != "piecewise":
-        return apply(name, *(_convert(argument, depth) for argument in arguments))
+        return apply(name, *(_convert(argument, depth, constants) for argument in arguments))
     result = None
     for level, argument in reversed(list(enumerate(arguments))):
         match argument, result:
             case ast.Tuple(elts=[value, ast.Constant(value=True)]), None:
-                result = _convert(value, depth + level)
+                result = _convert(value, depth + level, constants)
             case ast.Tuple(elts=[value, test]), _ if result is not None:
                 result = apply(
-                    "where", _convert(test, depth), _convert(value, depth + level), result
+                    "where",
+                    _convert(test, depth, constants),
+                    _convert(value, depth + level, constants),
+                    result,
                 )
             case _, None if not isinstance(argument, ast.Tuple):
-                result = _convert(argument, depth + level)
+                result = _convert(argument, depth + level, constants)
             case _:
                 result = None
                 break

@@ -31,7 +31,8 @@ class Level:
     """
 
     def __init__(self, job: Job, threads: int) -> None:
-        self.mesh = load_mesh(paths.mesh(job["family"], job["level"]))
+        name = job["case"]["mesh"] if "case" in job else job["level"]
+        self.mesh = load_mesh(paths.mesh(job["family"], name))
         self.problem = Problem(**job["problem"])
         self.runs: list[tuple[str, int]] = job["runs"]
         self.frames: list[float] = job["frames"]
