@@ -146,6 +146,8 @@ def test_a_job_that_outlives_its_run_leaves_the_next_runs_results(project, tmp_p
     (tmp_path / "sitecustomize.py").write_text(HOLD)
     path = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
     command = snakemake_command(project, OTHER, MEASURES)
+    # So large a job has a process of its own; a worker would end with its run.
+    command[3:3] = ["--set-resources", "solve_s:mem_mb=4000"]
     env = os.environ | {"PYTHONPATH": path, "HOLD": moment}
     try:
         with subprocess.Popen(command, env=env, stderr=subprocess.DEVNULL) as killed:

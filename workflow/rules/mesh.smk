@@ -11,6 +11,7 @@ rule generate_mesh:
         paths.benchmark("mesh", "{family}", "{level}")
     conda:
         ENVIRONMENT
+    threads: lambda w: PLAN.mesh_needs(w).threads
     resources:
         mem_mb=lambda w: PLAN.mesh_needs(w).mem_mb,
         runtime=lambda w: PLAN.mesh_needs(w).runtime,

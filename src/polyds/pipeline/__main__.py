@@ -1,36 +1,18 @@
-"""Runs one job of the pipeline: `python -m polyds.pipeline JOB LOG THREADS`."""
+"""Runs one job of the pipeline: `python -m polyds.pipeline JOB LOG THREADS [MEGABYTES]`."""
 
 import gc
-import os
 import sys
-import time
-from importlib import import_module
 
-from polyds.common.progress import log, stage
-from polyds.pipeline.jobs import STEPS, read_json
-from polyds.pipeline.messages import plain_messages
-from polyds.pipeline.receipts import SupersededError, accounted
+from polyds.pipeline import workers
 
+# Most jobs are short, and would spend a fifth of their time collecting what imports allocate.
+gc.set_threshold(200_000)
+if (status := workers.hand_over(sys.argv[1:])) is not None:
+    sys.exit(status)
 
-def run(job_file: str, log_file: str, threads: str) -> None:
-    order = read_json(job_file)
-    step, job = order["step"], order["job"]
-    subject = "/".join(job[key] for key in ("study", "family", "level") if key in job)
-    with plain_messages(f"[{subject or step}] ", log_file), stage(step):
-        try:
-            with accounted(order, int(os.environ.get("POLYDS_RUN", time.time_ns()))):
-                module = import_module(f"polyds.pipeline.steps.{STEPS[step][0]}")
-                getattr(module, step)(job, int(threads))
-        except SupersededError:
-            # Not a failure: on a cluster, Snakemake would then delete the later run's outputs.
-            log.warning("stopped, because a later run has taken over this job")
-        except Exception:
-            log.debug("the job failed", exc_info=True)
-            raise
+from polyds.pipeline.running import run  # noqa: E402
 
-
-if __name__ == "__main__":
-    # Most jobs are short, and would spend a fifth of their time collecting what imports allocate.
-    gc.set_threshold(200_000)
-    run(*sys.argv[1:])
-    gc.freeze()
+if sys.argv[1] == workers.SERVE:
+    workers.serve(sys.argv[2], run)
+run(*sys.argv[1:4])
+gc.freeze()

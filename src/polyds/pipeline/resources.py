@@ -49,7 +49,8 @@ def corner_count(keys: Mapping[str, Any]) -> int:
 
 def for_meshing(keys: Mapping[str, Any]) -> Needs:
     steps = keys.get("iterations", 200) if keys["generator"] == "voronoi" else 0
-    return Needs.of(6e-3 * cell_count(keys), (2e-4 + 5e-6 * steps) * cell_count(keys))
+    cells = cell_count(keys)
+    return Needs.of(6e-3 * cells, (2e-4 + 2e-6 * steps) * cells, 2 * cells * bool(steps))
 
 
 def for_reading(cells: int) -> Needs:

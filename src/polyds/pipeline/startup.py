@@ -15,7 +15,7 @@ from typing import Any
 
 from polyds.common.files import atomic
 from polyds.errors import ConfigError
-from polyds.pipeline import paths
+from polyds.pipeline import paths, workers
 from polyds.pipeline.config.choice import chosen_config, for_polyds
 from polyds.pipeline.jobs import SUBJECT, Task
 from polyds.pipeline.messages import escape_unprintable
@@ -24,7 +24,9 @@ from polyds.pipeline.terminal import shorten_output
 
 # Jobs run with the Python that runs Snakemake. As a parameter, its path would rerun every job
 # whenever it was spelled differently.
-RUN_STEP = '"$POLYDS_PYTHON" -P -m polyds.pipeline {params.job:q} {log:q} {threads}'
+RUN_STEP = (
+    '"$POLYDS_PYTHON" -P -m polyds.pipeline {params.job:q} {log:q} {threads} {resources.mem_mb}'
+)
 _PLANS = Path(paths.JOBS, "plans")
 
 
@@ -36,6 +38,10 @@ class Run:
         os.environ["POLYDS_PYTHON"] = sys.executable
         if workflow.is_main_process or "POLYDS_RUN" not in os.environ:
             os.environ["POLYDS_RUN"] = str(_run_number())
+        if not workflow.is_main_process:
+            workers.forbid()
+        elif not workflow.output_settings.dryrun:
+            workers.allow()
         if workflow.modifier.modify_path(paths.REPORT, "output") != paths.REPORT:
             sys.exit("polyds cannot take a module's `prefix`; choose a folder with --directory")
         # A cluster job reads the Snakefile again, and the config may have been edited by then.

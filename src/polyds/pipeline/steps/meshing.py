@@ -18,8 +18,9 @@ _DISTORTION = 0.8
 
 
 def generate_mesh(job: Job, threads: int) -> None:
+    is_voronoi = job["mesh"]["generator"] == "voronoi"
     try:
-        mesh = make_mesh(**job["mesh"])
+        mesh = make_mesh(**job["mesh"], **({"threads": threads} if is_voronoi else {}))
     except PolydsError as error:
         raise MeshError(f"meshes.{job['family']}: {error}") from None
     with stage("writing"):
