@@ -42,12 +42,16 @@ class Diagram:
         self._rings = np.concatenate(loops)
         self._starts = offsets_of(np.array([len(loop) for loop in loops]))
         # Short pieces of the boundary have tight boxes, so that few cells seem to meet it.
-        spacing = max(np.sqrt(face.area / seed_count) / 4, face.length / 1e6)
+        spacing = max(np.sqrt(face.area / seed_count), face.length / 2e5)
         points, ring = shapely.get_coordinates(
             shapely.segmentize(rings, spacing), return_index=True
         )
         starts, ends = points[:-1][np.diff(ring) == 0], points[1:][np.diff(ring) == 0]
-        self._outline = voronoi_cells.box_tree(np.minimum(starts, ends), np.maximum(starts, ends))
+        # Each piece fills a leaf, since a leaf across two rings would have a large box.
+        pieces = np.resize(np.arange(len(starts)), 1 << (len(starts) - 1).bit_length())
+        pieces = np.repeat(np.sort(pieces), voronoi_cells.LEAF_SIZE)
+        low, high = np.minimum(starts, ends)[pieces], np.maximum(starts, ends)[pieces]
+        self._outline = voronoi_cells.box_tree(low, high)
 
     def cells(self, seeds: Array) -> tuple[Polygons, Array]:
         """Unclipped cells in seed order, sharing no points, and which may cross the boundary."""
