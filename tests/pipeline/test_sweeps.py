@@ -116,7 +116,7 @@ def test_numbers_are_worked_out_and_names_are_kept():
     family = """{generator: voronoi, cells: 10 * m, seed: m, density: 1 + k^2 * x,
         domain: {difference: [{rectangle: [k, k, 1, 1], name: k}, "POLYGON ((0 0,2 0,2 2,0 0))"]},
         regions: {k: {circle: {center: [-1, k / 2], radius: 1 / m}}}}"""
-    (keys,) = plan(family, values="k: -2").levels["g"].values()
+    (keys,) = plan(family, "{}", values="k: -2").levels["g"].values()
     assert (keys["cells"], keys["seed"], keys["density"]) == (20, 2, "1 + (-2)^2 * x")
     assert keys["domain"]["difference"][0] == {"rectangle": [-2, -2, 1, 1], "name": "k"}
     assert keys["regions"] == {"k": {"circle": {"center": [-1, -1], "radius": 0.5}}}
