@@ -27,6 +27,7 @@ studies:
     problem: pumping
     paths: # where the water of each well comes from, and how many days it takes
       backward: true
+      max_time: 3650 # ten years
       porosity: 5 # 0.25 times a thickness of 20 m
       from: # 1 m from each well
         - [499581, 5600230]

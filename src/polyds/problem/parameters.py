@@ -35,7 +35,8 @@ def checked_parameters(given: Any) -> dict[str, float]:
             )
         if name in _TAKEN:
             raise ProblemError(f"parameters.{name}: is {_TAKEN[name]}; choose another name")
-        if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e308:
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if not (is_number and abs(value) < 1e308):
             raise ProblemError(f"parameters.{name}: expected a finite number, not {shorten(value)}")
     return {name: float(value) for name, value in given.items()}
 

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from polyds.common.progress import stage
+import numpy as np
+
+from polyds.common.progress import stage, warn
 from polyds.pipeline.steps.studies.level import Level, Row, Solved
 from polyds.problem.parameters import with_parameters
 
@@ -17,6 +19,9 @@ def trace_paths(solved: Solved, level: Level) -> tuple[dict[str, Any], list[Row]
     porosity = with_parameters(keys["porosity"], level.problem.arguments.get("parameters", {}))
     with level.running(flow.method, flow.order), stage("paths"):
         paths = flow.trace(keys["from"], porosity, keys["backward"], max_time=keys["max_time"])
+        for number, path in enumerate(paths, 1):
+            if not np.isfinite([*path.points[-1], path.time]).all():
+                warn(f"path {number} could not be followed to its end; give `paths` a `max_time`")
     rows = [
         {"method": flow.method, "order": flow.order, "path": number}
         | dict(zip(("x_start", "y_start"), start, strict=True))
