@@ -44,9 +44,8 @@ def run_config(text):
     for family in config.meshes.values():
         mesh = make_mesh(**next(iter(family.levels().values())))
         for problem in config.problems.values():
-            assert is_positive(
-                mesh, polyds.Problem(**problem.model_dump()), config.studies.values()
-            )
+            own = polyds.Problem(**problem.model_dump(), parameters=config.parameters)
+            assert is_positive(mesh, own, config.studies.values())
 
 
 def is_positive(mesh, problem, studies):

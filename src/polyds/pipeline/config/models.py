@@ -257,7 +257,9 @@ class Config(Parameters):
 
 def _allow_formulas(schema: Any) -> None:
     if isinstance(schema, dict) and schema.get("type") in ("integer", "number"):
-        schema["type"] = [schema["type"], "string"]
+        notes = ("title", "description", "default")
+        number = {key: schema.pop(key) for key in list(schema) if key not in notes}
+        schema["anyOf"] = [number, {"type": "string"}]
     elif isinstance(schema, dict | list):
         for part in schema.values() if isinstance(schema, dict) else schema:
             _allow_formulas(part)
