@@ -24,3 +24,7 @@ studies:
     probes: {well: [310, 105]}
     profiles:
       centre_line: {from: [0, 101], to: [600, 101], points: 61}
+    quantities:
+      p: {name: head, unit: m}
+      flux: {name: discharge, unit: m²/s}
+      length: m

@@ -26,3 +26,7 @@ studies:
     problem: heat
     methods: {ds: 3, mixed_full: 2}
     probes: {insert: [2, 1], far_end: [4, 1]}
+    quantities:
+      p: {name: temperature, unit: °C}
+      flux: {name: heat flow, unit: W/m}
+      length: m

@@ -24,3 +24,9 @@ studies:
     times: [1e3, 1e4, 1e5, 1.1e5, 2e5]
     time_tolerance: 1e-5
     probes: {near: [33, 0], middle: [55, 0], distant: [161, 0]}
+    close_ups: {observation wells: [-200, -200, 200, 200]}
+    quantities:
+      p: {name: change in head, unit: m}
+      flux: {name: discharge, unit: m³/s}
+      length: m
+      time: s

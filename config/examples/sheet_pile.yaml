@@ -18,5 +18,10 @@ problems:
 studies:
   pile:
     problem: seepage
-    methods: {ds: 4}
+    methods: {ds: 4, mixed_full: 4} # a mixed method gives the flow net
     adapt: {tolerance: 1.0e-3}
+    close_ups: {pile: [-15, 0, 15, 10]}
+    quantities:
+      p: {name: head, unit: m}
+      flux: {name: discharge / conductivity, unit: m}
+      length: m

@@ -36,3 +36,8 @@ studies:
       G: [0.015, 0.0365]
       H: [0, 0]
       I: [0.5, 0]
+    close_ups: {profile: [0, 0, 0.1, 0.0475]}
+    quantities:
+      p: {name: temperature, unit: °C}
+      flux: {name: heat flow, unit: W/m}
+      length: m

@@ -20,3 +20,7 @@ studies:
     methods: {ds: 5, mixed_full: 5}
     profiles:
       section: {from: [0, 400], to: [5000, 400], points: 51}
+    quantities:
+      p: {name: head, unit: m}
+      flux: {name: discharge, unit: m³/d}
+      length: m

@@ -26,3 +26,7 @@ studies:
   well_field:
     problem: pumping
     methods: {ds: 3, mixed_full: 3}
+    quantities:
+      p: {name: head, unit: m}
+      flux: {name: discharge, unit: m³/d}
+      length: m

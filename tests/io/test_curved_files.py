@@ -11,7 +11,7 @@ from vtkmodules.vtkCommonCore import reference
 import polyds
 from polyds.io import stored, viewer
 from polyds.mesh.regularity import summarize
-from polyds.pipeline.report.pictures import mesh_figure
+from polyds.pipeline.report.figures.pictures import mesh_figure
 
 MESHES = Path(__file__).parents[1] / "data" / "meshes"
 CURVED = MESHES / "curved"

@@ -167,7 +167,7 @@ def test_changing_the_problem_reruns_solves_but_not_meshes(run):
     [
         ("elements/serendipity/residues.py", 0, 4),
         ("mesh/generate/lloyd.py", 4, 4),
-        ("pipeline/report/plots.py", 0, 0),
+        ("pipeline/report/figures/plots.py", 0, 0),
     ],
 )
 def test_changing_the_code_reruns_what_depends_on_it(run, tmp_path, file, meshes, solves):

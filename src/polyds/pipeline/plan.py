@@ -19,6 +19,7 @@ from polyds.pipeline.report.results import COLUMNS
 from polyds.pipeline.resources import Needs
 from polyds.problem.coefficients import raster_files
 
+_PICTURED_MODES = 12
 _SOLVE_KEYS = {
     "methods",
     "adapt",
@@ -251,8 +252,13 @@ class Plan:
     @_once
     def field_picture(self, study: str, family: str, level: str) -> Task:
         where, runs = (study, family, level), self._pictured_runs(study)
-        needs = {paths.solution(*where, run, "npz"): self.solve(*where) for run in runs}
-        description = _named(*where) | {"runs": runs}
+        options, files = self.studies[study], [paths.solution(*where, run, "npz") for run in runs]
+        if options.eigenvalues:
+            count = min(options.eigenvalues, _PICTURED_MODES)
+            files = paths.frames(paths.series(*where, runs[0], "eigen"), count, "npz")
+        description = _named(*where) | {"solutions": files, "kind": options.kind}
+        description |= options.model_dump(include={"close_ups", "quantities"})
+        needs = dict.fromkeys(files, self.solve(*where))
         return Task("draw_fields", description, [paths.field_picture(*where)], needs)
 
     @_once
@@ -280,7 +286,8 @@ class Plan:
         families = self._families(self.config.families_of(study))
         if not self.studies[study].published:
             families = {name: family | {"published": None} for name, family in families.items()}
-        return {"study": study, "families": families}
+        quantities = self.studies[study].quantities.model_dump()
+        return {"study": study, "families": families, "quantities": quantities}
 
     @_once
     def study_tables(self, study: str) -> Task:

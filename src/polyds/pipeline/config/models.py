@@ -95,6 +95,37 @@ class Adapt(Section):
     """Refinement stops here, with a warning."""
 
 
+class Quantity(Section):
+    """What the report calls a quantity."""
+
+    name: Text | None = None
+    """Such as head or heat flow."""
+    unit: Text | None = None
+    """Such as m or W/m."""
+
+
+class Quantities(Section):
+    """Names and units for the report and the summary. They convert nothing."""
+
+    p: Quantity | None = None
+    """The unknown."""
+    flux: Quantity | None = None
+    """The flow through a boundary."""
+    length: Text | None = None
+    """The unit of x and y."""
+    time: Text | None = None
+    """The unit of t."""
+
+
+def _has_area(box: tuple[float, ...]) -> tuple[float, ...]:
+    if box[0] >= box[2] or box[1] >= box[3]:
+        raise ValueError("expected [xmin, ymin, xmax, ymax], with xmin < xmax and ymin < ymax")
+    return box
+
+
+Box = Annotated[tuple[float, float, float, float], AfterValidator(_has_area)]
+
+
 class EqualSteps(Section):
     """Output times at equal steps after t = 0."""
 
@@ -163,6 +194,10 @@ class Study(Section):
     """Into how many parts each edge is cut in a VTU; about the order by default."""
     pictures: Annotated[StrictBool | Distinct[Text], Field(union_mode="left_to_right")] = True
     """The levels that the report pictures; true is each family's last, and false is none."""
+    close_ups: dict[Text, Box] = Field(default_factory=dict, max_length=12)
+    """Parts of the domain that the pictures also show, by name, as [xmin, ymin, xmax, ymax]."""
+    quantities: Quantities = Field(default_factory=Quantities)
+    """Names and units for the report and the summary."""
     published: bool = False
     """Whether the report shows the paper's errors beside these, for families with `published`."""
 

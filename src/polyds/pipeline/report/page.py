@@ -1,6 +1,8 @@
 """The report as one self-contained page, and the summary that ends a run."""
 
 import base64
+import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 
 import jinja2
@@ -8,14 +10,19 @@ import yaml
 
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job
-from polyds.pipeline.report import tables
-from polyds.pipeline.report.rates import judge
+from polyds.pipeline.report import answers, tables
+from polyds.pipeline.report.layouts import when
+from polyds.pipeline.report.names import Names
 from polyds.pipeline.report.results import Row, StudyResults
-from polyds.pipeline.report.table_formats import as_text
+from polyds.pipeline.report.table_formats import Table, as_text
 from polyds.version import __version__
 
+# A longer or wider table is cut in the summary, and a far longer one in the report.
+_SUMMARY_ROWS, _SUMMARY_COLUMNS, _REPORT_ROWS = 24, 12, 1000
+Study = tuple[StudyResults, Names]
 
-def html(job: Job, meshes: list[Row], studies: list[StudyResults]) -> str:
+
+def html(job: Job, meshes: list[Row], studies: list[Study]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -23,14 +30,23 @@ def html(job: Job, meshes: list[Row], studies: list[StudyResults]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"embedded": _embedded, "yaml": _yaml, "judged": judge}
+    environment.filters |= {"embedded": _embedded, "yaml": _yaml}
+    environment.globals |= {"plots": _plots, "budget": _budget, "most_rows": _REPORT_ROWS}
     return environment.get_template("report.html.j2").render(
-        job=job, meshes=meshes, studies=studies, paths=paths, tables=tables, version=__version__
+        job=job,
+        meshes=meshes,
+        studies=studies,
+        paths=paths,
+        tables=tables,
+        answers=answers,
+        version=__version__,
     )
 
 
-def _embedded(path: str) -> str:
-    return "data:image/png;base64," + base64.b64encode(Path(path).read_bytes()).decode()
+def _embedded(picture: str | bytes) -> str:
+    """A PNG file's path, or its content."""
+    content = Path(picture).read_bytes() if isinstance(picture, str) else picture
+    return "data:image/png;base64," + base64.b64encode(content).decode()
 
 
 def _yaml(value: object) -> str:
@@ -39,10 +55,30 @@ def _yaml(value: object) -> str:
     )
 
 
-def summary(studies: list[StudyResults]) -> str:
-    parts = [as_text(table) for results in studies for table in tables.closing(results)]
-    warnings = sum(len(results.warnings) for results in studies)
-    parts += [f"The solves gave {warnings} warning(s); the report lists them."] if warnings else []
+def _plots(results: StudyResults, names: Names) -> Iterator[tuple[str, bytes]]:
+    is_swept = any(row.get("parameters") for rows in results.rows.values() for row in rows[:1])
+    # Matplotlib takes longer to import than a page without plots takes to write.
+    if is_swept or results.time is not None or results.rows["profiles"]:
+        from polyds.pipeline.report.figures.curves import answer_figures
+        from polyds.pipeline.report.figures.drawing import png_of
+
+        yield from ((text, png_of(figure)) for text, figure in answer_figures(results, names))
+
+
+def _budget(results: StudyResults, names: Names) -> Table:
+    title = f"budget of {names.flux} at the last level{when(results)}"
+    return tables.budget(answers.finest(results.rows["budget"]), title)
+
+
+def summary(studies: list[Study]) -> str:
+    parts = []
+    for results, names in studies:
+        found = [as_text(_shortened(table)) for table in answers.answer_tables(results, names)]
+        parts.append(f"Study {results.name}\n" + textwrap.indent("\n".join(found), "  "))
+    warnings = [
+        f"Warning for {results.name}, {text}" for results, _ in studies for text in results.warnings
+    ]
+    parts += ["\n".join(warnings)] if warnings else []
     files = {
         "Report": paths.REPORT,
         "Meshes": f"{paths.mesh('<family>', '<level>', 'vtu')} and {paths.REGULARITY_CSV}",
@@ -51,3 +87,14 @@ def summary(studies: list[StudyResults]) -> str:
     }
     parts.append("\n".join(f"{name + ':':11}{path}" for name, path in files.items()))
     return "\n" + "\n\n".join(parts) + "\n"
+
+
+def _shortened(table: Table) -> Table:
+    """Its first columns and its first and last rows, under a title that says so."""
+    rows, half = table.rows, _SUMMARY_ROWS // 2
+    if len(rows) <= _SUMMARY_ROWS and len(table.header) <= _SUMMARY_COLUMNS:
+        return table
+    if len(rows) > _SUMMARY_ROWS:
+        rows = [*rows[:half], ["..."] * len(table.header), *rows[-half:]]
+    header, *rows = (row[:_SUMMARY_COLUMNS] for row in [table.header, *rows])
+    return Table(f"{table.title} (in part; the report has more)", header, rows)

@@ -13,6 +13,7 @@ from polyds.pipeline.report.rates import fitted_rate
 Row = dict[str, Any]
 _RUN = ["family", "level", "cells", "h", "method", "order"]
 _VALUES = ["x", "y", "p", "u_x", "u_y"]
+_EXTREMES = ["p_min", "x_at_min", "y_at_min", "p_max", "x_at_max", "y_at_max"]
 COLUMNS = {
     "convergence": [*_RUN, "dofs", "quantity", "error", "relative_error", "rate"],
     "summary": [
@@ -26,6 +27,7 @@ COLUMNS = {
         "mass_balance_max",
     ],
     "fluxes": [*_RUN, "boundary", "flux", "low", "high"],
+    "extremes": [*_RUN, "boundary", *_EXTREMES],
     "budget": [*_RUN, "kind", "name", "inflow", "outflow", "net"],
     "bounds": [
         *_RUN,
@@ -129,6 +131,12 @@ class StudyResults:
                 row["rate"] = fitted_rate(rows[index - 1 : index + 1]) if index else None
                 key = (families[family]["published"], method, str(order), quantity, row["cells"])
                 row["published"] = float(published[key][0]["error"]) if key in published else None
+
+    @property
+    def has_orders(self) -> bool:
+        """Whether a method has several."""
+        rows = self.rows["summary"] + self.rows["eigenvalues"]
+        return len(grouped(rows, "method", "order")) > len(grouped(rows, "method"))
 
     def columns(self, table: str) -> list[str]:
         return [*_RUN, *["time"] * (self.time is not None), *COLUMNS[table][len(_RUN) :]]

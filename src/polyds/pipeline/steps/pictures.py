@@ -3,8 +3,9 @@
 from polyds.io.stored import load_archive, load_mesh, result_from
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job
-from polyds.pipeline.report import adaptation, pictures
-from polyds.pipeline.report.drawing import save_figure
+from polyds.pipeline.report.figures import adaptation, pictures
+from polyds.pipeline.report.figures.drawing import save_figure
+from polyds.pipeline.report.names import Names
 
 
 def draw_meshes(job: Job, threads: int) -> None:
@@ -14,12 +15,19 @@ def draw_meshes(job: Job, threads: int) -> None:
 
 
 def draw_fields(job: Job, threads: int) -> None:
-    where, solutions = (job["study"], job["family"], job["level"]), []
-    for run in job["runs"]:
-        source = paths.solution(*where, run, "npz")
+    from polyds.pipeline.report.figures.fields import Stored, field_figure, mode_figure
+
+    solutions = []
+    for source in job["solutions"]:
         content = load_archive(source)
-        solutions.append((result_from(content, source), content["cell_figures"]))
-    save_figure(paths.field_picture(*where), pictures.field_figure(solutions))
+        result = result_from(content, source)
+        solutions.append(Stored(result, content["cell_figures"], content.get("paths", ())))
+    style = Names(job["quantities"]), job["close_ups"]
+    if job["kind"] == "eigen":
+        figure = mode_figure([own.result for own in solutions], *style)
+    else:
+        figure = field_figure(solutions, *style)
+    save_figure(paths.field_picture(job["study"], job["family"], job["level"]), figure)
 
 
 def draw_last_meshes(job: Job, threads: int) -> None:

@@ -4,6 +4,7 @@ from polyds.common.files import write_text
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job, write_json
 from polyds.pipeline.report import page, table_formats, tables
+from polyds.pipeline.report.names import Names
 from polyds.pipeline.report.results import (
     ADAPTATION,
     COLUMNS,
@@ -25,23 +26,25 @@ def tabulate_regularity(job: Job, threads: int) -> None:
 
 
 def tabulate_study(job: Job, threads: int) -> None:
-    from polyds.pipeline.report.drawing import save_figure
-    from polyds.pipeline.report.plots import convergence_figure
+    from polyds.pipeline.report.figures.drawing import save_figure
+    from polyds.pipeline.report.figures.plots import convergence_figure
 
     name, results = job["study"], StudyResults(job["study"], job["families"])
     for table in COLUMNS:
         text = table_formats.as_csv(results.columns(table), results.at_all_times[table])
         write_text(paths.of_study(name, f"{table}.csv"), text)
     write_text(
-        paths.of_study(name, "convergence.tex"), table_formats.as_latex(tables.of_study(results))
+        paths.of_study(name, "convergence.tex"),
+        table_formats.as_latex(tables.of_study(results, Names(job["quantities"]))),
     )
-    save_figure(paths.of_study(name, "convergence.png"), convergence_figure(results, "h"))
+    against = "order" if results.has_orders and not results.has_levels else "h"
+    save_figure(paths.of_study(name, "convergence.png"), convergence_figure(results, against))
     save_figure(paths.of_study(name, "unknowns.png"), convergence_figure(results, "dofs"))
 
 
 def tabulate_adaptation(job: Job, threads: int) -> None:
-    from polyds.pipeline.report.adaptation import history_figure
-    from polyds.pipeline.report.drawing import save_figure
+    from polyds.pipeline.report.figures.adaptation import history_figure
+    from polyds.pipeline.report.figures.drawing import save_figure
 
     name, rows = job["study"], StudyResults(job["study"], job["families"]).rows["adaptation"]
     write_text(paths.of_study(name, "adaptation.csv"), table_formats.as_csv(ADAPTATION, rows))
@@ -55,7 +58,10 @@ def tabulate_eigenvalues(job: Job, threads: int) -> None:
 
 def write_report(job: Job, threads: int) -> None:
     meshes = regularity_rows(job["families"])
-    studies = [StudyResults(study["study"], study["families"]) for study in job["studies"]]
+    studies = [
+        (StudyResults(study["study"], study["families"]), Names(study["quantities"]))
+        for study in job["studies"]
+    ]
     write_json(paths.PROVENANCE, {"config": job["config"]})
     write_text(paths.SUMMARY, page.summary(studies))
     write_text(paths.REPORT, page.html(job, meshes, studies))

@@ -8,6 +8,7 @@ import numpy as np
 from polyds.common.arrays import Array, format_point
 from polyds.common.progress import warn
 from polyds.discrete.conditions import outline_of
+from polyds.pipeline.steps.studies.extremes import extremes
 from polyds.pipeline.steps.studies.level import Row, Solved
 from polyds.problem.fields import Places
 from polyds.solution import fluxes, measures
@@ -38,6 +39,7 @@ def measure(
             row for item in options["profiles"].items() for row in _profile(solution, *item)
         ],
     }
+    rows["extremes"] = list(extremes(result, [row["boundary"] for row in rows["fluxes"]]))
     if solved.partner:
         bound = solved.bound or error_bound(solution, solved.partner)
         figures["bound"] = bound.per_cell

@@ -1,6 +1,8 @@
 """What all figures share. Matplotlib draws them in software, with no display or OpenGL."""
 
+import io
 import warnings
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -25,7 +27,14 @@ def without_mathematics(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def save_figure(path: str, figure: Figure) -> None:
-    with atomic(path) as scratch, warnings.catch_warnings():
+def png_of(figure: Figure) -> bytes:
+    content = io.BytesIO()
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(scratch, format="png", metadata={"Software": f"polyds {__version__}"})
+        figure.savefig(content, format="png", metadata={"Software": f"polyds {__version__}"})
+    return content.getvalue()
+
+
+def save_figure(path: str, figure: Figure) -> None:
+    with atomic(path) as scratch:
+        Path(scratch).write_bytes(png_of(figure))

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from polyds.common.arrays import Array
 from polyds.mesh.mesh import Mesh
-from polyds.pipeline.report.drawing import new_figure, without_mathematics
+from polyds.pipeline.report.figures.drawing import new_figure, without_mathematics
+from polyds.pipeline.report.names import by_case
 from polyds.pipeline.report.results import Row, grouped
 
 # Half the width of the closest view, in diameters of the smallest cell.
@@ -57,7 +58,9 @@ def history_figure(rows: list[Row]) -> Figure:
     """The relative bound against the unknowns, and the best slope that each order can have."""
     figure, ((axes,),) = new_figure(1, 1, (8, 4.4))
     shown = [row for row in rows if 0 < row["relative_bound"] < np.inf]
-    for (family, level, order), steps in grouped(shown, "family", "level", "order").items():
+    for (family, level, order), steps in grouped(
+        by_case(shown), "family", "level", "order"
+    ).items():
         x, y = np.array([(row["dofs"], row["relative_bound"]) for row in steps]).T
         label = without_mathematics(f"r = {order}, from {family}, level {level}")
         (line,) = axes.loglog(x, y, "o-", markersize=3, linewidth=1, label=label)

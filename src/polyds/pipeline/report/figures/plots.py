@@ -1,17 +1,19 @@
-"""Log-log convergence plots."""
+"""Convergence plots."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogFormatter, LogLocator, NullFormatter
 
-from polyds.pipeline.report.drawing import new_figure, without_mathematics
+from polyds.pipeline.report.figures.drawing import new_figure, without_mathematics
+from polyds.pipeline.report.names import by_case, case_of, run_of
 from polyds.pipeline.report.rates import theoretical_rate
 from polyds.pipeline.report.results import Row, StudyResults, grouped
 
 _MARKERS = "osD^v<>ph*"
+_AXES = {"h": "h", "dofs": "unknowns", "order": "order r"}
 _TITLES = {
     "p_l2": "relative L² error of p",
     "p_h1": "relative H¹ error of p",
@@ -24,8 +26,8 @@ _TITLES = {
 
 
 def convergence_figure(results: StudyResults, against: str) -> Figure:
-    """A panel for each method and quantity, against "h" or "dofs"."""
-    rows = _points(results)
+    """A panel for each method and quantity, against "h", "dofs" or "order"."""
+    rows = by_case(_points(results))
     methods = grouped(rows, "method")
     columns = max(len(grouped(own, "quantity")) for own in methods.values())
     figure, axes = new_figure(
@@ -33,7 +35,7 @@ def convergence_figure(results: StudyResults, against: str) -> Figure:
     )
     families = [family for (family,) in grouped(rows, "family")]
     # With one order there is no need to spend colour on it.
-    by_order = len(grouped(rows, "order")) > 1
+    by_order = len(grouped(rows, "order")) > 1 and results.has_levels
     for row_axes, own in zip(axes, methods.values(), strict=True):
         panels = grouped(own, "quantity").values()
         for panel, points in zip(row_axes, panels, strict=False):
@@ -50,7 +52,7 @@ def convergence_figure(results: StudyResults, against: str) -> Figure:
         *map(without_mathematics, families),
         *(f"r = {order}" for order in orders if by_order),
     ]
-    if results.series:
+    if results.series and results.has_levels:
         handles.append(Line2D([], [], color="0.3", linestyle=":"))
         labels.append("theoretical slope")
     figure.legend(handles, labels, loc="outside upper center", ncols=2 * columns + 1, frameon=False)
@@ -64,15 +66,17 @@ def _points(results: StudyResults) -> list[Row]:
         return [row | {"quantity": "eigenvalue", "value": row["eigenvalue"]} for row in last]
     if results.rows["convergence"]:
         return [
-            row | {"value": row["relative_error"], "has_rate": bool(results.series)}
+            row
+            | {
+                "value": row["relative_error"],
+                "has_rate": bool(results.series) and results.has_levels,
+            }
             for row in results.rows["convergence"]
         ]
-    summary = grouped(results.rows["summary"], "family", "level", "method", "order")
-    means = [
-        rows[0] | {"quantity": "p_mean", "value": rows[0]["p_mean"]} for rows in summary.values()
-    ]
-    return means + [
-        summary[row["family"], row["level"], "ds", row["order"]][0]
+    rows = [row | {"quantity": "p_mean", "value": row["p_mean"]} for row in results.rows["summary"]]
+    runs = {(row["family"], case_of(row), row["level"], run_of(row)): row for row in rows}
+    return rows + [
+        runs[row["family"], case_of(row), row["level"], run_of(row)]
         | {"quantity": "bound", "value": row["bound"]}
         for row in results.rows["bounds"]
     ]
@@ -91,7 +95,9 @@ def _panel(axes: Any, rows: list[Row], against: str, families: list[str], by_ord
     logarithmic = quantity not in ("p_mean", "eigenvalue") and any(
         0 < row["value"] < np.inf for row in rows
     )
-    for (order,), own in grouped(rows, "order").items():
+    # On one mesh, the orders make one line.
+    has_levels = len(grouped(rows, "family", "level")) > len(grouped(rows, "family"))
+    for (order,), own in (grouped(rows, "order") if has_levels else {(0,): rows}).items():
         for (family,), series in grouped(own, "family").items():
             x, y = np.array(sorted((row[against], row["value"]) for row in series)).T
             number = families.index(family)
@@ -107,19 +113,25 @@ def _panel(axes: Any, rows: list[Row], against: str, families: list[str], by_ord
                 rate if against == "h" else -rate / 2,
                 f"C{order}" if by_order else "0.3",
             )
-    axes.set_xscale("log")
     if logarithmic:
         axes.set_yscale("log", nonpositive="mask")
+        # Plain text: typesetting the powers of ten would take most of the time.
+        axes.yaxis.set_major_formatter("{x:.0e}")
+        axes.yaxis.set_minor_formatter(LogFormatter())
     else:
         axes.ticklabel_format(axis="y", useOffset=False)
+    axes.set(title=f"{method}: {_TITLES[quantity]}", xlabel=_AXES[against])
+    axes.grid(alpha=0.25)
+    if against == "order":
+        axes.set_xticks(sorted({row["order"] for row in rows}))
+        return
+    axes.set_xscale("log")
     decades = np.ptp(np.log10([row[against] for row in rows]))
     if decades < 2:
         steps = (1, 2, 5) if decades > 0.8 else (1, 1.5, 2, 3, 5, 7)
         axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=20))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set(title=f"{method}: {_TITLES[quantity]}", xlabel="h" if against == "h" else "unknowns")
-    axes.grid(alpha=0.25)
 
 
 def _slope(axes: Any, rows: list[Row], against: str, slope: float, color: str) -> None:

@@ -1,0 +1,213 @@
+"""What a study asks for, from its finest runs: the tables that open the report and end a run."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from polyds.common.arrays import SIDES
+from polyds.pipeline.report import tables
+from polyds.pipeline.report.errors import last_errors
+from polyds.pipeline.report.layouts import by_run, when, without_noise
+from polyds.pipeline.report.names import Names, case_of, listed, parameters_of, run_of, shown
+from polyds.pipeline.report.rates import judge
+from polyds.pipeline.report.results import Row, StudyResults, grouped
+from polyds.pipeline.report.table_formats import Table
+
+# A flux under this share of the largest is rounding.
+_NO_FLOW = 1e-9
+_MOST_SIDE_BY_SIDE = 8
+
+
+@dataclass
+class Answer:
+    """One kind of value. Each row has an `item`, such as a probe's name, and its `value`."""
+
+    label: str
+    rows: list[Row]
+    style: str = ".7g"
+
+
+def answers(results: StudyResults, names: Names) -> list[Answer]:
+    """At all levels, orders and times. Where errors are known, they stand in for the fluxes."""
+
+    def of(table: str, item: str, value: str, prefix: str = "") -> list[Row]:
+        rows = results.at_all_times[table]
+        return [row | {"item": f"{prefix}{row[item]}", "value": row[value]} for row in rows]
+
+    is_test = bool(results.rows["convergence"])
+    flowing = set() if is_test else _flowing(results)
+    fluxes = [row for row in of("fluxes", "boundary", "flux") if row["item"] in flowing]
+    values = of("probes", "probe", "p")
+    if not is_test and not values:
+        values = [
+            row | {"item": item, "value": row[key]}
+            for item, key in (("least", "p_min"), ("mean", "p_mean"), ("greatest", "p_max"))
+            for row in results.at_all_times["summary"]
+        ]
+    found = [
+        Answer("eigenvalue", of("eigenvalues", "index", "eigenvalue", "mode "), ".10g"),
+        Answer(names.outflow, fluxes),
+        Answer(names.p, values, ".6g"),
+    ]
+    return [answer for answer in found if answer.rows]
+
+
+def _flowing(results: StudyResults) -> set[str]:
+    """The boundaries that carry flow, less the sides and sums that no rule is named for."""
+    rows = results.at_all_times["fluxes"]
+    repeats = {*SIDES, "all"} - {row["name"] for row in results.rows["budget"] if _is_rule(row)}
+    largest = max((abs(row["flux"]) for row in rows), default=0)
+    return {row["boundary"] for row in rows if abs(row["flux"]) > _NO_FLOW * largest} - repeats
+
+
+def _is_rule(item: Row) -> bool:
+    return item["kind"] in ("rule", "well", "line")
+
+
+def finest(rows: list[Row]) -> list[Row]:
+    """Those of each family's last level, at the highest order of each method."""
+    orders = {key: max(r["order"] for r in own) for key, own in grouped(rows, "method").items()}
+    levels = {(row["family"], case_of(row)): row["level"] for row in rows}
+    return [
+        row
+        for row in rows
+        if (row["level"], row["order"])
+        == (levels[row["family"], case_of(row)], orders[row["method"],])
+    ]
+
+
+def answer_tables(results: StudyResults, names: Names) -> list[Table]:
+    found = [last_errors(results)]
+    for answer in answers(results, names):
+        for (family,), rows in grouped(answer.rows, "family").items():
+            levels = dict.fromkeys(row["level"] for row in finest(rows))
+            where = f"on {family}" + f", level {next(iter(levels))}" * (len(levels) == 1)
+            if results.time is None and not parameters_of(rows[0]):
+                found.append(_by_item(f"{answer.label} {where}", rows, answer.style))
+            else:
+                found.append(_by_case(f"{answer.label} {where}", finest(rows), answer.style, names))
+    found += [_extremes(results, names), _paths(results, names), _accuracy(results)]
+    return [table for table in found if table.rows]
+
+
+def _by_item(title: str, rows: list[Row], style: str) -> Table:
+    """A row for each item and a column for each method, then what is known of the accuracy."""
+    best = finest(rows)
+    runs = list(dict.fromkeys(map(run_of, best)))
+    coarser, since = _coarser(rows, best[0])
+    has_interval = any(row.get("low") is not None for row in best)
+    table = Table(title, ["", *runs, *["true value within"] * has_interval])
+    table.header += [f"change from {since}"] if coarser else []
+    for (item,), own in grouped(best, "item").items():
+        values = {run_of(row): row["value"] for row in own}
+        line = [item, *(shown(values.get(run), style) for run in runs)]
+        line += [tables.interval(own[0])] * has_interval
+        if coarser:
+            line.append(f"{abs(own[0]['value'] - coarser[item]):.1e}" if item in coarser else "")
+        table.rows.append(line)
+    return table
+
+
+def _coarser(rows: list[Row], best: Row) -> tuple[dict[str, float], str]:
+    """The same method's values on the level before, or else at the order before; and which."""
+    own = [row for row in rows if row["method"] == best["method"]]
+    for changed, kept in (("level", "order"), ("order", "level")):
+        others = [r for r in own if r[kept] == best[kept] and r[changed] != best[changed]]
+        if others:
+            last = others[-1][changed]
+            values = {row["item"]: row["value"] for row in others if row[changed] == last}
+            return values, f"{changed} {last}"
+    return {}, ""
+
+
+def _by_case(title: str, rows: list[Row], style: str, names: Names) -> Table:
+    """A row for each time and case of a sweep, and a column for each item and method."""
+    items, runs = list(grouped(rows, "item")), list(dict.fromkeys(map(run_of, rows)))
+    if len(items) * len(runs) > _MOST_SIDE_BY_SIDE:
+        runs = runs[:1]
+    has_time = rows[0]["time"] is not None
+    heads = [listed(item, run * (len(runs) > 1)) for (item,) in items for run in runs]
+    # The two levels that drive a flow have the same interval, but for its sign.
+    bounded = [row["item"] for row in rows if row.get("low") is not None][-1:]
+    table = Table(
+        listed(title, runs[0] * (len(runs) == 1)),
+        [*parameters_of(rows[0]), *[names.time()] * has_time, *heads],
+    )
+    table.header += [f"{item}, true value within" for item in bounded]
+    for own in grouped([row | {"case": case_of(row)} for row in rows], "case", "time").values():
+        found = {(row["item"], run_of(row)): row for row in own}
+        line = [*map(shown, parameters_of(own[0]).values()), *[shown(own[0]["time"])] * has_time]
+        line += [
+            shown(found.get((item, run), {}).get("value"), style)
+            for (item,) in items
+            for run in runs
+        ]
+        table.rows.append(line + [tables.interval(found.get((i, runs[0]), {})) for i in bounded])
+    return table
+
+
+def _extremes(results: StudyResults, names: Names) -> Table:
+    """Of the first method, which is ds if there is one: only its p meets the boundary data."""
+    rows = [] if results.rows["convergence"] else finest(results.rows["extremes"])
+    flowing = _flowing(results)
+    rows = [r for r in rows if r["boundary"] in flowing and r["method"] == rows[0]["method"]]
+    if any(map(parameters_of, rows)):
+        rows = []
+    keys = _varying(rows, ["family"])
+    title = listed(f"{names.p} on the boundary", *map(run_of, rows[:1])) + when(results)
+    table = Table(title, [*keys, "", "least", "greatest"])
+    for row in rows:
+        ends = (without_noise(row[key], rows, ("p_min", "p_max")) for key in ("p_min", "p_max"))
+        table.rows.append(
+            [*(row[key] for key in keys), row["boundary"], *(shown(p, ".6g") for p in ends)]
+        )
+    return table
+
+
+def _varying(rows: list[Row], keys: Sequence[str]) -> list[str]:
+    return [key for key in keys if len(grouped(rows, key)) > 1]
+
+
+def _paths(results: StudyResults, names: Names) -> Table:
+    """Their number and travel times, by where they end."""
+    rows = [row | {"case": case_of(row)} for row in finest(results.rows["paths"])]
+    keys = _varying(rows, ["family", "case", "method"])
+    table = Table(
+        f"{names.time('travel time')} of the paths", [*keys, "end", "paths", "least", "greatest"]
+    )
+    for key, own in grouped(rows, *keys, "end").items():
+        times = [row["travel_time"] for row in own]
+        ends = [shown(min(times), ".6g"), shown(max(times), ".6g")]
+        table.rows.append([*key[:-1], key[-1] or "(none)", str(len(own)), *ends])
+    return table
+
+
+def _accuracy(results: StudyResults) -> Table:
+    """The bound on the error of ds: where refinement stopped, or on the last levels."""
+    if results.is_adaptive:
+        return tables.outcomes(results)
+    rows = [] if results.rows["convergence"] else finest(results.rows["bounds"])
+    columns = {"bound": ".1e", "kind": ""}
+    return by_run("bound on the energy error", rows, columns)
+
+
+def rate_notes(results: StudyResults) -> Iterator[tuple[bool, str]]:
+    """A sentence for each series whose rate is not the theory's, and whether it is a warning."""
+    for rows in results.series.values():
+        row, verdict = rows[0], judge(rows)
+        run = listed(row["family"], case_of(row), row["method"], f"r = {row['order']}")
+        if verdict.is_low:
+            yield (
+                True,
+                (
+                    f"{run}, {row['quantity']}: the rate {verdict.rate:.2f} is {verdict.flag} "
+                    f"({verdict.theory}). The solution may not be smooth, or the meshes poor or too "
+                    "coarse."
+                ),
+            )
+        elif verdict.flag:
+            yield (
+                False,
+                (
+                    f"{run}, {row['quantity']}: the error has {verdict.flag}, so it cannot fall further."
+                ),
+            )

@@ -1,0 +1,1 @@
+"""The pictures and plots of the report."""

@@ -1,0 +1,218 @@
+"""A grid of pixels over a mesh, and a sheet of panels drawn from such grids."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from polyds.common.arrays import Array, length
+from polyds.mesh.mesh import Mesh
+from polyds.pipeline.report.figures.drawing import without_mathematics
+from polyds.pipeline.report.names import Names
+
+if TYPE_CHECKING:
+    from polyds.discrete.function import DiscreteFunction
+    from polyds.problem.problem import Problem
+
+_PIXELS = 250
+_MOST_CELLS_WITH_EDGES, _MOST_NAMES = 5000, 30
+# In inches: the sheet's width, the tallest panel, and the room on each side of a panel.
+_SHEET, _TALLEST = 12.0, 4.5
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.75, 0.85, 0.45, 0.45
+
+
+class Canvas:
+    """Pixels over a mesh or a `box` [xmin, ymin, xmax, ymax], and the cell under each (or −1).
+
+    Attributes:
+        aspect: the height over the width as drawn, which is between 1 / `widest` and `widest`.
+        note: says how the picture is stretched; empty if it is to scale.
+    """
+
+    def __init__(self, mesh: Mesh, box: Sequence[float] | None = None, widest: float = 16) -> None:
+        self.mesh = mesh
+        self.bounds = mesh.bounds if box is None else np.reshape(box, (2, 2))
+        width, height = np.ptp(self.bounds, axis=0)
+        self.aspect = float(np.clip(height / width, 1 / widest, widest))
+        stretch = self.aspect * width / height
+        self.note = f"not to scale: {'xy'[int(stretch > 1)]} × {max(stretch, 1 / stretch):.3g}"
+        self.note *= bool(abs(stretch - 1) > 1e-3)
+        counts = np.rint(_PIXELS * self.aspect ** np.array([-0.5, 0.5])).astype(int)
+        self.x, self.y = (
+            np.linspace(low, high, 2 * count + 1)[1::2]
+            for low, high, count in zip(*self.bounds, counts, strict=True)
+        )
+        self.points = np.stack(np.meshgrid(self.x, self.y), axis=-1).reshape(-1, 2)
+        self.cells = mesh.locator(self.points)
+
+    def per_cell(self, values: Array) -> Array:
+        return np.where(self.cells >= 0, values[self.cells], np.nan)
+
+    def values(self, function: "DiscreteFunction", name: str) -> Array:
+        """A field at each pixel. In an adaptive study, the function may have another mesh."""
+        mesh = function.mesh
+        is_same = all(
+            np.array_equal(getattr(mesh, key), getattr(self.mesh, key))
+            for key in ("points", "indices")
+        )
+        return function.in_cells(
+            self.cells if is_same else mesh.locator(self.points), self.points, name
+        )
+
+    def grid(self, values: Array) -> Array:
+        return values.reshape(len(self.y), len(self.x))
+
+    def draw(self, axes: Any, values: Array, **colors: Any) -> Any:
+        extent = self.bounds.T.ravel()
+        image = axes.imshow(
+            self.grid(values),
+            origin="lower",
+            extent=extent,
+            aspect="auto",
+            interpolation="nearest",
+            **colors,
+        )
+        axes.set(xlim=extent[:2], ylim=extent[2:], frame_on=False)
+        axes.tick_params(labelsize=7, length=0)
+        return image
+
+    @cached_property
+    def _edges(self) -> Array:
+        """The pieces (n, 2 ends, 2) of the edges in view."""
+        traced = self.mesh.traced()
+        edges, (low, high) = traced.points[traced.edges], self.bounds
+        return np.asarray(
+            edges[((edges.min(axis=1) <= high) & (edges.max(axis=1) >= low)).all(axis=1)]
+        )
+
+    def draw_edges(self, axes: Any) -> None:
+        count = self.mesh.cell_count
+        if (self.bounds != self.mesh.bounds).any():
+            count = len(np.unique(self.cells))
+        if count <= _MOST_CELLS_WITH_EDGES:
+            width = min(0.6, 4 / np.sqrt(count))
+            axes.add_collection(LineCollection(list(self._edges), colors="0.1", linewidths=width))
+
+
+@dataclass
+class Panel:
+    """Values at a canvas's pixels, and what is drawn over them.
+
+    Attributes:
+        contours: levels of the values.
+        streams: ψ at the pixels, and its levels.
+        named: the problem whose boundaries, wells and point sources are named.
+    """
+
+    canvas: Canvas
+    title: str
+    values: Array
+    colors: dict[str, Any]
+    has_edges: bool = False
+    contours: Array = field(default_factory=lambda: np.empty(0))
+    streams: tuple[Array, Array] | None = None
+    paths: Sequence[Array] = ()
+    named: "Problem | None" = None
+
+
+def sheet(panels: Sequence[Panel], names: Names) -> Figure:
+    """Panels in rows. Their places are computed, since Matplotlib's layout doubles the time."""
+    boxes, left, top, row_height = [], 0.0, 0.0, 0.0
+    for panel in panels:
+        aspect = panel.canvas.aspect
+        column = _SHEET / (1 if aspect < 0.25 else 2 if aspect < 0.9 else 3)
+        width = min(column - _LEFT - _RIGHT, _TALLEST / aspect)
+        if left + column > _SHEET + 1e-9:
+            left, top, row_height = 0.0, top + row_height, 0.0
+        boxes.append((left + _LEFT, top + _ABOVE + width * aspect, width, width * aspect, column))
+        left, row_height = left + column, max(row_height, _ABOVE + width * aspect + _BELOW)
+    size = np.array([_SHEET, top + row_height])
+    figure = Figure(tuple(size), dpi=100)
+    for panel, (left, down, width, height, column) in zip(panels, boxes, strict=True):
+        axes, bar = (
+            figure.add_axes(tuple(np.array([x, size[1] - down, across, height]) / np.tile(size, 2)))
+            for x, across in ((left, width), (left + width + 0.1, 0.12))
+        )
+        title = ", ".join(filter(None, [panel.title, panel.canvas.note]))
+        if (panel.canvas.cells < 0).all():
+            title += " (outside the mesh)"
+        axes.set_title(without_mathematics(textwrap.fill(title, int(11 * column))), y=1, pad=9)
+        _draw(axes, bar, panel, names)
+    return figure
+
+
+def _draw(axes: Any, bar: Any, panel: Panel, names: Names) -> None:
+    canvas = panel.canvas
+    image = canvas.draw(axes, panel.values, **panel.colors)
+    ticks = None if isinstance(image.norm, LogNorm) else MaxNLocator(4)
+    axes.figure.colorbar(image, cax=bar, ticks=ticks, format="{x:.6g}")
+    bar.tick_params(labelsize=7)
+    bar.yaxis.set_minor_locator(NullLocator())
+    axes.locator_params(nbins=4)
+    axes.ticklabel_format(useOffset=False, scilimits=(-4, 8))
+    axes.set_xlabel(without_mathematics(names.length("x")), size=7, labelpad=1)
+    axes.set_ylabel(without_mathematics(names.length("y")), size=7, labelpad=1)
+    if panel.has_edges:
+        canvas.draw_edges(axes)
+    lines = [(panel.values, panel.contours, "0.1", 0.5)]
+    lines += [(*panel.streams, "white", 0.9)] if panel.streams else []
+    for values, levels, color, width in lines:
+        if len(levels):
+            style = {"colors": color, "linewidths": width, "linestyles": "solid"}
+            axes.contour(canvas.x, canvas.y, canvas.grid(values), levels, **style)
+    axes.add_collection(LineCollection(list(panel.paths), colors="white", linewidths=0.8))
+    mesh = canvas.mesh
+    outline = mesh.side_points(mesh.boundary_corners, np.linspace(-1, 1, 9))[0]
+    axes.add_collection(LineCollection(list(outline), colors="black", linewidths=0.8))
+    if panel.named:
+        for name, pieces in list(_named_parts(mesh, panel.named))[:_MOST_NAMES]:
+            _name(axes, canvas, name, pieces, name in mesh.features)
+
+
+def _named_parts(mesh: Mesh, problem: "Problem") -> Iterator[tuple[str, Array]]:
+    """Each with the points (edges, points, 2) along its edges."""
+    from polyds.discrete.conditions import outline_of, ruled_corners
+    from polyds.problem.boundary import assign_rules
+
+    outline = outline_of(mesh)
+    points = mesh.side_points(ruled_corners(mesh), np.linspace(-1, 1, 9))[0]
+    owners, parts = assign_rules(problem.rules, outline), dict(outline.named)
+    unnamed = ~np.any([np.zeros(len(owners), bool), *parts.values()], axis=0)
+    for number, rule in enumerate(problem.rules):
+        if rule.name != "all":
+            parts.setdefault(rule.name, (owners == number) & unnamed)
+    yield from ((source.name, np.array([[source.at]])) for source in problem.point_sources)
+    yield from ((name, points[own]) for name, own in parts.items() if own.any())
+
+
+def _name(axes: Any, canvas: Canvas, name: str, pieces: Array, is_feature: bool) -> None:
+    """Write the name at the point in view that is nearest to the middle of its part."""
+    low, size = canvas.bounds[0], np.ptp(canvas.bounds, axis=0)
+    shares = (pieces.reshape(-1, 2) - low) / size
+    seen = shares[(np.abs(shares - 0.5) <= 0.5 + 1e-9).all(axis=1)]
+    if not len(seen):
+        return
+    at = seen[length(seen - (seen.min(axis=0) + seen.max(axis=0)) / 2).argmin()]
+    if np.ptp(shares, axis=0).max() < 0.02:
+        axes.plot(*(low + at * size), "o", color="C3", markeredgecolor="white", markersize=5)
+    elif is_feature:
+        axes.add_collection(LineCollection(list(pieces), colors="C3", linewidths=1.8))
+    is_right, is_high = at > 0.8
+    axes.annotate(
+        without_mathematics(name if len(name) <= 30 else name[:29] + "…"),
+        at,
+        (-5 if is_right else 5, -4 if is_high else 4),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        ha="right" if is_right else "left",
+        va="top" if is_high else "bottom",
+        size=7.5,
+        bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+    )

@@ -1,0 +1,58 @@
+"""What a study calls its quantities, and the runs and cases that its rows belong to."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from polyds.pipeline.report.results import Row
+
+
+class Names:
+    """Labels from a study's `quantities`, each with its unit."""
+
+    def __init__(self, quantities: Mapping[str, Any] | None = None) -> None:
+        given = quantities or {}
+        p, flux = given.get("p") or {}, given.get("flux") or {}
+        self._length, self._time = given.get("length"), given.get("time")
+        self.p = _with_unit(p.get("name") or "p", p.get("unit"))
+        self.flux = _with_unit(flux.get("name") or "flux", flux.get("unit"))
+        self.outflow = f"outward {self.flux}"
+
+    def length(self, name: str) -> str:
+        return _with_unit(name, self._length)
+
+    def time(self, name: str = "t") -> str:
+        return _with_unit(name, self._time)
+
+
+def _with_unit(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def run_of(row: Row) -> str:
+    return f"{row['method']} {row['order']}"
+
+
+def parameters_of(row: Row) -> dict[str, Any]:
+    """The values of the swept parameters."""
+    return dict(row.get("parameters", {}))
+
+
+def case_of(row: Row, without: str | None = None) -> str:
+    """Such as "depth = 2, k = 0.1"; empty if nothing is swept."""
+    values = parameters_of(row).items()
+    return ", ".join(f"{name} = {shown(value)}" for name, value in values if name != without)
+
+
+def shown(value: Any, style: str = ".9g") -> str:
+    if isinstance(value, float):
+        return format(value + 0.0, style)
+    return "" if value is None else str(value)
+
+
+def listed(*parts: str) -> str:
+    return ", ".join(part for part in parts if part)
+
+
+def by_case(rows: list[Row]) -> list[Row]:
+    """Each case of a sweep as a family of its own, so that no two are taken for levels."""
+    return [row | {"family": listed(row["family"], case_of(row))} for row in rows]
