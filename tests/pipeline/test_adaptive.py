@@ -9,7 +9,7 @@ from support import rows_of, snakemake
 import polyds
 from polyds.errors import ConfigError
 from polyds.pipeline.plan import Plan
-from polyds.pipeline.report.tables import intervals
+from polyds.pipeline.report.tables import interval
 
 CONFIG = """
 meshes:
@@ -95,6 +95,4 @@ def test_resources_allow_for_the_growth(tmp_path):
 
 
 def test_a_printed_interval_is_rounded_outward():
-    row = dict.fromkeys(("family", "method", "order", "level", "boundary"), "")
-    rows = {"fluxes": [row | {"low": 0.5 - 1e-13, "high": 0.5 + 1e-13}]}
-    assert intervals(SimpleNamespace(rows=rows)).rows[0][-3:-1] == ["0.4999999999", "0.5000000001"]
+    assert interval({"low": 0.5 - 1e-13, "high": 0.5 + 1e-13}) == "[0.4999999999, 0.5000000001]"

@@ -16,6 +16,7 @@ def run(tmp_path):
         for folder in ("config", "meshes/input"):
             shutil.copytree(ROOT / folder, tmp_path / folder)
         snakemake(tmp_path, ROOT / f"config/examples/{name}.yaml")
+        assert (tmp_path / "results/summary.txt").read_text(encoding="utf-8").count("\n") <= 60
         page = (tmp_path / "results/report.html").read_text(encoding="utf-8")
         return rows_of(tmp_path / f"results/{study}/{table}.csv"), page
 
@@ -41,7 +42,7 @@ def test_l_shape(run, tmp_path):
 
 
 def interval(rows, boundary):
-    (row,) = [row for row in rows if row["boundary"] == boundary]
+    (row,) = [row for row in rows if (row["boundary"], row["method"]) == (boundary, "ds")]
     return float(row["low"]), float(row["high"])
 
 
@@ -54,7 +55,9 @@ def test_thermal_bridge(run, tmp_path):
     temperatures = [float(row["p"]) for row in rows_of(tmp_path / "results/bridge/probes.csv")]
     expected = [7.06417, 0.76129, 7.89719, 6.27229, 0.8275, 16.40786, 16.33356, 16.76717, 18.33366]
     assert temperatures == pytest.approx(expected, abs=1e-3)
-    assert "Intervals that hold the true outward flux" in page
+    assert "true value within" in page
+    surface = {row["boundary"]: row for row in rows_of(tmp_path / "results/bridge/extremes.csv")}
+    assert float(surface["bottom"]["p_min"]) == pytest.approx(expected[7], abs=1e-3)
 
 
 def test_sheet_pile(run):

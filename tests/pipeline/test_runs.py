@@ -113,7 +113,7 @@ def test_vtk_files_open_and_record_what_made_them(run):
 def test_the_report_is_self_contained_and_names_stay_text(run):
     page = (run[0] / "results/report.html").read_text(encoding="utf-8")
     sources = re.findall(r'(?:src|href)="(.)', page)
-    assert (set(sources), sources.count("d")) == ({"#", "d"}, 7)
+    assert (set(sources), sources.count("d")) == ({"#", "d"}, 8)
     assert "&lt;B&gt;&amp;" in page and ODD not in page
     assert "<td>1.991e-04</td><td>1.991e-04</td>" in page
     assert (

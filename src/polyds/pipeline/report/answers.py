@@ -13,7 +13,7 @@ from polyds.pipeline.report.results import Row, StudyResults, grouped
 from polyds.pipeline.report.table_formats import Table
 
 # A flux under this share of the largest is rounding.
-_NO_FLOW = 1e-9
+_NO_FLOW = 1e-8
 _MOST_SIDE_BY_SIDE = 8
 
 
@@ -48,7 +48,19 @@ def answers(results: StudyResults, names: Names) -> list[Answer]:
         Answer(names.outflow, fluxes),
         Answer(names.p, values, ".6g"),
     ]
+    for own in grouped(fluxes, "item").values():
+        largest = max(abs(row["value"]) for row in own)
+        for row in own if results.time is not None else []:
+            row["value"] = without_noise(row["value"], largest)
+    scale = _range_of_p(results)
+    for row in values:
+        row["value"] = without_noise(row["value"], scale)
     return [answer for answer in found if answer.rows]
+
+
+def _range_of_p(results: StudyResults) -> float:
+    """The least over the runs, since the cases of a sweep may differ by any factor."""
+    return min((row["p_max"] - row["p_min"] for row in results.rows["summary"]), default=0.0)
 
 
 def _flowing(results: StudyResults) -> set[str]:
@@ -99,12 +111,17 @@ def _by_item(title: str, rows: list[Row], style: str) -> Table:
     table.header += [f"change from {since}"] if coarser else []
     for (item,), own in grouped(best, "item").items():
         values = {run_of(row): row["value"] for row in own}
-        line = [item, *(shown(values.get(run), style) for run in runs)]
+        line = [item, *(shown(values.get(run), _style(own[0], style)) for run in runs)]
         line += [tables.interval(own[0])] * has_interval
         if coarser:
             line.append(f"{abs(own[0]['value'] - coarser[item]):.1e}" if item in coarser else "")
         table.rows.append(line)
     return table
+
+
+def _style(row: Row, usual: str) -> str:
+    """With as many digits as its interval, a value is not rounded out of it."""
+    return usual if row.get("low") is None else f".{tables.digits(row)}g"
 
 
 def _coarser(rows: list[Row], best: Row) -> tuple[dict[str, float], str]:
@@ -156,7 +173,7 @@ def _extremes(results: StudyResults, names: Names) -> Table:
     title = listed(f"{names.p} on the boundary", *map(run_of, rows[:1])) + when(results)
     table = Table(title, [*keys, "", "least", "greatest"])
     for row in rows:
-        ends = (without_noise(row[key], rows, ("p_min", "p_max")) for key in ("p_min", "p_max"))
+        ends = (without_noise(row[key], _range_of_p(results)) for key in ("p_min", "p_max"))
         table.rows.append(
             [*(row[key] for key in keys), row["boundary"], *(shown(p, ".6g") for p in ends)]
         )
@@ -194,20 +211,12 @@ def rate_notes(results: StudyResults) -> Iterator[tuple[bool, str]]:
     """A sentence for each series whose rate is not the theory's, and whether it is a warning."""
     for rows in results.series.values():
         row, verdict = rows[0], judge(rows)
-        run = listed(row["family"], case_of(row), row["method"], f"r = {row['order']}")
+        run = listed(
+            row["family"], case_of(row), row["method"], f"r = {row['order']}", row["quantity"]
+        )
         if verdict.is_low:
-            yield (
-                True,
-                (
-                    f"{run}, {row['quantity']}: the rate {verdict.rate:.2f} is {verdict.flag} "
-                    f"({verdict.theory}). The solution may not be smooth, or the meshes poor or too "
-                    "coarse."
-                ),
-            )
+            cause = "The solution may not be smooth, or the meshes poor or too coarse."
+            rate = f"{verdict.rate:.2f} is {verdict.flag} ({verdict.theory})"
+            yield True, f"{run}: the rate {rate}. {cause}"
         elif verdict.flag:
-            yield (
-                False,
-                (
-                    f"{run}, {row['quantity']}: the error has {verdict.flag}, so it cannot fall further."
-                ),
-            )
+            yield False, f"{run}: the error has {verdict.flag}, so it cannot fall further."

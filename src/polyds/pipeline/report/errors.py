@@ -4,9 +4,12 @@ from collections.abc import Iterator
 
 from polyds.pipeline.report.layouts import RUN, by_run, when
 from polyds.pipeline.report.names import by_case, shown
-from polyds.pipeline.report.rates import LOW, ROUNDING, Verdict, judge
+from polyds.pipeline.report.rates import LOW, ROUNDING, Verdict, at_rounding, judge
 from polyds.pipeline.report.results import StudyResults, grouped
 from polyds.pipeline.report.table_formats import Table
+
+# An error that is rounding but has this relative size is that of a quantity which is zero.
+_MEANINGLESS = 1e-3
 
 
 def _on_adapted_meshes(results: StudyResults) -> Iterator[Table]:
@@ -65,7 +68,9 @@ def last_errors(results: StudyResults) -> Table:
         cells, flags = [], set()
         for own in grouped(rows, "quantity").values():
             cells.append(f"{own[-1]['quantity']} {own[-1]['relative_error']:.1e}")
-            if has_rates and len(own) > 1:
+            if own[-1]["relative_error"] > _MEANINGLESS and at_rounding(own[-1]):
+                cells[-1] = f"{own[-1]['quantity']} (of zero) {own[-1]['error']:.1e}"
+            elif has_rates and len(own) > 1:
                 verdict = judge(own)
                 cells[-1] += f" {_against_theory(verdict)}"
                 flags |= {verdict.flag} - {""}

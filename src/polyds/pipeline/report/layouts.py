@@ -34,7 +34,6 @@ def side_by_side(title: str, rows: list[Row], item: str | None, values: dict[str
     return table
 
 
-def without_noise(value: float, rows: list[Row], keys: tuple[str, ...]) -> float:
-    """Zero, if it is rounding beside these entries of the rows."""
-    largest = max(abs(row[key]) for row in rows for key in keys)
-    return 0.0 if abs(value) < 1e-12 * largest else value
+def without_noise(value: float, scale: float) -> float:
+    """Zero, if it is rounding at this scale."""
+    return 0.0 if abs(value) < 1e-13 * scale else value

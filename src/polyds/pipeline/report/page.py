@@ -32,6 +32,7 @@ def html(job: Job, meshes: list[Row], studies: list[Study]) -> str:
     )
     environment.filters |= {"embedded": _embedded, "yaml": _yaml}
     environment.globals |= {"plots": _plots, "budget": _budget, "most_rows": _REPORT_ROWS}
+    environment.globals["repairs"] = repairs(job, meshes)
     return environment.get_template("report.html.j2").render(
         job=job,
         meshes=meshes,
@@ -70,7 +71,16 @@ def _budget(results: StudyResults, names: Names) -> Table:
     return tables.budget(answers.finest(results.rows["budget"]), title)
 
 
-def summary(studies: list[Study]) -> str:
+def repairs(job: Job, meshes: list[Row]) -> list[str]:
+    """What was changed in the user's own mesh files."""
+    return [
+        f"Mesh {mesh['family']}/{mesh['level']}: {'; '.join(mesh['notes'])}"
+        for mesh in meshes
+        if mesh["notes"] and job["config"]["meshes"][mesh["family"]]["generator"] == "file"
+    ]
+
+
+def summary(job: Job, meshes: list[Row], studies: list[Study]) -> str:
     parts = []
     for results, names in studies:
         found = [as_text(_shortened(table)) for table in answers.answer_tables(results, names)]
@@ -78,7 +88,7 @@ def summary(studies: list[Study]) -> str:
     warnings = [
         f"Warning for {results.name}, {text}" for results, _ in studies for text in results.warnings
     ]
-    parts += ["\n".join(warnings)] if warnings else []
+    parts += ["\n".join(lines) for lines in (repairs(job, meshes), warnings) if lines]
     files = {
         "Report": paths.REPORT,
         "Meshes": f"{paths.mesh('<family>', '<level>', 'vtu')} and {paths.REGULARITY_CSV}",

@@ -74,10 +74,11 @@ def budget(rows: list[Row], title: str) -> Table:
     sides = ("inflow", "outflow")
     for mesh, own in meshes.items():
         totals = [row for row in own if row["kind"] == "total"]
+        scale = max(row["inflow"] for row in totals)
         for key, items in grouped(own, "kind", "name").items():
             found = {run_of(row): row for row in items}
             cells = [
-                shown(without_noise(found[run][side], totals, sides), ".7g") if run in found else ""
+                shown(without_noise(found[run][side], scale), ".7g") if run in found else ""
                 for run in runs
                 for side in sides
             ]
@@ -127,11 +128,14 @@ def interval(row: Row) -> str:
     """The ends are rounded outward, so that the printed interval holds the flux too."""
     if row.get("low") is None:
         return ""
-    low, high = row["low"], row["high"]
-    size = max(abs(low), abs(high))
-    digits = min(int(log10(size / (high - low))) + 3, 12) if 0 < high - low < inf else 12
-    down, up = (Context(max(digits, 3), way).create_decimal for way in (ROUND_FLOOR, ROUND_CEILING))
-    return f"[{down(low):g}, {up(high):g}]"
+    down, up = (Context(digits(row), way).create_decimal for way in (ROUND_FLOOR, ROUND_CEILING))
+    return f"[{down(row['low']):g}, {up(row['high']):g}]"
+
+
+def digits(row: Row) -> int:
+    """Enough to show two of the interval's width."""
+    size, width = max(abs(row["low"]), abs(row["high"])), row["high"] - row["low"]
+    return min(int(log10(size / width)) + 3, 10) if 0 < width < inf else 10
 
 
 def intervals(results: StudyResults) -> Table:

@@ -63,5 +63,5 @@ def write_report(job: Job, threads: int) -> None:
         for study in job["studies"]
     ]
     write_json(paths.PROVENANCE, {"config": job["config"]})
-    write_text(paths.SUMMARY, page.summary(studies))
+    write_text(paths.SUMMARY, page.summary(job, meshes, studies))
     write_text(paths.REPORT, page.html(job, meshes, studies))

@@ -151,11 +151,11 @@ def sheet(panels: Sequence[Panel], names: Names) -> Figure:
 def _draw(axes: Any, bar: Any, panel: Panel, names: Names) -> None:
     canvas = panel.canvas
     image = canvas.draw(axes, panel.values, **panel.colors)
-    ticks = None if isinstance(image.norm, LogNorm) else MaxNLocator(4)
+    ticks = None if isinstance(image.norm, LogNorm) else MaxNLocator(5, steps=[1, 2, 5, 10])
     axes.figure.colorbar(image, cax=bar, ticks=ticks, format="{x:.6g}")
     bar.tick_params(labelsize=7)
     bar.yaxis.set_minor_locator(NullLocator())
-    axes.locator_params(nbins=4)
+    axes.locator_params(nbins=5)
     axes.ticklabel_format(useOffset=False, scilimits=(-4, 8))
     axes.set_xlabel(without_mathematics(names.length("x")), size=7, labelpad=1)
     axes.set_ylabel(without_mathematics(names.length("y")), size=7, labelpad=1)

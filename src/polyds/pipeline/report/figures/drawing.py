@@ -15,10 +15,10 @@ matplotlib.rcParams.update({"font.size": 9, "axes.titlesize": 9.5, "axes.linewid
 
 
 def new_figure(
-    rows: int, columns: int, size: tuple[float, float], **options: Any
+    rows: int, columns: int, size: tuple[float, float], layout: Any = "constrained", **options: Any
 ) -> tuple[Figure, Any]:
     """A grid of axes (rows, columns), each of this size in inches."""
-    figure = Figure((columns * size[0], rows * size[1]), dpi=110, layout="constrained")
+    figure = Figure((columns * size[0], rows * size[1]), dpi=110, layout=layout)
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 

@@ -20,6 +20,7 @@ from polyds.problem.fields import Places
 from polyds.solution.flow.stream import stream_function
 from polyds.solution.result import Result
 
+_LOGARITHMIC_CONTRAST = 30
 _CONTOURS, _FEWEST_CHANNELS, _MOST_CHANNELS = 12, 3, 40
 
 
@@ -57,7 +58,7 @@ def field_figure(
             first.title += ", with stream lines" * bool(len(first.streams[1]))
         first.title += ", with paths" * bool(len(flow.paths))
         speed = length(canvas.values(flow.result, "u"))
-        colors = {"cmap": "cividis", "norm": _norm(speed, 30)}
+        colors = {"cmap": "cividis", "norm": _norm(speed)}
         panels += [first, Panel(canvas, f"|u|{view}: {flow.run}", speed, colors, has_edges=True)]
     return sheet([*panels, *_checks(whole, scalar, panels[0].values)], names)
 
@@ -83,14 +84,20 @@ def _levels(p: Array) -> Array:
     seen = p[np.isfinite(p)]
     if not len(seen) or np.ptp(seen) <= 1e-11 * np.abs(seen).max():
         return np.empty(0)
-    return np.asarray(
-        MaxNLocator(_CONTOURS, steps=[1, 2, 5, 10]).tick_values(seen.min(), seen.max())
-    )
+    low, high = seen.min(), seen.max()
+    levels = np.asarray(MaxNLocator(_CONTOURS, steps=[1, 2, 5, 10]).tick_values(low, high))
+    return _within(levels, low, high)
+
+
+def _within(levels: Array, low: float, high: float) -> Array:
+    """A level at either end of the range would trace the noise along a wall or on a plateau."""
+    margin = (high - low) / 200
+    return np.asarray(levels[(levels > low + margin) & (levels < high - margin)])
 
 
 def _channels(psi: Array, contours: Array, diffusion: Array) -> Array:
     """Values of ψ at equal steps. With one scalar D, they make squares with the contours of p."""
-    if not len(contours) or not np.isfinite(psi).any():
+    if len(contours) < 2 or not np.isfinite(psi).any():
         return np.empty(0)
     low, high = np.nanmin(psi), np.nanmax(psi)
     step = np.nanmax(diffusion) * (contours[1] - contours[0])
@@ -98,9 +105,7 @@ def _channels(psi: Array, contours: Array, diffusion: Array) -> Array:
         step = (high - low) / _CONTOURS
     if not step > 0:
         return np.empty(0)
-    levels = step * np.arange(np.ceil(low / step), high / step)
-    # A level at either end would trace the noise along a wall.
-    return np.asarray(levels[(levels > low + step / 20) & (levels < high - step / 20)])
+    return _within(step * np.arange(np.ceil(low / step), high / step), low, high)
 
 
 def _varies(values: Array) -> bool:
@@ -134,18 +139,18 @@ def _checks(canvas: Canvas, stored: Stored, p: Array) -> Iterator[Panel]:
         yield Panel(canvas, f"error of p: {stored.run}", error, colors, has_edges=True)
         return
     if _varies(diffusion := _diffusion(canvas, result)):
-        yield Panel(canvas, "diffusion", diffusion, {"cmap": "copper", "norm": _norm(diffusion, 5)})
+        yield Panel(canvas, "diffusion", diffusion, {"cmap": "copper", "norm": _norm(diffusion)})
     if "bound" in stored.figures:
         bound = canvas.per_cell(stored.figures["bound"])
-        colors = {"cmap": "YlOrRd", "norm": _norm(bound, 30)}
+        colors = {"cmap": "YlOrRd", "norm": _norm(bound)}
         yield Panel(canvas, f"bound per cell: {stored.run}", bound, colors, has_edges=True)
 
 
-def _norm(values: Array, contrast: float) -> LogNorm | None:
-    """A logarithmic scale if the largest value is this many times a small one."""
+def _norm(values: Array) -> LogNorm | None:
+    """A logarithmic scale if the largest value is many times a small one."""
     if not np.isfinite(values).any():
         return None
     small, largest = np.nanquantile(values, [0.1, 1])
-    if not 0 < small < largest / contrast:
+    if not 0 < small < largest / _LOGARITHMIC_CONTRAST:
         return None
     return LogNorm(max(np.nanmin(values), small / 10, largest * 1e-6), largest, clip=True)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogFormatter, LogLocator, NullLocator
 
 from polyds.pipeline.report.figures.drawing import new_figure, without_mathematics
 from polyds.pipeline.report.names import by_case, case_of, run_of
@@ -30,9 +30,8 @@ def convergence_figure(results: StudyResults, against: str) -> Figure:
     rows = by_case(_points(results))
     methods = grouped(rows, "method")
     columns = max(len(grouped(own, "quantity")) for own in methods.values())
-    figure, axes = new_figure(
-        len(methods), columns, (3.7 if columns > 2 else 5.0, 3.3 if columns > 2 else 3.9)
-    )
+    size = (3.7, 3.3) if columns > 2 else (5.0, 3.9)
+    figure, axes = new_figure(len(methods), columns, size, layout=None)
     families = [family for (family,) in grouped(rows, "family")]
     # With one order there is no need to spend colour on it.
     by_order = len(grouped(rows, "order")) > 1 and results.has_levels
@@ -55,7 +54,13 @@ def convergence_figure(results: StudyResults, against: str) -> Figure:
     if results.series and results.has_levels:
         handles.append(Line2D([], [], color="0.3", linestyle=":"))
         labels.append("theoretical slope")
-    figure.legend(handles, labels, loc="outside upper center", ncols=2 * columns + 1, frameon=False)
+    across = 2 * columns + 1
+    figure.legend(handles, labels, loc="upper center", ncols=across, frameon=False)
+    # Margins in inches: Matplotlib's own layout would double the time.
+    width, height = figure.get_size_inches()
+    legend = min(0.22 * -(-len(labels) // across), height / 2)
+    sides = {"left": 0.85 / width, "right": 1 - 0.15 / width, "bottom": 0.5 / height}
+    figure.subplots_adjust(**sides, top=1 - (0.45 + legend) / height, wspace=0.25, hspace=0.32)
     return figure
 
 
@@ -118,6 +123,8 @@ def _panel(axes: Any, rows: list[Row], against: str, families: list[str], by_ord
         # Plain text: typesetting the powers of ten would take most of the time.
         axes.yaxis.set_major_formatter("{x:.0e}")
         axes.yaxis.set_minor_formatter(LogFormatter())
+        if np.ptp(np.log10(axes.get_ylim())) > 1.5:
+            axes.yaxis.set_minor_locator(NullLocator())
     else:
         axes.ticklabel_format(axis="y", useOffset=False)
     axes.set(title=f"{method}: {_TITLES[quantity]}", xlabel=_AXES[against])
@@ -131,7 +138,7 @@ def _panel(axes: Any, rows: list[Row], against: str, families: list[str], by_ord
         steps = (1, 2, 5) if decades > 0.8 else (1, 1.5, 2, 3, 5, 7)
         axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=20))
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.xaxis.set_minor_locator(NullLocator())
 
 
 def _slope(axes: Any, rows: list[Row], against: str, slope: float, color: str) -> None:
