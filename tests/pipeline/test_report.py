@@ -125,11 +125,14 @@ def test_a_close_up_needs_an_area(tmp_path, box):
 
 def test_extremes_are_found_between_the_vertices_of_a_curve():
     mesh = polyds.voronoi_mesh({"circle": {"center": [0, 0], "radius": 1}}, 12)
-    solution = polyds.solve(mesh, polyds.Problem(exact="3*x + 4*y"), "ds", 6)
+    # p rises towards a point a third of the way along an edge.
+    start, end = mesh.side_points(mesh.boundary_corners[:1], np.array([-1.0, 1.0]))[0][0]
+    a, b = (2 * start + end) / np.hypot(*(2 * start + end))
+    solution = polyds.solve(mesh, polyds.Problem(exact=f"{a} * x + {b} * y"), "ds", 6)
     (row,) = extremes(result_of(solution), ["all"])
-    assert (row["p_min"], row["p_max"]) == pytest.approx((-5, 5), abs=1e-4)
-    assert (row["x_at_max"], row["y_at_max"]) == pytest.approx((0.6, 0.8), abs=5e-3)
-    assert (mesh.points @ [3, 4]).max() < 4.999
+    assert (row["p_min"], row["p_max"]) == pytest.approx((-1, 1), abs=2e-5)
+    assert (row["x_at_max"], row["y_at_max"]) == pytest.approx((a, b), abs=5e-3)
+    assert (mesh.points @ [a, b]).max() < 0.999
 
 
 def first_panel(width, problem, paths=()):
