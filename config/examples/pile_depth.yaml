@@ -24,3 +24,8 @@ studies:
     methods: {ds: 3, mixed_full: 3} # a mixed method gives the flow net
     adapt: {tolerance: 1.0e-2}
     sweep: {depth: [2, 4, 6, 8]}
+    close_ups: {pile: [-15, 0, 15, 10]}
+    quantities:
+      p: {name: head, unit: m}
+      flux: {name: discharge / conductivity, unit: m}
+      length: m

@@ -46,3 +46,4 @@ studies:
       p: {name: head, unit: m}
       flux: {name: discharge, unit: m³/d}
       length: m
+      time: d

@@ -158,3 +158,17 @@ def test_a_flow_net_is_made_of_squares_and_is_to_scale():
 def test_a_stretched_picture_says_so_and_a_source_has_no_stream_lines():
     title = first_panel(32, polyds.Problem(source=1)).get_title()
     assert title == "p: mixed_full 1, not to scale: y × 2"
+
+
+def test_a_sweep_and_its_paths_are_answers(tmp_path):
+    """The discharge is 2k, and so is u; a path crosses the length of 2 in the time 1 / k."""
+    config = CONFIG.replace("diffusion: 3", "diffusion: k").partition("    probes")[0]
+    config += "    sweep: {k: [1, 4]}\n    paths: {from: [[0, 0.4]]}\n    pictures: false\n"
+    read = run(tmp_path, config + "parameters: {k: 1}")
+    lines = lines_of(read("summary.txt"))
+    assert [line[:9] for line in lines if line.startswith(("1 -", "4 -"))] == [
+        "1 -2 -2 2",
+        "4 -8 -8 8",
+    ]
+    assert f"k = 4 {ODD} 1 0.25 0.25" in lines
+    assert 'alt="outward flux against k"' in read("report.html")

@@ -37,7 +37,7 @@ def answers(results: StudyResults, names: Names) -> list[Answer]:
     flowing = set() if is_test else _flowing(results)
     fluxes = [row for row in of("fluxes", "boundary", "flux") if row["item"] in flowing]
     values = of("probes", "probe", "p")
-    if not is_test and not values:
+    if not (is_test or values or (results.swept and fluxes)):
         values = [
             row | {"item": item, "value": row[key]}
             for item, key in (("least", "p_min"), ("mean", "p_mean"), ("greatest", "p_max"))
@@ -93,7 +93,7 @@ def answer_tables(results: StudyResults, names: Names) -> list[Table]:
         for (family,), rows in grouped(answer.rows, "family").items():
             levels = dict.fromkeys(row["level"] for row in finest(rows))
             where = f"on {family}" + f", level {next(iter(levels))}" * (len(levels) == 1)
-            if results.time is None and not parameters_of(rows[0]):
+            if results.time is None and not results.swept:
                 found.append(_by_item(f"{answer.label} {where}", rows, answer.style))
             else:
                 found.append(_by_case(f"{answer.label} {where}", finest(rows), answer.style, names))
@@ -154,7 +154,10 @@ def _by_case(title: str, rows: list[Row], style: str, names: Names) -> Table:
         found = {(row["item"], run_of(row)): row for row in own}
         line = [*map(shown, parameters_of(own[0]).values()), *[shown(own[0]["time"])] * has_time]
         line += [
-            shown(found.get((item, run), {}).get("value"), style)
+            shown(
+                found.get((item, run), {}).get("value"),
+                _style(found.get((item, runs[0]), {}), style),
+            )
             for (item,) in items
             for run in runs
         ]
@@ -167,7 +170,7 @@ def _extremes(results: StudyResults, names: Names) -> Table:
     rows = [] if results.rows["convergence"] else finest(results.rows["extremes"])
     flowing = _flowing(results)
     rows = [r for r in rows if r["boundary"] in flowing and r["method"] == rows[0]["method"]]
-    if any(map(parameters_of, rows)):
+    if results.swept:
         rows = []
     keys = _varying(rows, ["family"])
     title = listed(f"{names.p} on the boundary", *map(run_of, rows[:1])) + when(results)
@@ -194,7 +197,7 @@ def _paths(results: StudyResults, names: Names) -> Table:
     for key, own in grouped(rows, *keys, "end").items():
         times = [row["travel_time"] for row in own]
         ends = [shown(min(times), ".6g"), shown(max(times), ".6g")]
-        table.rows.append([*key[:-1], key[-1] or "(none)", str(len(own)), *ends])
+        table.rows.append([*key[:-1], key[-1] or "(at rest or stopped)", str(len(own)), *ends])
     return table
 
 

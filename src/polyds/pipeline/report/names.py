@@ -34,7 +34,7 @@ def run_of(row: Row) -> str:
 
 def parameters_of(row: Row) -> dict[str, Any]:
     """The values of the swept parameters."""
-    return dict(row.get("parameters", {}))
+    return dict(row["parameters"])
 
 
 def case_of(row: Row, without: str | None = None) -> str:

@@ -57,9 +57,8 @@ def _yaml(value: object) -> str:
 
 
 def _plots(results: StudyResults, names: Names) -> Iterator[tuple[str, bytes]]:
-    is_swept = any(row.get("parameters") for rows in results.rows.values() for row in rows[:1])
     # Matplotlib takes longer to import than a page without plots takes to write.
-    if is_swept or results.time is not None or results.rows["profiles"]:
+    if results.swept or results.time is not None or results.rows["profiles"]:
         from polyds.pipeline.report.figures.curves import answer_figures
         from polyds.pipeline.report.figures.drawing import png_of
 

@@ -152,7 +152,10 @@ def _draw(axes: Any, bar: Any, panel: Panel, names: Names) -> None:
     canvas = panel.canvas
     image = canvas.draw(axes, panel.values, **panel.colors)
     ticks = None if isinstance(image.norm, LogNorm) else MaxNLocator(5, steps=[1, 2, 5, 10])
-    axes.figure.colorbar(image, cax=bar, ticks=ticks, format="{x:.6g}")
+    is_cut = (panel.values > image.norm.vmax * 1.01).any() and image.norm.vmin >= 0
+    axes.figure.colorbar(
+        image, cax=bar, ticks=ticks, extend="max" if is_cut else "neither", format="{x:.6g}"
+    )
     bar.tick_params(labelsize=7)
     bar.yaxis.set_minor_locator(NullLocator())
     axes.locator_params(nbins=5)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.colors import CenteredNorm, LogNorm
+from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -146,11 +146,11 @@ def _checks(canvas: Canvas, stored: Stored, p: Array) -> Iterator[Panel]:
         yield Panel(canvas, f"bound per cell: {stored.run}", bound, colors, has_edges=True)
 
 
-def _norm(values: Array) -> LogNorm | None:
-    """A logarithmic scale if the largest value is many times a small one."""
+def _norm(values: Array) -> Normalize | None:
+    """Logarithmic if the largest value is many times a small one. Singular pixels are left out."""
     if not np.isfinite(values).any():
         return None
-    small, largest = np.nanquantile(values, [0.1, 1])
+    small, largest = np.nanquantile(values, [0.1, 0.999])
     if not 0 < small < largest / _LOGARITHMIC_CONTRAST:
-        return None
+        return Normalize(np.nanmin(values), largest)
     return LogNorm(max(np.nanmin(values), small / 10, largest * 1e-6), largest, clip=True)
