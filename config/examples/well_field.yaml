@@ -43,3 +43,8 @@ studies:
         - [500559, 5600400]
         - [500560, 5600399]
     methods: {ds: 3, mixed_full: 3}
+    quantities:
+      p: {name: head, unit: m}
+      flux: {name: discharge, unit: m³/d}
+      length: m
+      time: d

@@ -1,17 +1,19 @@
-"""Log-log convergence plots."""
+"""Convergence plots."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogFormatter, LogLocator, NullLocator
 
-from polyds.pipeline.report.drawing import new_figure, without_mathematics
+from polyds.pipeline.report.figures.drawing import new_figure, without_mathematics
+from polyds.pipeline.report.names import by_case, case_of, run_of
 from polyds.pipeline.report.rates import theoretical_rate
 from polyds.pipeline.report.results import Row, StudyResults, grouped
 
 _MARKERS = "osD^v<>ph*"
+_AXES = {"h": "h", "dofs": "unknowns", "order": "order r"}
 _TITLES = {
     "p_l2": "relative L² error of p",
     "p_h1": "relative H¹ error of p",
@@ -24,16 +26,15 @@ _TITLES = {
 
 
 def convergence_figure(results: StudyResults, against: str) -> Figure:
-    """A panel for each method and quantity, against "h" or "dofs"."""
-    rows = _points(results)
+    """A panel for each method and quantity, against "h", "dofs" or "order"."""
+    rows = by_case(_points(results))
     methods = grouped(rows, "method")
     columns = max(len(grouped(own, "quantity")) for own in methods.values())
-    figure, axes = new_figure(
-        len(methods), columns, (3.7 if columns > 2 else 5.0, 3.3 if columns > 2 else 3.9)
-    )
+    size = (3.7, 3.3) if columns > 2 else (5.0, 3.9)
+    figure, axes = new_figure(len(methods), columns, size, layout=None)
     families = [family for (family,) in grouped(rows, "family")]
     # With one order there is no need to spend colour on it.
-    by_order = len(grouped(rows, "order")) > 1
+    by_order = len(grouped(rows, "order")) > 1 and results.has_levels
     for row_axes, own in zip(axes, methods.values(), strict=True):
         panels = grouped(own, "quantity").values()
         for panel, points in zip(row_axes, panels, strict=False):
@@ -50,10 +51,16 @@ def convergence_figure(results: StudyResults, against: str) -> Figure:
         *map(without_mathematics, families),
         *(f"r = {order}" for order in orders if by_order),
     ]
-    if results.series:
+    if results.series and results.has_levels:
         handles.append(Line2D([], [], color="0.3", linestyle=":"))
         labels.append("theoretical slope")
-    figure.legend(handles, labels, loc="outside upper center", ncols=2 * columns + 1, frameon=False)
+    across = 2 * columns + 1
+    figure.legend(handles, labels, loc="upper center", ncols=across, frameon=False)
+    # Margins in inches: Matplotlib's own layout would double the time.
+    width, height = figure.get_size_inches()
+    legend = min(0.22 * -(-len(labels) // across), height / 2)
+    sides = {"left": 0.85 / width, "right": 1 - 0.15 / width, "bottom": 0.5 / height}
+    figure.subplots_adjust(**sides, top=1 - (0.45 + legend) / height, wspace=0.25, hspace=0.32)
     return figure
 
 
@@ -64,15 +71,17 @@ def _points(results: StudyResults) -> list[Row]:
         return [row | {"quantity": "eigenvalue", "value": row["eigenvalue"]} for row in last]
     if results.rows["convergence"]:
         return [
-            row | {"value": row["relative_error"], "has_rate": bool(results.series)}
+            row
+            | {
+                "value": row["relative_error"],
+                "has_rate": bool(results.series) and results.has_levels,
+            }
             for row in results.rows["convergence"]
         ]
-    summary = grouped(results.rows["summary"], "family", "level", "method", "order")
-    means = [
-        rows[0] | {"quantity": "p_mean", "value": rows[0]["p_mean"]} for rows in summary.values()
-    ]
-    return means + [
-        summary[row["family"], row["level"], "ds", row["order"]][0]
+    rows = [row | {"quantity": "p_mean", "value": row["p_mean"]} for row in results.rows["summary"]]
+    runs = {(row["family"], case_of(row), row["level"], run_of(row)): row for row in rows}
+    return rows + [
+        runs[row["family"], case_of(row), row["level"], run_of(row)]
         | {"quantity": "bound", "value": row["bound"]}
         for row in results.rows["bounds"]
     ]
@@ -91,7 +100,9 @@ def _panel(axes: Any, rows: list[Row], against: str, families: list[str], by_ord
     logarithmic = quantity not in ("p_mean", "eigenvalue") and any(
         0 < row["value"] < np.inf for row in rows
     )
-    for (order,), own in grouped(rows, "order").items():
+    # On one mesh, the orders make one line.
+    has_levels = len(grouped(rows, "family", "level")) > len(grouped(rows, "family"))
+    for (order,), own in (grouped(rows, "order") if has_levels else {(0,): rows}).items():
         for (family,), series in grouped(own, "family").items():
             x, y = np.array(sorted((row[against], row["value"]) for row in series)).T
             number = families.index(family)
@@ -107,19 +118,27 @@ def _panel(axes: Any, rows: list[Row], against: str, families: list[str], by_ord
                 rate if against == "h" else -rate / 2,
                 f"C{order}" if by_order else "0.3",
             )
-    axes.set_xscale("log")
     if logarithmic:
         axes.set_yscale("log", nonpositive="mask")
+        # Plain text: typesetting the powers of ten would take most of the time.
+        axes.yaxis.set_major_formatter("{x:.0e}")
+        axes.yaxis.set_minor_formatter(LogFormatter())
+        if np.ptp(np.log10(axes.get_ylim())) > 1.5:
+            axes.yaxis.set_minor_locator(NullLocator())
     else:
         axes.ticklabel_format(axis="y", useOffset=False)
+    axes.set(title=f"{method}: {_TITLES[quantity]}", xlabel=_AXES[against])
+    axes.grid(alpha=0.25)
+    if against == "order":
+        axes.set_xticks(sorted({row["order"] for row in rows}))
+        return
+    axes.set_xscale("log")
     decades = np.ptp(np.log10([row[against] for row in rows]))
     if decades < 2:
         steps = (1, 2, 5) if decades > 0.8 else (1, 1.5, 2, 3, 5, 7)
         axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=20))
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set(title=f"{method}: {_TITLES[quantity]}", xlabel="h" if against == "h" else "unknowns")
-    axes.grid(alpha=0.25)
+    axes.xaxis.set_minor_locator(NullLocator())
 
 
 def _slope(axes: Any, rows: list[Row], against: str, slope: float, color: str) -> None:

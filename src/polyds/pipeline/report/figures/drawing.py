@@ -1,6 +1,8 @@
 """What all figures share. Matplotlib draws them in software, with no display or OpenGL."""
 
+import io
 import warnings
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -13,10 +15,10 @@ matplotlib.rcParams.update({"font.size": 9, "axes.titlesize": 9.5, "axes.linewid
 
 
 def new_figure(
-    rows: int, columns: int, size: tuple[float, float], **options: Any
+    rows: int, columns: int, size: tuple[float, float], layout: Any = "constrained", **options: Any
 ) -> tuple[Figure, Any]:
     """A grid of axes (rows, columns), each of this size in inches."""
-    figure = Figure((columns * size[0], rows * size[1]), dpi=110, layout="constrained")
+    figure = Figure((columns * size[0], rows * size[1]), dpi=110, layout=layout)
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
@@ -25,7 +27,14 @@ def without_mathematics(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def save_figure(path: str, figure: Figure) -> None:
-    with atomic(path) as scratch, warnings.catch_warnings():
+def png_of(figure: Figure) -> bytes:
+    content = io.BytesIO()
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(scratch, format="png", metadata={"Software": f"polyds {__version__}"})
+        figure.savefig(content, format="png", metadata={"Software": f"polyds {__version__}"})
+    return content.getvalue()
+
+
+def save_figure(path: str, figure: Figure) -> None:
+    with atomic(path) as scratch:
+        Path(scratch).write_bytes(png_of(figure))
