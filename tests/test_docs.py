@@ -76,7 +76,9 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
             headings = re.findall(
                 r"(?m)^#+ (.*)", (page.parent / target).read_text(encoding="utf-8")
             )
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
 
 
 def test_every_public_name_and_config_key_is_in_its_reference():

@@ -106,6 +106,13 @@ def test_paths_that_never_leave():
     assert loop.end is None and np.hypot(*(loop.points - 0.5).T) == pytest.approx(0.2, abs=1e-6)
 
 
+def test_recharge_is_traced_back_to_the_divide_at_a_wall():
+    problem = Problem(source=1, boundary={"where": "right", "dirichlet": 0})
+    for path in solve(lloyd(50), problem, "mixed_full", 3).trace(STARTS, backward=True):
+        assert path.end is None and np.isfinite(path.time)
+        assert path.points[-1] == pytest.approx([0, path.points[0, 1]], abs=1e-5)
+
+
 def test_what_is_refused():
     flow = solve(staggered(3), Problem(boundary=THROUGH), "mixed_full", 1)
     for call, message in [

@@ -159,4 +159,6 @@ def _step(
     for stage in range(7):
         first += _ERROR[stage] * rates[stage, 0]
         second += _ERROR[stage] * rates[stage, 1]
-    return max(step * np.hypot(first, second), 1e-300)
+    error = step * np.hypot(first, second)
+    # Where the flow is all but still, a long step can overflow.
+    return max(error, 1e-300) if np.isfinite(error + trial[2]) else np.inf
