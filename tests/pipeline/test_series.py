@@ -25,7 +25,7 @@ studies:
 def test_tables_and_frames(tmp_path):
     output = snakemake(tmp_path, CONFIG.replace("TIMES", "{to: 1.5, count: 3}"))
     assert "at t = 1.5" in output
-    assert "Study drum: eigenvalues" in output
+    assert "Study drum\n  eigenvalue on" in output
     results = tmp_path / "results"
     errors = rows_of(results / "decay/convergence.csv")
     rates = {r["time"]: r["rate"] for r in errors if (r["level"], r["quantity"]) == ("6", "p_h1")}
