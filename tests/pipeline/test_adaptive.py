@@ -8,7 +8,7 @@ from support import rows_of, snakemake
 
 import polyds
 from polyds.errors import ConfigError
-from polyds.pipeline.plan import Plan
+from polyds.pipeline.plan.whole import Plan
 from polyds.pipeline.report.tables import interval
 
 CONFIG = """

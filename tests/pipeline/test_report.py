@@ -14,7 +14,7 @@ from support import rows_of
 import polyds
 from polyds.errors import ConfigError
 from polyds.pipeline.jobs import STEPS
-from polyds.pipeline.plan import Plan
+from polyds.pipeline.plan.whole import Plan
 from polyds.pipeline.report.figures.drawing import png_of
 from polyds.pipeline.report.figures.fields import Stored, field_figure
 from polyds.pipeline.report.names import Names

@@ -10,7 +10,7 @@ from support import ROOT, rows_of, snakemake
 import polyds
 from polyds.errors import ConfigError
 from polyds.io.stored import load_archive
-from polyds.pipeline.plan import Plan
+from polyds.pipeline.plan.whole import Plan
 
 CONFIG = """
 parameters: {k: 1, width: 1}

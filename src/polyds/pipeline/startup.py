@@ -19,7 +19,7 @@ from polyds.pipeline import paths, workers
 from polyds.pipeline.config.choice import chosen_config, for_polyds
 from polyds.pipeline.jobs import SUBJECT, Task
 from polyds.pipeline.messages import escape_unprintable
-from polyds.pipeline.plan import Plan
+from polyds.pipeline.plan.whole import Plan
 from polyds.pipeline.terminal import shorten_output
 
 # Jobs run with the Python that runs Snakemake. As a parameter, its path would rerun every job

@@ -1,1 +1,1 @@
-"""What the rules run. Each step takes the description of its job from `plan.py`."""
+"""What the rules run. Each step takes the description of its job from `plan/`."""
