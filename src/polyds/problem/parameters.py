@@ -36,7 +36,7 @@ def checked_parameters(given: Any) -> dict[str, float]:
         if name in _TAKEN:
             raise ProblemError(f"parameters.{name}: is {_TAKEN[name]}; choose another name")
         is_number = isinstance(value, Real) and not isinstance(value, bool)
-        if not (is_number and abs(value) < 1e308):
+        if not (is_number and -1e308 < value < 1e308):
             raise ProblemError(f"parameters.{name}: expected a finite number, not {shorten(value)}")
     return {name: float(value) for name, value in given.items()}
 

@@ -81,7 +81,12 @@ def select_edges(problem: Problem, outline: Outline, where: Any) -> Array:
 
 
 def by_name(problem: Problem, outline: Outline, edge_fluxes: Array) -> dict[str, float]:
-    """Through the edges of each named boundary, each side and each rule, and through all."""
+    edges = edges_by_name(problem, outline)
+    return {name: float(edge_fluxes[own].sum()) for name, own in edges.items()}
+
+
+def edges_by_name(problem: Problem, outline: Outline) -> dict[str, Array]:
+    """Masks of the edges of each named boundary, each side and each rule, and of all."""
     rules, edges = problem.rules, dict[str, Array]()
     owners = assign_rules(rules, outline)
     for where in [*outline.named, *SIDES]:
@@ -92,4 +97,4 @@ def by_name(problem: Problem, outline: Outline, edge_fluxes: Array) -> dict[str,
         edges["the rest" if name == "all" and not own.all() else name] = own
     if outline.exposed.any():
         edges["all"] = select_edges(problem, outline, "all")
-    return {name: float(edge_fluxes[own].sum()) for name, own in edges.items()}
+    return edges

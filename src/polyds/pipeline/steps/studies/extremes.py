@@ -1,25 +1,25 @@
 """The least and the greatest p on each part of the boundary, and where they are."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from polyds.common.arrays import SIDES, Array
+from polyds.common.arrays import Array
 from polyds.discrete.conditions import outline_of, ruled_corners
 from polyds.pipeline.steps.studies.level import Row
-from polyds.problem.boundary import assign_rules
-from polyds.solution.fluxes import select_edges
+from polyds.solution.fluxes import edges_by_name
 from polyds.solution.result import Result
 
 # Every edge is sampled coarsely, and the few with the most extreme values finely.
 _CLOSER_EDGES, _CLOSER_POINTS = 4, 401
 
 
-def extremes(result: Result, names: Iterable[str]) -> Iterator[Row]:
-    """For names of `fluxes.by_name`."""
+def extremes(result: Result) -> Iterator[Row]:
     corners = ruled_corners(result.mesh)
     coarse = _along(result, corners, 4 * result.space.order + 5)[1]
-    for name, edges in _edges(result, names):
+    for name, mask in edges_by_name(result.problem, outline_of(result.mesh)).items():
+        if len(edges := np.flatnonzero(mask)) == 0:
+            continue
         least, greatest = (np.argsort((sign * coarse[edges]).min(axis=1)) for sign in (1, -1))
         closer = edges[np.union1d(least[:_CLOSER_EDGES], greatest[:_CLOSER_EDGES])]
         points, p = _along(result, corners[closer], _CLOSER_POINTS)
@@ -28,21 +28,6 @@ def extremes(result: Result, names: Iterable[str]) -> Iterator[Row]:
             x, y = points.reshape(-1, 2)[index].tolist()
             row |= {f"p_{end}": float(p.flat[index]), f"x_at_{end}": x, f"y_at_{end}": y}
         yield row
-
-
-def _edges(result: Result, names: Iterable[str]) -> Iterator[tuple[str, Array]]:
-    """Each name that has edges, with their positions in `ruled_corners`."""
-    outline, rules = outline_of(result.mesh), result.problem.rules
-    owners = assign_rules(rules, outline)
-    for name in names:
-        own = [n for n, rule in enumerate(rules) if rule.name == name]
-        own = own or [n for n, rule in enumerate(rules) if (rule.name, name) == ("all", "the rest")]
-        if own and name not in (*outline.named, *SIDES, "all"):
-            mask = np.isin(owners, own)
-        else:
-            mask = select_edges(result.problem, outline, name)
-        if mask.any():
-            yield name, np.flatnonzero(mask)
 
 
 def _along(result: Result, corners: Array, count: int) -> tuple[Array, Array]:

@@ -39,7 +39,7 @@ def measure(
             row for item in options["profiles"].items() for row in _profile(solution, *item)
         ],
     }
-    rows["extremes"] = list(extremes(result, [row["boundary"] for row in rows["fluxes"]]))
+    rows["extremes"] = list(extremes(result))
     if solved.partner:
         bound = solved.bound or error_bound(solution, solved.partner)
         figures["bound"] = bound.per_cell
