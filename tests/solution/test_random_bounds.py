@@ -31,6 +31,8 @@ def random_mesh(kind, rng):
         radius = 0.15
         keys = {"wells": {"well": {"at": [0, 0], "radius": radius}}}
     cells, seed = int(rng.integers(10, 40)), int(rng.integers(1000))
+    # Grading towards a well takes about 30 cells, and would leave only a few for the rest.
+    cells += 30 * (kind == "well")
     return polyds.voronoi_mesh(domain, cells, iterations=10, seed=seed, **keys), radius
 
 
