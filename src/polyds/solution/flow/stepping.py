@@ -14,6 +14,8 @@ from polyds.common.jit import kernel, simd_kernel
 # What lies beyond a side, if no wedge does.
 OUTSIDE, WALL = -1, -2
 _TOLERANCE, _ON_EDGE = 1e-8, 1e-11
+# The last steps up to an edge are so short that Euler's rule meets the tolerance.
+_SHORT = 1e-4
 _MOST_TRIES, _MOST_BOUNCES = 600, 24
 _STAGES = np.array(
     [
@@ -54,14 +56,15 @@ def follow(field: Field, wedge: int, start: Array, most_time: float) -> tuple[Ar
     for _ in range(3 * len(field.beyond) + 100):
         own, powers, beyond = field.coefficients[wedge], field.powers, field.beyond[wedge]
         _rates(own, powers, state, work, rates[0])
-        speed = np.hypot(rates[0, 0], rates[0, 1])
-        least, step, side, moved = 1e-9 * speed, 0.5 / speed, -1, 0.0
+        speed = np.sqrt(rates[0, 0] ** 2 + rates[0, 1] ** 2)
+        first_speed, step, side, moved = speed, 0.5 / speed, -1, 0.0
         rows, count = _noted(rows, count, wedge, state), count + 1
         for _ in range(_MOST_TRIES):
-            speed = np.hypot(rates[0, 0], rates[0, 1])
-            if not speed > least or state[2] >= most_time * (1 - 1e-12):
+            speed = np.sqrt(rates[0, 0] ** 2 + rates[0, 1] ** 2)
+            if not speed > 1e-9 * first_speed or state[2] >= most_time * (1 - 1e-12):
                 break
             step = min(step, 0.5 / speed, (most_time - state[2]) / max(rates[0, 2], 1e-300))
+            planned = step
             # Where two wedges each send the path to the other, it slides along between them.
             slides = bounces > _MOST_BOUNCES and moved == 0
             for k in range(0 if slides else 3):
@@ -72,7 +75,12 @@ def follow(field: Field, wedge: int, start: Array, most_time: float) -> tuple[Ar
             if side >= 0:
                 break
             step = min(step, 0.01 / speed) if slides else step
-            error, share = _step(own, powers, state, step, rates, work, trial), 1.0
+            error, share = _TOLERANCE, 1.0
+            if step < planned and step * speed < _SHORT * min(speed / first_speed, 1.0):
+                for k in range(3):
+                    trial[k] = state[k] + step * rates[0, k]
+            else:
+                error = _step(own, powers, state, step, rates, work, trial)
             for k in range(0 if slides else 3):
                 before, after = _weight(state, k, 1.0), _weight(trial, k, 1.0)
                 if after < -_ON_EDGE and beyond[k] != WALL:
@@ -87,7 +95,7 @@ def follow(field: Field, wedge: int, start: Array, most_time: float) -> tuple[Ar
             _rates(own, powers, state, work, rates[0])
             if step * speed > 0.02:
                 rows, count = _noted(rows, count, wedge, state), count + 1
-            step *= min(0.8 * (_TOLERANCE / error) ** 0.2, 4.0)
+            step = planned if step < planned else step * min(0.8 * (_TOLERANCE / error) ** 0.2, 4.0)
         bounces = bounces + 1 if moved < 1e-8 else 0
         other = beyond[side] if side >= 0 else OUTSIDE
         if other != OUTSIDE:
@@ -159,6 +167,6 @@ def _step(
     for stage in range(7):
         first += _ERROR[stage] * rates[stage, 0]
         second += _ERROR[stage] * rates[stage, 1]
-    error = step * np.hypot(first, second)
+    error = step * np.sqrt(first**2 + second**2)
     # Where the flow is all but still, a long step can overflow.
     return max(error, 1e-300) if np.isfinite(error + trial[2]) else np.inf
