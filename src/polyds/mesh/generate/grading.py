@@ -63,9 +63,13 @@ class Grading:
 
     def of_features(self, points: Array) -> Array:
         """The cells per unit area that the features alone ask for."""
-        if len(self._features) == 0:
-            return np.zeros(len(points))
-        distances, near = self._tree.query(points, [*range(1, 1 + min(_NEAREST, self._tree.n))])
+        if len(self._features) <= _NEAREST:
+            densities = np.zeros(len(points))
+            for x, y, radius, strength in self._features:
+                squares = (points[:, 0] - x) ** 2 + (points[:, 1] - y) ** 2
+                densities = np.maximum(densities, strength / np.maximum(squares, radius**2))
+            return densities
+        distances, near = self._tree.query(points, _NEAREST)
         radii, strengths = self._features[near, 2], self._features[near, 3]
         return (strengths / np.maximum(distances, radii) ** 2).max(axis=1)
 

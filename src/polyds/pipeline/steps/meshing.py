@@ -18,9 +18,11 @@ _DISTORTION = 0.8
 
 
 def generate_mesh(job: Job, threads: int) -> None:
-    is_voronoi = job["mesh"]["generator"] == "voronoi"
+    keys = job["mesh"]
     try:
-        mesh = make_mesh(**job["mesh"], **({"threads": threads} if is_voronoi else {}))
+        mesh = make_mesh(
+            **(keys | {"threads": threads} if keys["generator"] == "voronoi" else keys)
+        )
     except PolydsError as error:
         raise MeshError(f"meshes.{job['family']}: {error}") from None
     with stage("writing"):
