@@ -67,8 +67,8 @@ def _rows(path, delimiter=","):
 def million():
     with TemporaryDirectory() as folder:
         Path(folder, "scale.yaml").write_text(CONFIG)
-        seconds = _snakemake(folder, "--cores", "1", "--configfile", f"{folder}/scale.yaml")
-        print(f"the pipeline with ds r = 2 on {SIZES} Lloyd cells, one core: {seconds:.0f} s")
+        seconds = _snakemake(folder, "--cores", "2", "--configfile", f"{folder}/scale.yaml")
+        print(f"the pipeline with ds r = 2 on {SIZES} Lloyd cells, two cores: {seconds:.0f} s")
         for stage in ("mesh", "regularity", "solve/scale", "export/scale"):
             logs = Path(folder, "results/logs", stage, "lloyd")
             memory = float(_rows(logs / f"{SIZES[-1]}.tsv", "\t")[0]["max_rss"]) / 1000
