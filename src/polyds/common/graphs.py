@@ -1,14 +1,16 @@
 """Connected components."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from polyds.common.arrays import Array
 
 
 def components(links: Array, count: int) -> Array:
     """Labels of the connected components of `count` nodes joined by `links` (n, 2)."""
+    # Reading a config imports this file, and should not wait for SciPy.
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
     graph = coo_array((np.ones(len(links), dtype=bool), tuple(links.T)), shape=(count, count))
     return connected_components(graph, directed=False)[1].astype(np.int64)
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 
 from polyds.common.arrays import Array, dot, length
 
@@ -39,6 +38,9 @@ def close_gaps(polygons: Array, owners: Array, tolerance: float) -> tuple[Array,
 
 def _merge_twins(points: Array, users: list[set[int]], tolerance: float) -> Array:
     """The point that each point becomes, nearest pairs first; `users` is kept up to date."""
+    # Every run checks its domains, and most have no gaps to load this for.
+    from scipy.spatial import KDTree
+
     pairs = KDTree(points).query_pairs(tolerance, output_type="ndarray")
     pairs = pairs[np.argsort(length(points[pairs[:, 0]] - points[pairs[:, 1]]), kind="stable")]
     targets = np.arange(len(points))
