@@ -129,7 +129,7 @@ def test_extremes_are_found_between_the_vertices_of_a_curve():
     start, end = mesh.side_points(mesh.boundary_corners[:1], np.array([-1.0, 1.0]))[0][0]
     a, b = (2 * start + end) / np.hypot(*(2 * start + end))
     solution = polyds.solve(mesh, polyds.Problem(exact=f"{a} * x + {b} * y"), "ds", 6)
-    (row,) = extremes(result_of(solution), ["all"])
+    (row,) = [row for row in extremes(result_of(solution)) if row["boundary"] == "all"]
     assert (row["p_min"], row["p_max"]) == pytest.approx((-1, 1), abs=2e-5)
     assert (row["x_at_max"], row["y_at_max"]) == pytest.approx((a, b), abs=5e-3)
     assert (mesh.points @ [a, b]).max() < 0.999
