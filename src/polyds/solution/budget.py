@@ -1,14 +1,15 @@
 """What enters and what leaves, by each rule, source and region, and what is left over."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.discrete.batches import CellBatch
 from polyds.discrete.conditions import outline_of
 from polyds.problem.boundary import assign_rules
+from polyds.solution.measures import cell_gains
 from polyds.solution.result import Result
 
 
@@ -65,28 +66,7 @@ def _through_edges(result: Result) -> Iterator[Item]:
 
 def _within_cells(result: Result) -> Iterator[Item]:
     mesh, equation, space = result.mesh, result.equation, result.space
-
-    def integrate(batch: CellBatch) -> Array:
-        points, weights = batch.polygons.quadrature(space.form_degree)
-        terms = np.zeros((4, *weights.shape))
-        if (
-            equation.has_reaction
-            or equation.has_advection
-            or equation.in_p
-            or result.rate is not None
-        ):
-            s = result.sample(batch, points, weights)
-            terms[0], terms[1] = (
-                result.source(batch, points, s.at.p),
-                -equation.reaction(s.at) * s.p,
-            )
-            terms[2] = -(equation.advection(s.at) * s.gradient).sum(axis=1)
-            terms[3] -= result.storing(s, batch, points)
-        else:
-            terms[0] = result.source(batch, points)
-        return np.asarray((terms * weights).sum(axis=2))
-
-    gains = space.per_cell(integrate, "budget")
+    gains = space.per_cell(partial(cell_gains, result, result.source), "budget")
     for point in result.problem.point_sources:
         rate = point.rate_at(equation.moment.time)
         gains[0, mesh.locator(np.array([point.at]))] -= rate
