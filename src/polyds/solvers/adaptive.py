@@ -102,9 +102,9 @@ def adapt(
             break
         state = outcome
     converged = bool(is_met and not infinite)
-    last = pair[0].at(0.0, ds.p_at)
     # What may cost accuracy is no concern where the accuracy is proven.
-    with serial_blas() if converged and bound.guaranteed else watched(last, steady=False):
+    is_proven = converged and bound.guaranteed
+    with serial_blas() if is_proven else watched(pair[0].at(0.0, ds.p_at), steady=False):
         bound = with_error(bound, ds)
     if infinite:
         reason = f"{infinite}. No mesh meets a tolerance in energy; {reason}"
