@@ -49,6 +49,15 @@ def test_first_runs_side_by_side_never_swap_their_kernels(python):
     assert python(FLOATS)[0] == "1.5"
 
 
+def test_a_kernel_is_compiled_again_when_one_that_it_imports_changes(python, tmp_path):
+    caller = KERNEL.replace("twice", "outer").replace("a + a", "twice(a)")
+    (tmp_path / "calling.py").write_text("from doubling import twice" + caller)
+    call = "from calling import outer; print(outer(3), sum(outer.stats.cache_hits.values()))"
+    assert [python(call), python(call)] == [["6", "0"], ["6", "1"]]
+    (tmp_path / "doubling.py").write_text(KERNEL.replace("a + a", "a * a * a"))
+    assert python(call) == ["27", "0"]
+
+
 def test_a_damaged_cache_is_compiled_again(python, tmp_path):
     python(FLOATS)
     for file in tmp_path.glob("__pycache__/*.nb?"):

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from support import convex_polygon
 
-from polyds.common.jit import source_tag
 from polyds.elements.batch import PolygonBatch
 from polyds.elements.serendipity.basis import Choices, SerendipityBasis
 from polyds.linalg import dense
@@ -46,11 +45,3 @@ def test_evaluating_one_function_equals_summing_the_table(sides, order):
         basis.evaluate(coefficients, points), basis.tabulate(points), strict=True
     ):
         assert ours == pytest.approx(np.einsum("ci,ci...->c...", coefficients, table), rel=1e-10)
-
-
-def test_the_source_tag_changes_type_with_any_source(tmp_path):
-    (tmp_path / "a.py").write_text("a = 1")
-    before = source_tag(tmp_path).dtype
-    assert source_tag(tmp_path).dtype == before
-    (tmp_path / "a.py").write_text("a = 2")
-    assert source_tag(tmp_path).dtype != before

@@ -1,19 +1,11 @@
-"""The one way in which kernels are compiled.
+"""The one way in which kernels are compiled. A kernel imports those that it calls by name."""
 
-Numba's disk cache notices a change only in a kernel's own file, so a kernel that calls kernels from
-other files takes a `source_tag` as an argument.
-"""
-
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.core import event
 
-from polyds.common.arrays import Array
 from polyds.common.kernel_cache import cache_for
 from polyds.common.progress import log
 
@@ -44,15 +36,15 @@ def simd_kernel(function: Function) -> Function:
     return _compiled(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def subroutine(function: Function) -> Function:
+    """A kernel that only other kernels may call, which lets it take and return packs."""
+    return _compiled(function, no_cpython_wrapper=True)
+
+
 def _compiled(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
     # This is what `cache=True` does, with Numba's own class.
     dispatcher._cache = cache_for(function)
     return cast(Function, dispatcher)
-
-
-def source_tag(*places: Path) -> Array:
-    """An empty array whose type changes with any of these sources, and forces a new compile."""
-    files = [sorted(place.rglob("*.py")) if place.is_dir() else [place] for place in places]
-    sources = b"".join(path.read_bytes() for own in files for path in own)
-    return np.empty(0, dtype=[(hashlib.sha256(sources).hexdigest()[:16], np.int8)])

@@ -1,19 +1,24 @@
 """Numba's disk cache, made safe for runs side by side and for folders that cannot be written."""
 
+import hashlib
 import os
 import pickle
 import stat
+import sys
 import tempfile
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.extending import is_jitted
 
 _UNREADABLE = (OSError, EOFError, pickle.UnpicklingError)
+_PACKS = Path(__file__).with_name("simd.py")
 
 
 class _Files(IndexDataCacheFile):
@@ -45,13 +50,22 @@ class _Files(IndexDataCacheFile):
 class _Cache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
+        stamp = _stamp(function.__module__)
         self._cache_file = _Files(self.cache_path, self._impl.filename_base, stamp)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         # A full disk costs the next run a compile, and must not end this one.
         with suppress(OSError):
             super().save_overload(sig, data)
+
+
+@cache
+def _stamp(name: str) -> bytes:
+    """A digest of a module's source and of the kernels it imports. Numba sees the first alone."""
+    module = sys.modules[name]
+    imported = {value.__module__ for value in vars(module).values() if is_jitted(value)} - {name}
+    sources = [Path(str(module.__file__)).read_bytes(), _PACKS.read_bytes()]
+    return hashlib.sha256(b"".join([*sources, *map(_stamp, sorted(imported))])).digest()
 
 
 def cache_for(function: Callable[..., Any]) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.jit import simd_kernel
+from polyds.common.simd import padded
 
 # On a curve, so many more Gauss points than on a straight edge reach rounding.
 EXTRA_POINTS = 10
@@ -32,12 +33,12 @@ def fan_rule(vertices: Array, rule: Array) -> tuple[Array, Array]:
     """A triangle rule on each triangle between an edge and the origin.
 
     vertices (cells, N, 2) -> points (cells, 2, points) and weights (cells, points). A few points
-    are repeated with weight 0, so that loops over points fill whole SIMD registers.
+    are repeated with weight 0, so that they fill whole packs.
     """
     cells, sides = vertices.shape[:2]
     count = rule.shape[1]
-    padded = (sides * count + 7) // 8 * 8
-    points, weights = np.empty((cells, 2, padded)), np.zeros((cells, padded))
+    size = padded(sides * count)
+    points, weights = np.empty((cells, 2, size)), np.zeros((cells, size))
     for cell in range(cells):
         for k in range(sides):
             ax, ay = vertices[cell, k, 0], vertices[cell, k, 1]
@@ -47,6 +48,6 @@ def fan_rule(vertices: Array, rule: Array) -> tuple[Array, Array]:
                 points[cell, 0, k * count + p] = rule[0, p] * ax + rule[1, p] * bx
                 points[cell, 1, k * count + p] = rule[0, p] * ay + rule[1, p] * by
                 weights[cell, k * count + p] = rule[2, p] * area
-        for p in range(sides * count, padded):
+        for p in range(sides * count, size):
             points[cell, 0, p], points[cell, 1, p] = points[cell, 0, 0], points[cell, 1, 0]
     return points, weights

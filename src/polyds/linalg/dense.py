@@ -7,45 +7,47 @@ threads that use them share no lock.
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import simd_kernel
+from polyds.common.jit import kernel, simd_kernel
+from polyds.common.simd import packs, pad, spread, total
 
 
-@simd_kernel
-def products(a: Array, b: Array, symmetric: bool, out: Array) -> None:
-    """out = a bᵀ, three rows by three at a time so that nine sums stay in registers."""
-    rows, columns = a.shape[0], b.shape[0]
+@kernel
+def products(left: Array, right: Array, symmetric: bool, out: Array, first: int) -> None:
+    """left rightᵀ, for padded rows, into the columns of `out` from `first` on.
+
+    It goes three rows by three at a time, so that nine sums stay in registers.
+    """
+    a, b, rows, columns = packs(left), packs(right), len(left), len(right)
     for i0 in range(0, rows, 3):
         i1, i2 = min(i0 + 1, rows - 1), min(i0 + 2, rows - 1)
         for j0 in range(i0 if symmetric else 0, columns, 3):
             j1, j2 = min(j0 + 1, columns - 1), min(j0 + 2, columns - 1)
-            s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = 0.0
+            s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = spread(0.0)
             for p in range(a.shape[1]):
                 a0, a1, a2, b0, b1, b2 = a[i0, p], a[i1, p], a[i2, p], b[j0, p], b[j1, p], b[j2, p]
                 s00, s01, s02 = s00 + a0 * b0, s01 + a0 * b1, s02 + a0 * b2
                 s10, s11, s12 = s10 + a1 * b0, s11 + a1 * b1, s12 + a1 * b2
                 s20, s21, s22 = s20 + a2 * b0, s21 + a2 * b1, s22 + a2 * b2
-            out[i0, j0], out[i0, j1], out[i0, j2] = s00, s01, s02
-            out[i1, j0], out[i1, j1], out[i1, j2] = s10, s11, s12
-            out[i2, j0], out[i2, j1], out[i2, j2] = s20, s21, s22
+            k0, k1, k2 = first + j0, first + j1, first + j2
+            out[i0, k0], out[i0, k1], out[i0, k2] = total(s00), total(s01), total(s02)
+            out[i1, k0], out[i1, k1], out[i1, k2] = total(s10), total(s11), total(s12)
+            out[i2, k0], out[i2, k1], out[i2, k2] = total(s20), total(s21), total(s22)
     if symmetric:
         for i in range(rows):
             for j in range(i):
-                out[i, j] = out[j, i]
+                out[i, first + j] = out[j, first + i]
 
 
-@simd_kernel
-def weighted_products(a: Array, b: Array, weights: Array, symmetric: bool) -> Array:
-    """`inner` for kernels: a is (cells, i, components, points), and b has those last two flat."""
-    cells, rows, components, points = a.shape
-    out = np.empty((cells, rows, b.shape[1]))
-    weighted = np.empty((rows, components, points))
-    for cell in range(cells):
-        for i in range(rows):
-            for component in range(components):
-                for p in range(points):
-                    weighted[i, component, p] = a[cell, i, component, p] * weights[cell, p]
-        products(weighted.reshape(rows, components * points), b[cell], symmetric, out[cell])
-    return out
+@kernel
+def weighted(table: Array, weights: Array) -> Array:
+    """Rows (n, components × points) times the padded weights (points,) of a rule."""
+    result = np.empty_like(table)
+    rows, w, out = packs(table), packs(weights), packs(result)
+    for i in range(len(rows)):
+        for first in range(0, rows.shape[1], len(w)):
+            for p in range(len(w)):
+                out[i, np.uint64(first + p)] = rows[i, np.uint64(first + p)] * w[p]
+    return result
 
 
 def inner(a: Array, b: Array, weights: Array) -> Array:
@@ -57,52 +59,63 @@ def inner(a: Array, b: Array, weights: Array) -> Array:
     if a.shape[1] > b.shape[1]:
         # The first one is copied to be weighted, so it should be the smaller.
         return inner(b, a, weights).transpose(0, 2, 1).copy()
-    components, points = 1 if b.ndim == 3 else 2, weights.shape[1]
-    return weighted_products(
-        np.ascontiguousarray(a).reshape(*a.shape[:2], components, points),
-        np.ascontiguousarray(b).reshape(*b.shape[:2], components * points),
-        np.ascontiguousarray(weights),
-        a is b,
-    )
+    weights = pad(weights)
+    width = weights.shape[1] * (1 if b.ndim == 3 else 2)
+    left = pad(a).reshape(*a.shape[:2], width)
+    right = left if a is b else pad(b).reshape(*b.shape[:2], width)
+    return _inner(left, right, weights, a is b)
 
 
-@simd_kernel
-def add_combinations(coefficients: Array, table: Array, out: Array) -> None:
-    """out += coefficients @ table: (cells, i, j) and (cells, j, points) into (cells, i, points)."""
-    cells, rows, terms = coefficients.shape
-    for cell in range(cells):
-        for i in range(rows):
-            # Five terms a pass, which saves most of the loads and stores of `out`.
-            for j in range(0, terms, 5):
-                c0, j0 = _term(coefficients, cell, i, j)
-                c1, j1 = _term(coefficients, cell, i, j + 1)
-                c2, j2 = _term(coefficients, cell, i, j + 2)
-                c3, j3 = _term(coefficients, cell, i, j + 3)
-                c4, j4 = _term(coefficients, cell, i, j + 4)
-                t = table[cell]
-                for p in range(table.shape[2]):
-                    out[cell, i, p] += (
-                        c0 * t[j0, p]
-                        + c1 * t[j1, p]
-                        + c2 * t[j2, p]
-                        + c3 * t[j3, p]
-                        + c4 * t[j4, p]
-                    )
+@kernel
+def _inner(a: Array, b: Array, weights: Array, symmetric: bool) -> Array:
+    out = np.empty((len(a), a.shape[1], b.shape[1]))
+    for cell in range(len(a)):
+        products(weighted(a[cell], weights[cell]), b[cell], symmetric, out[cell], np.int64(0))
+    return out
 
 
-@simd_kernel
-def _term(coefficients: Array, cell: int, i: int, j: int) -> tuple[float, int]:
-    """A coefficient and its row of the table; past the end, a term that adds nothing."""
-    return (coefficients[cell, i, j], j) if j < coefficients.shape[2] else (0.0, 0)
+@kernel
+def subtract_combinations(
+    shares: Array, shift: int, table: Array, out: Array, rows: tuple[int, int], first_pack: int
+) -> None:
+    """out[i] −= Σ_k shares[k, shift + i] table[k] for i in a range of `rows`, which are padded.
+
+    It goes four rows by two packs at a time, and leaves the packs before `first_pack` alone.
+    """
+    t, o, (start, stop) = packs(table), packs(out), rows
+    for i0 in range(start, stop, 4):
+        i1, i2, i3 = min(i0 + 1, stop - 1), min(i0 + 2, stop - 1), min(i0 + 3, stop - 1)
+        for p in range(first_pack, o.shape[1], 2):
+            q = min(p + 1, o.shape[1] - 1)
+            p0, p1, p2, p3 = o[i0, p], o[i1, p], o[i2, p], o[i3, p]
+            q0, q1, q2, q3 = o[i0, q], o[i1, q], o[i2, q], o[i3, q]
+            for k in range(len(t)):
+                c0, c1 = shares[k, shift + i0], shares[k, shift + i1]
+                c2, c3 = shares[k, shift + i2], shares[k, shift + i3]
+                tp, tq = t[k, p], t[k, q]
+                p0, p1, p2, p3 = p0 - c0 * tp, p1 - c1 * tp, p2 - c2 * tp, p3 - c3 * tp
+                q0, q1, q2, q3 = q0 - c0 * tq, q1 - c1 * tq, q2 - c2 * tq, q3 - c3 * tq
+            o[i0, p], o[i1, p], o[i2, p], o[i3, p] = p0, p1, p2, p3
+            o[i0, q], o[i1, q], o[i2, q], o[i3, q] = q0, q1, q2, q3
 
 
 def combine(coefficients: Array, table: Array) -> Array:
     """Σ_j coefficients[cell, j] table[cell, j, ...]: (cells, ...)."""
     cells, terms, *shape = table.shape
-    out = np.zeros((cells, 1, int(np.prod(shape))))
-    flat = np.ascontiguousarray(table).reshape(cells, terms, out.shape[2])
-    add_combinations(np.array(coefficients[:, None, :], order="C"), flat, out)
-    return out.reshape(cells, *shape)
+    flat = np.ascontiguousarray(table).reshape(cells, terms, int(np.prod(shape)))
+    return _combine(np.array(coefficients, float, order="C"), flat).reshape(cells, *shape)
+
+
+@simd_kernel
+def _combine(coefficients: Array, table: Array) -> Array:
+    cells, terms, count = table.shape
+    out = np.zeros((cells, count))
+    for cell in range(cells):
+        for j in range(terms):
+            share = coefficients[cell, j]
+            for p in range(count):
+                out[cell, p] += share * table[cell, j, p]
+    return out
 
 
 @simd_kernel

@@ -2,27 +2,25 @@
 
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import kernel, source_tag
+from polyds.common.jit import kernel
 from polyds.common.names import suggest
+from polyds.common.simd import pad
 from polyds.elements import polynomials
 from polyds.elements.batch import PolygonBatch
 from polyds.elements.serendipity import lines
-from polyds.elements.serendipity.correction import Layout, correct_gradients
+from polyds.elements.serendipity.correction import correct_gradients
 from polyds.elements.serendipity.residues import edge_coefficients
-from polyds.elements.serendipity.stiffness import split_stiffness
-from polyds.elements.serendipity.tabulation import BasisArrays, evaluate, of_cell, tabulate
+from polyds.elements.serendipity.stiffness import split_stiffness, stiffness
+from polyds.elements.serendipity.tabulation import BasisArrays, evaluate, tabulate
 from polyds.elements.shape import serendipity_dimension
 from polyds.errors import ElementError
-from polyds.linalg import dense
-from polyds.linalg.dense import inner, weighted_products
+from polyds.linalg.dense import inner
 
 INDEX_CHOICES = ("N-2", "N-1")
-_TAG = source_tag(Path(__file__).parents[1], Path(dense.__file__))
 
 
 @dataclass(frozen=True)
@@ -98,95 +96,56 @@ class SerendipityBasis(Potentials):
             batch.vertices, self.lines, self.pairs, coordinates, order, self.power
         )
         self._arrays = BasisArrays(
+            batch.vertices,
             self.lines,
             self.pairs,
             coordinates,
             self.coefficients,
             scales,
             batch.frames,
-        )
-        self._bubbles = polynomials.exponents(order - batch.sides)
-        self._layout = Layout(
             polynomials.traces(order),
             edge_functions(batch.sides, order),
-            polynomials.exponents(order - 1),
+            polynomials.exponents(order - batch.sides),
         )
 
     def tabulate(self, points: Array) -> tuple[Array, Array]:
-        return tabulate(self._arrays, self._bubbles, np.ascontiguousarray(points))
+        values, gradients = tabulate(self._arrays, pad(points))
+        return _cut(values, points), _cut(gradients, points)
 
     def evaluate(self, coefficients: Array, points: Array) -> tuple[Array, Array]:
         sides = self.batch.sides
         # With no bubbles the vertex functions sum to 1, so the level need not cost digits.
         level = coefficients[:, :1] * (self.order < sides)
         varying = np.hstack([coefficients[:, :sides] - level, coefficients[:, sides:]])
-        jets = evaluate(
-            self._arrays, self._bubbles, self._layout.owners, varying, np.ascontiguousarray(points)
-        )
+        jets = evaluate(self._arrays, varying, pad(points))[..., : points.shape[2]]
         return jets[:, 0] + level, jets[:, 1:]
 
     def tabulate_corrected(self, points: Array, weights: Array) -> tuple[Array, Array]:
-        values, gradients = self.tabulate(points)
-        batch = self.batch
-        if batch.sides > 3:
-            correct_gradients(
-                _TAG, self._layout, batch.vertices, batch.frames, points, weights, values, gradients
-            )
-        return values, gradients
+        values, gradients = tabulate(self._arrays, pad(points))
+        if self.batch.sides > 3:
+            _correct(self._arrays, pad(points), pad(weights), values, gradients)
+        return _cut(values, points), _cut(gradients, points)
 
     def stiffness(
         self, points: Array, weights: Array, diffusion: Array, sources: Array
     ) -> tuple[Array, Array]:
-        # One cell at a time, so that its tables stay in the cache and Python's lock stays free.
-        sides = self.batch.sides
-        known = (
-            _TAG,
-            self._layout,
-            self._arrays,
-            self._bubbles,
-            self.batch.vertices,
-            points,
-            weights,
-        )
+        sides, known = self.batch.sides, (self._arrays, pad(points), pad(weights))
         is_full = self.power == self.order - sides + 2
         # At lower orders, the supplements are too large a part of the basis to save anything.
         if diffusion.shape[1] == 1 and is_full and sides > 3 and self.order > 3:
-            matrices, loads = split_stiffness(*known, sources)
+            matrices, loads = split_stiffness(*known, pad(sources))
             return matrices * diffusion[:, :, None], loads
-        return _stiffness(*known, weights * diffusion, sources)
+        return stiffness(*known, pad(weights * diffusion), pad(sources))
+
+
+def _cut(table: Array, points: Array) -> Array:
+    """Without the points that `pad` put at the centre."""
+    return np.ascontiguousarray(table[..., : points.shape[2]])
 
 
 @kernel
-def _stiffness(
-    tag: Array,
-    layout: Layout,
-    basis: BasisArrays,
-    bubbles: Array,
-    vertices: Array,
-    points: Array,
-    weights: Array,
-    conductances: Array,
-    sources: Array,
-) -> tuple[Array, Array]:
-    cells, sides = vertices.shape[:2]
-    size, loads = sides * (len(layout.traces) - 1) + len(bubbles), sources.shape[1]
-    matrices, out = np.empty((cells, size, size)), np.empty((cells, loads, size))
-    for cell in range(cells):
-        one, own = slice(cell, cell + 1), of_cell(basis, cell)
-        values, gradients = tabulate(own, bubbles, points[one])
-        if sides > 3:
-            correct_gradients(
-                tag, layout, vertices[one], own.frames, points[one], weights[one], values, gradients
-            )
-        matrix = weighted_products(
-            gradients, gradients.reshape(1, size, -1), conductances[one], True
-        )
-        load = weighted_products(
-            sources[cell].reshape(1, loads, 1, -1), values, weights[one], False
-        )
-        for i in range(size):
-            for j in range(size):
-                matrices[cell, i, j] = matrix[0, i, j]
-            for k in range(loads):
-                out[cell, k, i] = load[0, k, i]
-    return matrices, out
+def _correct(
+    basis: BasisArrays, points: Array, weights: Array, values: Array, gradients: Array
+) -> None:
+    for cell in range(len(values)):
+        correct_gradients(basis, cell, points[cell], weights[cell], values[cell], gradients[cell])

@@ -8,113 +8,83 @@ the bilinear forms, each ∇φ therefore becomes ∇φ + c, with the c ∈ P_{r�
 See Chi, Talischi, Lopez-Pamies and Paulino, Comput. Methods Appl. Mech. Engrg. 306 (2016).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.jit import kernel, simd_kernel
 from polyds.elements.polynomials import edge_moments, monomials
-from polyds.linalg.dense import add_combinations, eliminate, weighted_products
-
-
-class Layout(NamedTuple):
-    """`polynomials.traces`, which function has each on each edge, and the exponents of P_{r−1}."""
-
-    traces: Array
-    owners: Array
-    powers: Array
+from polyds.elements.serendipity.tabulation import BasisArrays
+from polyds.linalg.dense import eliminate, products, subtract_combinations, weighted
 
 
 @kernel
 def correct_gradients(
-    tag: Array,
-    layout: Layout,
-    vertices: Array,
-    frames: Array,
+    basis: BasisArrays, cell: int, points: Array, weights: Array, values: Array, gradients: Array
+) -> None:
+    """Add c to one cell's `gradients` (functions, 2, points) in place."""
+    components = gradients.reshape(-1, len(weights))
+    # The right part of the system is −Q(m c), and then −c.
+    tests, system = moment_system(basis, cell, points, weights, values, components, np.int64(0))
+    eliminate(system.reshape(1, len(tests), -1), len(tests))
+    subtract_combinations(system, len(tests), tests, components, (0, len(components)), np.int64(0))
+
+
+@kernel
+def moment_system(
+    basis: BasisArrays,
+    cell: int,
     points: Array,
     weights: Array,
     values: Array,
-    gradients: Array,
-) -> None:
-    """Add c to `gradients` (cells, functions, 2, points) in place."""
-    traces, owners, powers = layout
-    cells, functions, _, size = gradients.shape
-    count, degree = len(powers), len(traces) - 2
-    tests = monomials(frames, points, degree)
-    components = gradients.reshape(cells, 2 * functions, size)
-    # [Q(m m) | Q(m ∂φ)], whose right part becomes −Q(m c), and then −c.
-    rows = tests.reshape(cells, count, 1, size)
-    mass, moments = (
-        weighted_products(rows, tests, weights, True),
-        weighted_products(rows, components, weights, False),
-    )
-    systems = side_by_side(mass, moments)
-    subtract_boundary_terms(
-        edge_moments(frames, vertices, degree), vertices, traces, owners, systems
-    )
-    if degree > 0:
-        lower = monomials(frames, points, degree - 1).reshape(cells, -1, 1, size)
-        add_divergence_terms(
-            weighted_products(lower, values, weights, False), frames, powers, systems
-        )
-    eliminate(systems, count)
-    add_combinations(negated_solutions(systems), tests, components)
+    components: Array,
+    shift: int,
+) -> tuple[Array, Array]:
+    """The monomials m of P_{r−1} at the points, and [Q(m m) | Q(m g) − M] for the `components` g.
+
+    M has the wanted moments ∫_∂E φ m ν − Q(φ ∇m), two columns for each φ, from the column `shift`.
+    """
+    one, degree = slice(cell, cell + 1), len(basis.traces) - 2
+    tests = monomials(basis.frames[one], points.reshape(1, 2, -1), degree)[0]
+    rows, count = weighted(tests, weights), len(tests)
+    system = np.zeros((count, count + shift + 2 * len(values)))
+    products(rows, tests, True, system, np.int64(0))
+    products(rows, components, False, system, count)
+    on_edges = edge_moments(basis.frames[one], basis.vertices[one], degree)[0]
+    _subtract_boundary_terms(basis, basis.vertices[cell], on_edges, system, count + shift)
+    lower = np.empty((count - degree - 1, len(values)))
+    products(rows[: len(lower)], values, False, lower, np.int64(0))
+    _add_divergence_terms(lower, basis.frames[cell], degree, system, count + shift)
+    return tests, system
 
 
 @simd_kernel
-def side_by_side(left: Array, right: Array) -> Array:
-    (cells, count, columns), first = right.shape, left.shape[2]
-    out = np.empty((cells, count, first + columns))
-    for cell in range(cells):
-        for i in range(count):
-            for j in range(first):
-                out[cell, i, j] = left[cell, i, j]
-            for j in range(columns):
-                out[cell, i, first + j] = right[cell, i, j]
-    return out
-
-
-@simd_kernel
-def negated_solutions(systems: Array) -> Array:
-    cells, count, columns = systems.shape
-    out = np.empty((cells, columns - count, count))
-    for cell in range(cells):
-        for j in range(columns - count):
-            for i in range(count):
-                out[cell, j, i] = -systems[cell, i, count + j]
-    return out
-
-
-@simd_kernel
-def subtract_boundary_terms(
-    moments: Array, vertices: Array, traces: Array, owners: Array, out: Array
+def _subtract_boundary_terms(
+    basis: BasisArrays, vertices: Array, moments: Array, out: Array, first: int
 ) -> None:
     """∫_∂E φ m ν, from the known polynomial traces; each has at most two Legendre terms."""
-    cells, count, sides, degrees = moments.shape
-    for cell in range(cells):
-        for k in range(sides):
-            normal_x = vertices[cell, (k + 1) % sides, 1] - vertices[cell, k, 1]
-            normal_y = vertices[cell, k, 0] - vertices[cell, (k + 1) % sides, 0]
-            for trace in range(len(traces)):
-                column = count + 2 * owners[k, trace]
-                for j in (max(trace - 2, 0), max(trace, 1)):
-                    for test in range(count if j < degrees else 0):
-                        mean = traces[trace, j] * moments[cell, test, k, j]
-                        out[cell, test, column] -= mean * normal_x
-                        out[cell, test, column + 1] -= mean * normal_y
+    count, sides, degrees = moments.shape
+    for k in range(sides):
+        normal_x = vertices[(k + 1) % sides, 1] - vertices[k, 1]
+        normal_y = vertices[k, 0] - vertices[(k + 1) % sides, 0]
+        for trace, function in enumerate(basis.owners[k]):
+            column = first + 2 * function
+            for j in (max(trace - 2, 0), max(trace, 1)):
+                share = basis.traces[trace, j]
+                for test in range(count if j < degrees else 0):
+                    mean = share * moments[test, k, j]
+                    out[test, column] -= mean * normal_x
+                    out[test, column + 1] -= mean * normal_y
 
 
 @simd_kernel
-def add_divergence_terms(lower: Array, frames: Array, powers: Array, out: Array) -> None:
-    """Q(φ ∇m), from Q(φ m) for the monomials of one degree less."""
-    count = len(powers)
-    for cell in range(len(lower)):
-        for test in range(1, count):
-            a, b = powers[test, 0], powers[test, 1]
-            for function in range(lower.shape[2]):
-                by_xi = a * lower[cell, test - a - b, function] if a else 0.0
-                by_eta = b * lower[cell, test - a - b - 1, function] if b else 0.0
+def _add_divergence_terms(lower: Array, frame: Array, degree: int, out: Array, first: int) -> None:
+    """Q(φ ∇m) for m = ξ^a η^b, from Q(φ m) for the monomials of one degree less."""
+    for total in range(1, degree + 1):
+        for b in range(total + 1):
+            a, test = total - b, total * (total + 1) // 2 + b
+            for function in range(lower.shape[1]):
+                by_xi = a * lower[test - total, function] if a else 0.0
+                by_eta = b * lower[test - total - 1, function] if b else 0.0
                 for axis in range(2):
-                    slope = frames[cell, 0, axis] * by_xi + frames[cell, 1, axis] * by_eta
-                    out[cell, test, count + 2 * function + axis] += slope
+                    slope = frame[0, axis] * by_xi + frame[1, axis] * by_eta
+                    out[test, first + 2 * function + axis] += slope

@@ -1,7 +1,8 @@
-"""The matrix of the corrected gradients for a constant diffusion, without tabulating them.
+"""(D∇φ, ∇φ) and (f, φ) one cell at a time, so that its tables stay in the cache.
 
-Let Π project on P_{r−1}², whose mass matrix is H, and let M be the moments that `correction.py`
-asks for. The corrected gradient is its projection H⁻¹M plus (I − Π)∇φ, which is orthogonal to it:
+A constant D needs no table of the corrected gradients. Let Π project on P_{r−1}², whose mass matrix
+is H, and let M be the moments that `correction.py` asks for. The corrected gradient is its
+projection H⁻¹M plus (I − Π)∇φ, which is orthogonal to it:
 
     matrix = Mᵀ H⁻¹ M + Q((I − Π)∇φ, (I − Π)∇φ).
 
@@ -13,75 +14,101 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.jit import kernel, simd_kernel
-from polyds.elements.polynomials import edge_moments, monomials
-from polyds.elements.serendipity.correction import (
-    Layout,
-    add_divergence_terms,
-    negated_solutions,
-    side_by_side,
-    subtract_boundary_terms,
+from polyds.common.simd import padded
+from polyds.elements.serendipity.correction import correct_gradients, moment_system
+from polyds.elements.serendipity.tabulation import (
+    BasisArrays,
+    scratch_for,
+    tabulate_cell,
+    values_and_supplements,
 )
-from polyds.elements.serendipity.tabulation import BasisArrays, of_cell, values_and_supplements
-from polyds.linalg.dense import add_combinations, eliminate, products, weighted_products
+from polyds.linalg.dense import eliminate, products, subtract_combinations, weighted
+
+
+@kernel
+def stiffness(
+    basis: BasisArrays, points: Array, weights: Array, conductances: Array, sources: Array
+) -> tuple[Array, Array]:
+    """`conductances` are D times the weights, and `sources` (cells, k, points) several f."""
+    (cells, count), scratch = weights.shape, scratch_for(basis, weights.shape[1])
+    size = len(scratch.jets)
+    matrices, loads = np.empty((cells, size, size)), np.empty((cells, sources.shape[1], size))
+    values, gradients = np.empty((size, count)), np.empty((size, 2, count))
+    for cell in range(cells):
+        tabulate_cell(basis, cell, points[cell], scratch, values, gradients)
+        if len(basis.owners) > 3:
+            correct_gradients(basis, cell, points[cell], weights[cell], values, gradients)
+        _gram(gradients, conductances[cell], matrices[cell])
+        products(weighted(sources[cell], weights[cell]), values, False, loads[cell], np.int64(0))
+    return matrices, loads
 
 
 @kernel
 def split_stiffness(
-    tag: Array,
-    layout: Layout,
-    basis: BasisArrays,
-    bubbles: Array,
-    vertices: Array,
-    points: Array,
-    weights: Array,
-    sources: Array,
+    basis: BasisArrays, points: Array, weights: Array, sources: Array
 ) -> tuple[Array, Array]:
-    """(∇φ, ∇φ) and (f, φ) for several f (cells, k, points); the order is at least 2."""
-    traces, owners, powers = layout
-    (cells, sides), degree, count = vertices.shape[:2], len(traces) - 2, len(powers)
-    size, loads, lower = sides * (degree + 1) + len(bubbles), sources.shape[1], count - degree - 1
-    matrices, out = np.empty((cells, size, size)), np.empty((cells, loads, size))
+    """For D = 1 and r ≥ N − 2."""
+    (cells, count), scratch = weights.shape, scratch_for(basis, weights.shape[1])
+    size, supplements = len(scratch.jets), len(basis.owners) * (len(basis.owners) - 3) // 2
+    matrices, loads = np.empty((cells, size, size)), np.empty((cells, sources.shape[1], size))
+    values, gradients = np.empty((size, count)), np.empty((supplements, 2, count))
+    components, rest = gradients.reshape(-1, count), np.empty((supplements, supplements))
     for cell in range(cells):
-        one, own = slice(cell, cell + 1), of_cell(basis, cell)
-        w, tests = weights[one], monomials(own.frames, points[one], degree)
-        values, slopes, shares = values_and_supplements(own, bubbles, owners, points[cell])
-        rows, components = tests.reshape(1, count, 1, -1), slopes.reshape(1, -1, w.shape[1])
-        # [H | −M | Q(m ∂σ)], for the supplemental functions σ.
-        mass = side_by_side(weighted_products(rows, tests, w, True), np.zeros((1, count, 2 * size)))
-        subtract_boundary_terms(
-            edge_moments(own.frames, vertices[one], degree), vertices[one], traces, owners, mass
+        x, w = points[cell], weights[cell]
+        values_and_supplements(basis, cell, x, scratch, values, gradients)
+        # [H | Q(m ∂σ) | −M], for the supplemental functions σ.
+        tests, system = moment_system(basis, cell, x, w, values, components, len(components))
+        solved = system.copy()
+        eliminate(solved.reshape(1, len(tests), -1), len(tests))
+        subtract_combinations(
+            solved, len(tests), tests, components, (0, len(components)), np.int64(0)
         )
-        add_divergence_terms(
-            weighted_products(rows[:, :lower].copy(), values, w, False), own.frames, powers, mass
-        )
-        systems = side_by_side(mass, weighted_products(rows, components, w, False))
-        eliminate(systems, count)
-        solutions = negated_solutions(systems)
-        add_combinations(solutions[:, 2 * size :].copy(), tests, components)
-        rest = weighted_products(slopes, slopes.reshape(1, slopes.shape[1], -1), w, True)
-        _combine(mass[0], solutions[0], shares, rest[0], matrices[cell])
-        load = weighted_products(sources[cell].reshape(1, loads, 1, -1), values, w, False)
-        for k in range(loads):
-            for i in range(size):
-                out[cell, k, i] = load[0, k, i]
-    return matrices, out
+        _gram(gradients, w, rest)
+        _combine(system, solved, _shares(basis, cell, size), rest, matrices[cell])
+        products(weighted(sources[cell], w), values, False, loads[cell], np.int64(0))
+    return matrices, loads
+
+
+@kernel
+def _gram(gradients: Array, weights: Array, out: Array) -> None:
+    rows = gradients.reshape(len(gradients), -1)
+    products(weighted(rows, weights), rows, True, out, np.int64(0))
+
+
+@kernel
+def _shares(basis: BasisArrays, cell: int, size: int) -> Array:
+    """How much of each supplement each function has: (functions, supplements).
+
+    The rational term of edge l for edge k is a polynomial less (−1)^q times that of k for l.
+    """
+    beta, owners = basis.coefficients[cell], basis.owners
+    sides, traces, term_count = beta.shape
+    shares, number = np.zeros((size, sides * (sides - 3) // 2)), 0
+    sign = 1.0 if (term_count - sides + 3) % 2 else -1.0
+    for k in range(sides):
+        for j in range(min(sides - 3, sides - k - 2)):
+            other = k + j + 2
+            for trace in range(traces):
+                shares[owners[k, trace], number] += beta[k, trace, j]
+                shares[owners[other, trace], number] += sign * beta[other, trace, sides - 4 - j]
+            number += 1
+    return shares
 
 
 @simd_kernel
-def _combine(system: Array, solutions: Array, shares: Array, rest: Array, out: Array) -> None:
-    """Mᵀ H⁻¹ M + shares · rest · sharesᵀ, from [H | −M] and (H⁻¹M)ᵀ."""
+def _combine(system: Array, solved: Array, shares: Array, rest: Array, out: Array) -> None:
+    """Mᵀ H⁻¹ M + shares · rest · sharesᵀ, from −M and −H⁻¹M in the last columns of the systems."""
     count, (size, supplements) = len(system), shares.shape
-    left, right = (
-        np.zeros((size, 2 * count + supplements)),
-        np.empty((size, 2 * count + supplements)),
-    )
+    first, width = system.shape[1] - 2 * size, padded(2 * count + supplements)
+    left, right = np.zeros((size, width)), np.zeros((size, width))
     for i in range(size):
         for axis in range(2):
             for m in range(count):
-                left[i, axis * count + m] = -system[m, count + 2 * i + axis]
-                right[i, axis * count + m] = solutions[2 * i + axis, m]
+                left[i, axis * count + m] = system[m, first + 2 * i + axis]
+                right[i, axis * count + m] = solved[m, first + 2 * i + axis]
         for j in range(supplements):
-            right[i, 2 * count + j] = shares[i, j]
+            total = 0.0
             for k in range(supplements):
-                left[i, 2 * count + j] += shares[i, k] * rest[j, k]
-    products(left, right, True, out)
+                total += shares[i, k] * rest[j, k]
+            left[i, 2 * count + j], right[i, 2 * count + j] = total, shares[i, j]
+    products(left, right, True, out, np.int64(0))

@@ -5,18 +5,15 @@ circumcentres. A cell is cut anew only if it meets the boundary, if one of its e
 over, or if another cell has found that their neighbours changed.
 """
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import kernel, source_tag
-from polyds.mesh.generate import voronoi_cells
+from polyds.common.jit import kernel
 from polyds.mesh.generate.voronoi_cells import Tree, clip, meets, voronoi_cell
 
 MOST_NEIGHBOURS = 12
-TAG = source_tag(Path(voronoi_cells.__file__))
 
 
 class Region(NamedTuple):
@@ -52,7 +49,6 @@ class Memory(NamedTuple):
 
 @kernel
 def update(
-    tag: Array,
     seeds: Array,
     tree: Tree,
     region: Region,

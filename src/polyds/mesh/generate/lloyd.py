@@ -101,7 +101,7 @@ class Diagram:
         ends = np.linspace(len(tree.spans) // 2, len(tree.spans), threads + 1).astype(np.int64)
         for is_first in (True, False):
             doubts = np.zeros(len(seeds), bool)
-            known = centroids.TAG, seeds, tree, region, memory
+            known = seeds, tree, region, memory
             work = partial(
                 centroids.update, *known, doubted=doubted, doubts=doubts, is_first=is_first
             )
