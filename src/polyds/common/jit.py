@@ -47,4 +47,9 @@ def _compiled(function: Function, **options: Any) -> Function:
     )
     # This is what `cache=True` does, with Numba's own class.
     dispatcher._cache = cache_for(function)
+    # Numba would compile a kernel once more for each constant that another one passes to it.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda given, named: template(
+        tuple(map(numba.types.unliteral, given)), named
+    )
     return cast(Function, dispatcher)

@@ -49,6 +49,12 @@ def pad(table: Array) -> Array:
     return np.ascontiguousarray(table, dtype=float)
 
 
+def aligned(size: int) -> Array:
+    """Room for this many floats, in which no pack straddles two cache lines."""
+    room = np.empty(size + WIDTH)
+    return room[-room.ctypes.data // room.itemsize % WIDTH :][:size]
+
+
 @intrinsic
 def packs(_: Any, array: Any) -> Any:
     """A view of contiguous floats whose last axis has a `padded` length."""
@@ -88,7 +94,11 @@ def _as_pack(context: Any, builder: Any, value: Any, own_type: Any) -> Any:
 @intrinsic
 def spread(_: Any, number: Any) -> Any:
     """A pack with this number in each place."""
-    return _PACK(number), lambda context, builder, _, own: _as_pack(context, builder, *own, number)
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return _as_pack(context, builder, arguments[0], number)
+
+    return _PACK(number), build
 
 
 @intrinsic

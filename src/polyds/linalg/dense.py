@@ -8,7 +8,7 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.jit import kernel, simd_kernel
-from polyds.common.simd import packs, pad, spread, total
+from polyds.common.simd import WIDTH, packs, pad, spread, total
 
 
 @kernel
@@ -70,29 +70,31 @@ def inner(a: Array, b: Array, weights: Array) -> Array:
 def _inner(a: Array, b: Array, weights: Array, symmetric: bool) -> Array:
     out = np.empty((len(a), a.shape[1], b.shape[1]))
     for cell in range(len(a)):
-        products(weighted(a[cell], weights[cell]), b[cell], symmetric, out[cell], np.int64(0))
+        products(weighted(a[cell], weights[cell]), b[cell], symmetric, out[cell], 0)
     return out
 
 
 @kernel
 def subtract_combinations(
-    shares: Array, shift: int, table: Array, out: Array, rows: tuple[int, int], first_pack: int
+    shares: Array, shift: int, table: Array, out: Array, rows: tuple[int, int], upper: bool
 ) -> None:
     """out[i] −= Σ_k shares[k, shift + i] table[k] for i in a range of `rows`, which are padded.
 
-    It goes four rows by two packs at a time, and leaves the packs before `first_pack` alone.
+    `out` goes with the last columns of `table`; `upper` leaves out its packs left of the diagonal.
+    It goes four rows by two packs at a time.
     """
     t, o, (start, stop) = packs(table), packs(out), rows
+    skip = t.shape[1] - o.shape[1]
     for i0 in range(start, stop, 4):
         i1, i2, i3 = min(i0 + 1, stop - 1), min(i0 + 2, stop - 1), min(i0 + 3, stop - 1)
-        for p in range(first_pack, o.shape[1], 2):
+        for p in range(i0 // WIDTH if upper else 0, o.shape[1], 2):
             q = min(p + 1, o.shape[1] - 1)
             p0, p1, p2, p3 = o[i0, p], o[i1, p], o[i2, p], o[i3, p]
             q0, q1, q2, q3 = o[i0, q], o[i1, q], o[i2, q], o[i3, q]
             for k in range(len(t)):
                 c0, c1 = shares[k, shift + i0], shares[k, shift + i1]
                 c2, c3 = shares[k, shift + i2], shares[k, shift + i3]
-                tp, tq = t[k, p], t[k, q]
+                tp, tq = t[k, skip + p], t[k, skip + q]
                 p0, p1, p2, p3 = p0 - c0 * tp, p1 - c1 * tp, p2 - c2 * tp, p3 - c3 * tp
                 q0, q1, q2, q3 = q0 - c0 * tq, q1 - c1 * tq, q2 - c2 * tq, q3 - c3 * tq
             o[i0, p], o[i1, p], o[i2, p], o[i3, p] = p0, p1, p2, p3

@@ -13,7 +13,7 @@ from polyds.common.jit import kernel
 from polyds.linalg.parts import CellMatrix
 from polyds.linalg.structure import CellGraph
 
-_UNKNOWNS_PER_LEAF = 48
+_UNKNOWNS_PER_LEAF = 32
 _DIRECTIONS = np.column_stack([np.cos(np.arange(6) * np.pi / 6), np.sin(np.arange(6) * np.pi / 6)])
 
 
@@ -21,12 +21,12 @@ _DIRECTIONS = np.column_stack([np.cos(np.arange(6) * np.pi / 6), np.sin(np.arang
 class Dissection:
     """Step k eliminates `order[starts[k]:starts[k + 1]]`, after its two children if it has any.
 
-    `cell_steps` says in which step, always one without children, each cell enters.
+    `heights` count from 0 at the leaves, and `cell_steps` says in which leaf each cell enters.
     """
 
     order: Array
     starts: Array
-    has_children: Array
+    heights: Array
     cell_steps: Array
 
 
@@ -37,16 +37,19 @@ def dissect(matrix: CellMatrix, free: Array, graph: CellGraph) -> Dissection:
     along = np.ascontiguousarray(_DIRECTIONS @ graph.centers.T)
     cell_leaves = _halve(np.argsort(along, axis=1), graph.offsets, graph.neighbours, depth)
     parts = matrix.parts
-    nodes = _common_ancestors(parts.starts, parts.members, cell_leaves[matrix.cells], matrix.size)
+    nodes, leaves = _common_ancestors(
+        parts.starts, parts.members, cell_leaves[matrix.cells], matrix.size
+    )
     # Children before their parent: by the last leaf below a node, and then from the bottom up.
     tree = np.arange(1, 2 << depth)
     heights = depth - np.log2(tree).astype(np.int64)
     sequence = np.lexsort((heights, (tree + 1) << heights))
     step_of = np.append(-1, np.argsort(sequence))
     steps = step_of[nodes[free]]
-    order = np.flatnonzero(free)[np.argsort(steps, kind="stable")]
+    # Within a step, neighbours stay together, so that a child adds to its parent in long runs.
+    order = np.flatnonzero(free)[np.lexsort((leaves[free], steps))]
     starts = offsets_of(np.bincount(steps, minlength=len(tree)))
-    return Dissection(order, starts, heights[sequence] > 0, step_of[cell_leaves])
+    return Dissection(order, starts, heights[sequence], step_of[cell_leaves])
 
 
 @kernel
@@ -107,13 +110,15 @@ def _partition(cells: Array, nodes: Array, scratch: Array) -> None:
 
 
 @kernel
-def _common_ancestors(starts: Array, members: Array, leaves: Array, count: int) -> Array:
-    """For each unknown, the lowest node above the leaves of all the parts that have it."""
-    nodes = np.zeros(count, dtype=np.int64)
+def _common_ancestors(
+    starts: Array, members: Array, leaves: Array, count: int
+) -> tuple[Array, Array]:
+    """For each unknown, the lowest node above the leaves of all its parts, and its last leaf."""
+    nodes, last = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
     for part, leaf in enumerate(leaves):
         for unknown in members[starts[part] : starts[part + 1]]:
             a, b = nodes[unknown] or leaf, leaf
             while a != b:
                 a, b = min(a, b), max(a, b) // 2
-            nodes[unknown] = a
-    return nodes
+            nodes[unknown], last[unknown] = a, max(last[unknown], leaf)
+    return nodes, last

@@ -1,10 +1,11 @@
-"""The structure of a multifrontal factorisation along a nested dissection.
+"""What a multifrontal factorisation along a nested dissection needs besides its dense work.
 
-Each step has a dense front over its own unknowns and their border, the later unknowns that they
-couple to. It eliminates its own, and hands the rest of the front to its parent.
+Each step has a dense front [[A, B], [C, D]] over its own unknowns and their border, the later
+unknowns that they couple to. It eliminates its own, and hands what is left of D to its parent.
+The rows of A, B and D are padded. Of a symmetric front there is only the upper triangle.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,94 +13,223 @@ import numpy as np
 from polyds.common.arrays import Array, offsets_of
 from polyds.common.jit import kernel
 from polyds.common.progress import Progress
+from polyds.common.simd import WIDTH, aligned, padded
 from polyds.linalg.dissection import Dissection
 from polyds.linalg.parts import CellMatrix, Parts
 
+_STEPS_PER_CALL = 256
 
-class Front(NamedTuple):
-    """`entering` lists the parts that fill it; None if two children do."""
 
-    own: int
-    border: Array
-    entering: Array | None
+class Tree(NamedTuple):
+    """The steps, children first. Unknowns go by their `places` in the order of elimination.
+
+    Attributes:
+        places: those of all unknowns; −1 for one that is not solved for.
+        starts: step k owns the places from `starts[k]` to `starts[k + 1]`.
+        heights: 0 for a step without children. Otherwise they are k − 2^height and k − 1.
+        entering: parts; those from `entries_at[k]` to `entries_at[k + 1]` fill step k.
+        borders: sorted places, likewise divided by `borders_at`.
+    """
+
+    places: Array
+    starts: Array
+    heights: Array
+    entering: Array
+    entries_at: Array
+    borders: Array
+    borders_at: Array
+
+
+class Storage(NamedTuple):
+    """Step k has [A B] and then C in `factor` from `blocks[k]`, and D in `stack` from `tops[k]`.
+
+    `local` has the column in the present front of each of its places.
+    """
+
+    factor: Array
+    blocks: Array
+    stack: Array
+    tops: Array
+    local: Array
 
 
 class Fronts:
-    """Creating it finds the structure."""
+    """Creating it finds the structure. `entries` is the size of the factor."""
 
-    def __init__(self, matrix: CellMatrix, dissection: Dissection) -> None:
+    def __init__(self, matrix: CellMatrix, dissection: Dissection, symmetric: bool) -> None:
         self._parts, self._order = matrix.parts, dissection.order
-        self._starts, self._has_children = dissection.starts, dissection.has_children
-        # The place of each unknown in the order of elimination; −1 if it is not solved for.
-        self._places = np.full(matrix.size, -1)
-        self._places[self._order] = np.arange(len(self._order))
-        steps = dissection.cell_steps[matrix.cells]
-        self._entering = np.argsort(steps, kind="stable")
-        self._entries_at = offsets_of(np.bincount(steps, minlength=len(self._has_children)))
-        self._border_starts, self._borders = _borders(
-            self._parts,
-            self._entering,
-            self._entries_at,
-            self._places,
-            self._starts,
-            self._has_children,
+        places = np.full(matrix.size, -1)
+        places[self._order] = np.arange(len(self._order))
+        steps, heights = dissection.cell_steps[matrix.cells], dissection.heights
+        entries = (
+            np.argsort(steps, kind="stable"),
+            offsets_of(np.bincount(steps, None, len(heights))),
         )
+        known = places, dissection.starts, heights, *entries
+        self._tree = Tree(*known, *_borders(self._parts, *known))
+        own, border = np.diff(dissection.starts), np.diff(self._tree.borders_at)
+        below = 0 if symmetric else border * padded(own)
+        self._blocks = offsets_of(own * (padded(own) + padded(border)) + below)
+        self.entries = int(self._blocks[-1])
 
-    def _each(self, local: Array) -> Iterator[Front]:
-        """Children first. Each time, `local` has the row in the front of each of its places."""
-        starts, ends = self._starts.tolist(), self._border_starts.tolist()
-        entries, progress = self._entries_at.tolist(), Progress("factorisation")
-        for step, has_children in enumerate(self._has_children.tolist()):
-            own, border = (
-                starts[step + 1] - starts[step],
-                self._borders[ends[step] : ends[step + 1]],
-            )
-            _number_front(starts[step], own, border, local)
-            yield Front(
-                own,
-                border,
-                None if has_children else self._entering[entries[step] : entries[step + 1]],
-            )
-            if step % 64 == 0:
-                progress.update(f"front {step + 1:,}")
+    def _factorize(self, eliminate: Callable[..., bool], scale: Array) -> bool:
+        """That of diag(scale) A diag(scale), by a kernel that takes a range of steps."""
+        tree, border = self._tree, np.diff(self._tree.borders_at)
+        tops, size = _stack_places(tree.heights, border * padded(border))
+        self._factor, local = aligned(self.entries), np.empty(len(self._order), dtype=np.uint64)
+        storage = Storage(self._factor, self._blocks, aligned(size), tops, local)
+        progress, count = Progress("factorisation"), len(tops)
+        for first in range(0, count, _STEPS_PER_CALL):
+            stop = min(first + _STEPS_PER_CALL, count)
+            if not eliminate(tree, self._parts, scale, storage, first, stop):
+                return False
+            progress.update(f"{stop:,} of {count:,} fronts")
+        return True
+
+    def _solve(self, substitute: Callable[..., None], right_side: Array) -> Array:
+        """Both vectors are over all unknowns; the result is zero at those not solved for."""
+        x = right_side[self._order]
+        substitute(self._tree, self._factor, self._blocks, x)
+        return np.append(x, 0.0)[self._tree.places]
+
+
+@kernel
+def border_of(tree: Tree, step: int) -> Array:
+    return tree.borders[tree.borders_at[step] : tree.borders_at[step + 1]]
+
+
+@kernel
+def kept_blocks(tree: Tree, factor: Array, blocks: Array, step: int) -> tuple[Array, Array]:
+    """[A B], and C, which has no rows if the front is symmetric."""
+    own = tree.starts[step + 1] - tree.starts[step]
+    border = tree.borders_at[step + 1] - tree.borders_at[step]
+    width, start, stop = padded(own) + padded(border), blocks[step], blocks[step + 1]
+    middle = start + own * width
+    return (
+        factor[start:middle].reshape(own, width),
+        factor[middle:stop].reshape(border if stop > middle else 0, padded(own)),
+    )
+
+
+@kernel
+def fill_front(
+    tree: Tree, parts: Parts, scale: Array, storage: Storage, step: int, symmetric: bool
+) -> tuple[Array, Array, Array]:
+    """[A B], C and D, from the step's children or its parts."""
+    top, c = kept_blocks(tree, storage.factor, storage.blocks, step)
+    d, border, local = _handed_on(tree, storage, step), border_of(tree, step), storage.local
+    _clear(top, False)
+    _clear(c, False)
+    _clear(d, symmetric)
+    places = np.concatenate((np.arange(tree.starts[step], tree.starts[step + 1]), border))
+    for k, place in enumerate(places):
+        local[place] = k if k < len(top) else k - len(top) + padded(len(top))
+    if tree.heights[step] == 0:
+        whole = _sum_of_parts(tree, parts, scale, local, step, len(places))
+        _add(whole, local[places], top, c, d, symmetric)
+    else:
+        for child in (step - 2 ** tree.heights[step], step - 1):
+            columns = local[border_of(tree, child)]
+            _add(_handed_on(tree, storage, child), columns, top, c, d, symmetric)
+    return top, c, d
+
+
+@kernel
+def _handed_on(tree: Tree, storage: Storage, step: int) -> Array:
+    size, start = tree.borders_at[step + 1] - tree.borders_at[step], storage.tops[step]
+    return storage.stack[start : start + size * padded(size)].reshape(size, padded(size))
+
+
+@kernel
+def _clear(block: Array, upper: bool) -> None:
+    for i in range(len(block)):
+        for j in range(np.uint64(i - i % WIDTH if upper else 0), np.uint64(block.shape[1])):
+            block[i, j] = 0.0
+
+
+@kernel
+def _sum_of_parts(
+    tree: Tree, parts: Parts, scale: Array, local: Array, step: int, size: int
+) -> Array:
+    """A spare last row and column take the unknowns that are not solved for."""
+    starts, members, blocks, values = parts
+    whole, count = np.zeros((size + 1, size + 1)), tree.starts[step + 1] - tree.starts[step]
+    gap = padded(count) - count
+    for part in tree.entering[tree.entries_at[step] : tree.entries_at[step + 1]]:
+        own, entry = members[starts[part] : starts[part + 1]], np.uint64(blocks[part])
+        targets, scales = np.empty(len(own), dtype=np.uint64), np.empty(len(own))
+        for i, unknown in enumerate(own):
+            place, scales[i] = tree.places[unknown], scale[unknown]
+            column = np.int64(local[place]) if place >= 0 else size + gap
+            targets[i] = column if column < count else column - gap
+        for i in range(len(own)):
+            row, share = targets[i], scales[i]
+            for j in range(len(own)):
+                whole[row, targets[j]] += share * scales[j] * values[entry]
+                entry += np.uint64(1)
+    return whole
+
+
+@kernel
+def _add(update: Array, columns: Array, top: Array, c: Array, d: Array, symmetric: bool) -> None:
+    """Add a square matrix at rising `columns`. Unsigned indices spare a test for negative ones."""
+    first, count, split = np.uint64(c.shape[1]), np.uint64(len(columns)), np.uint64(0)
+    for column in columns:
+        split += np.uint64(column < first)
+    for i in range(count):
+        start = np.uint64(i if symmetric else 0)
+        if i < split:
+            row = columns[i]
+            for j in range(start, count):
+                top[row, columns[j]] += update[i, j]
+        else:
+            row = columns[i] - first
+            for j in range(start, split):
+                c[row, columns[j]] += update[i, j]
+            for j in range(max(start, split), count):
+                d[row, columns[j] - first] += update[i, j]
+
+
+@kernel
+def _stack_places(heights: Array, sizes: Array) -> tuple[Array, int]:
+    """Steps of even and of odd height grow from the two ends, so none overwrites its children."""
+    places, used, most = np.empty_like(sizes), np.zeros(2, dtype=np.int64), 0
+    for step, height in enumerate(heights):
+        side = height % 2
+        used[side] += sizes[step]
+        places[step] = -used[side] if side else used[side] - sizes[step]
+        most = max(most, used[0] + used[1])
+        if height:
+            used[1 - side] -= sizes[step - 2**height] + sizes[step - 1]
+    return places + most * (heights % 2), most
 
 
 @kernel
 def _borders(
-    parts: Parts,
-    entering: Array,
-    entries_at: Array,
-    places: Array,
-    starts: Array,
-    has_children: Array,
+    parts: Parts, places: Array, starts: Array, heights: Array, entering: Array, entries_at: Array
 ) -> tuple[Array, Array]:
-    """Offsets and sorted members of each step's border, from its parts or its children."""
+    """The sorted members of each step's border, from its parts or its children, and offsets."""
     offsets = np.zeros(len(starts), dtype=np.int64)
     borders, seen = np.empty(4 * len(places), dtype=np.int64), np.full(len(places), -1)
-    waiting, top = np.empty(len(starts), dtype=np.int64), 0
-    for step in range(len(has_children)):
+    for step, height in enumerate(heights):
         count, last = offsets[step], starts[step + 1]
         if count + len(places) > len(borders):
             borders = np.concatenate((borders, borders))
-        for _ in range(2 * has_children[step]):
-            top -= 1
-            for k in range(offsets[waiting[top]], offsets[waiting[top] + 1]):
-                place = borders[k]
-                if place >= last and seen[place] != step:
-                    borders[count], seen[place], count = place, step, count + 1
-        for part in entering[entries_at[step] : entries_at[step + 1]]:
-            for k in range(parts.starts[part], parts.starts[part + 1]):
-                place = places[parts.members[k]]
-                if place >= last and seen[place] != step:
-                    borders[count], seen[place], count = place, step, count + 1
-        borders[offsets[step] : count].sort()
-        offsets[step + 1], waiting[top], top = count, step, top + 1
-    return offsets, borders[: offsets[-1]]
-
-
-@kernel
-def _number_front(first: int, own: int, border: Array, local: Array) -> None:
-    for k in range(own):
-        local[first + k] = k
-    for k in range(len(border)):
-        local[border[k]] = own + k
+        if height:
+            # Merge the children's borders.
+            left, right = offsets[step - 2**height], offsets[step - 1]
+            left_end, right_end = offsets[step - 2**height + 1], offsets[step]
+            while left < left_end or right < right_end:
+                a = borders[left] if left < left_end else len(places)
+                b = borders[right] if right < right_end else len(places)
+                borders[count] = min(a, b)
+                count, left, right = count + (min(a, b) >= last), left + (a <= b), right + (b <= a)
+        else:
+            for part in entering[entries_at[step] : entries_at[step + 1]]:
+                for k in range(parts.starts[part], parts.starts[part + 1]):
+                    place = places[parts.members[k]]
+                    if place >= last and seen[place] != step:
+                        borders[count], seen[place], count = place, step, count + 1
+            borders[offsets[step] : count].sort()
+        offsets[step + 1] = count
+    return borders[: offsets[-1]], offsets

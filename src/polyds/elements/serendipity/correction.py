@@ -24,9 +24,9 @@ def correct_gradients(
     """Add c to one cell's `gradients` (functions, 2, points) in place."""
     components = gradients.reshape(-1, len(weights))
     # The right part of the system is −Q(m c), and then −c.
-    tests, system = moment_system(basis, cell, points, weights, values, components, np.int64(0))
+    tests, system = moment_system(basis, cell, points, weights, values, components, 0)
     eliminate(system.reshape(1, len(tests), -1), len(tests))
-    subtract_combinations(system, len(tests), tests, components, (0, len(components)), np.int64(0))
+    subtract_combinations(system, len(tests), tests, components, (0, len(components)), False)
 
 
 @kernel
@@ -47,12 +47,12 @@ def moment_system(
     tests = monomials(basis.frames[one], points.reshape(1, 2, -1), degree)[0]
     rows, count = weighted(tests, weights), len(tests)
     system = np.zeros((count, count + shift + 2 * len(values)))
-    products(rows, tests, True, system, np.int64(0))
+    products(rows, tests, True, system, 0)
     products(rows, components, False, system, count)
     on_edges = edge_moments(basis.frames[one], basis.vertices[one], degree)[0]
     _subtract_boundary_terms(basis, basis.vertices[cell], on_edges, system, count + shift)
     lower = np.empty((count - degree - 1, len(values)))
-    products(rows[: len(lower)], values, False, lower, np.int64(0))
+    products(rows[: len(lower)], values, False, lower, 0)
     _add_divergence_terms(lower, basis.frames[cell], degree, system, count + shift)
     return tests, system
 

@@ -39,7 +39,7 @@ def stiffness(
         if len(basis.owners) > 3:
             correct_gradients(basis, cell, points[cell], weights[cell], values, gradients)
         _gram(gradients, conductances[cell], matrices[cell])
-        products(weighted(sources[cell], weights[cell]), values, False, loads[cell], np.int64(0))
+        products(weighted(sources[cell], weights[cell]), values, False, loads[cell], 0)
     return matrices, loads
 
 
@@ -60,19 +60,17 @@ def split_stiffness(
         tests, system = moment_system(basis, cell, x, w, values, components, len(components))
         solved = system.copy()
         eliminate(solved.reshape(1, len(tests), -1), len(tests))
-        subtract_combinations(
-            solved, len(tests), tests, components, (0, len(components)), np.int64(0)
-        )
+        subtract_combinations(solved, len(tests), tests, components, (0, len(components)), False)
         _gram(gradients, w, rest)
         _combine(system, solved, _shares(basis, cell, size), rest, matrices[cell])
-        products(weighted(sources[cell], w), values, False, loads[cell], np.int64(0))
+        products(weighted(sources[cell], w), values, False, loads[cell], 0)
     return matrices, loads
 
 
 @kernel
 def _gram(gradients: Array, weights: Array, out: Array) -> None:
     rows = gradients.reshape(len(gradients), -1)
-    products(weighted(rows, weights), rows, True, out, np.int64(0))
+    products(weighted(rows, weights), rows, True, out, 0)
 
 
 @kernel
@@ -111,4 +109,4 @@ def _combine(system: Array, solved: Array, shares: Array, rest: Array, out: Arra
             for k in range(supplements):
                 total += shares[i, k] * rest[j, k]
             left[i, 2 * count + j], right[i, 2 * count + j] = total, shares[i, j]
-    products(left, right, True, out, np.int64(0))
+    products(left, right, True, out, 0)
