@@ -12,9 +12,12 @@ from polyds.mesh.generate import centroids
 from polyds.mesh.generate.lloyd import Diagram, spatial_order
 
 
-def test_remembered_neighbours_give_the_cells_of_geos():
-    face = shapely.box(0, 0, 1, 1).difference(shapely.box(0.4, 0.5, 0.7, 0.6))
-    seeds = np.random.default_rng(0).random((1500, 2))
+@pytest.mark.parametrize("radius", [0, 0.1])
+def test_remembered_neighbours_give_the_cells_of_geos(radius):
+    # Rounded corners make rings of many edges, most of them far from any one cell.
+    outer, hole = shapely.box(0.1, 0.1, 0.9, 0.9), shapely.box(0.4, 0.5, 0.7, 0.6)
+    face = outer.buffer(radius, 50).difference(hole.buffer(radius, 30))
+    seeds = np.random.default_rng(0).random((2500, 2))
     seeds = seeds[shapely.contains_xy(face, *seeds.T)]
     diagram = Diagram(face, len(seeds))
     seeds = diagram.smooth(seeds, 8, 0, None, 1)

@@ -171,7 +171,10 @@ def _marks_along(
     probes = shapely.points([starts + share * (ends - starts) for share in (0.5, 0.29, 0.77)])
     tree, found = shapely.STRtree(probes.T.ravel()), [set[int]() for _ in starts]
     for number, mark in enumerate(marks):
-        hits = np.unique(tree.query(parts_of([mark], 1), "dwithin", tolerance)[1])
+        # Segment by segment, since the box of a whole ring holds most of the probes.
+        points, part = shapely.get_coordinates(parts_of([mark], 1), return_index=True)
+        pairs = np.stack([points[:-1], points[1:]], axis=1)[np.diff(part) == 0]
+        hits = np.unique(tree.query(shapely.linestrings(pairs), "dwithin", tolerance)[1])
         for segment in np.flatnonzero(np.bincount(hits // 3) == 3).tolist():
             found[segment].add(number)
     return [

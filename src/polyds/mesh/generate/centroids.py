@@ -17,10 +17,14 @@ MOST_NEIGHBOURS = 12
 
 
 class Region(NamedTuple):
-    """The rings `points[starts[i]:starts[i + 1]]`, holes clockwise, and their box tree."""
+    """The rings `points[starts[i]:starts[i + 1]]`, holes clockwise.
+
+    `edges` is the box tree of their edges, and `boxes` are those of one over shorter pieces.
+    """
 
     points: Array
     starts: Array
+    edges: Tree
     boxes: Array
 
 
@@ -82,9 +86,8 @@ def update(
             if is_inside:
                 _add_moments(cell, count, moments, i)
             for ring in range(0 if is_inside else len(region.starts) - 1):
-                points = region.points[region.starts[ring] : region.starts[ring + 1]]
-                kept = _ring_in_cell(points, seeds[i, 0], seeds[i, 1], cell, count, work)
-                _add_moments(work, kept, moments, i)
+                kept = _ring_near_cell(region, ring, seeds[i], cell[0, :count], stack, work[0])
+                _add_moments(work, _clip_by_cell(work, kept, cell, count), moments, i)
             if moments[i, 0] > 0:
                 moments[i, 1] /= moments[i, 0]
                 moments[i, 2] /= moments[i, 0]
@@ -142,10 +145,8 @@ def _remember(
             is_new &= known != cell[0, k, 2]
         if is_new:
             doubts[int(cell[0, k, 2])] = True
-    own[0], x0, y0, x1, y1 = 0, 0.0, 0.0, 0.0, 0.0
+    own[0], (x0, y0, x1, y1) = 0, _box(cell[0, :count])
     for k in range(count):
-        x0, y0 = min(x0, cell[0, k, 0]), min(y0, cell[0, k, 1])
-        x1, y1 = max(x1, cell[0, k, 0]), max(y1, cell[0, k, 1])
         if cell[0, k, 2] >= 0 and own[0] < MOST_NEIGHBOURS:
             own[0] += 1
             own[own[0]] = cell[0, k, 2]
@@ -169,11 +170,40 @@ def _has_side(cell: Array, count: int, neighbour: int) -> bool:
 
 
 @kernel
-def _ring_in_cell(ring: Array, x: float, y: float, cell: Array, count: int, out: Array) -> int:
-    """Clip a ring by the cell. Pieces stay joined along the cell's edges, which adds no area."""
-    kept = len(ring)
-    for k in range(kept):
-        out[0, k, 0], out[0, k, 1] = ring[k, 0] - x, ring[k, 1] - y
+def _box(corners: Array) -> tuple[float, float, float, float]:
+    """That of a cell about its seed."""
+    x0 = y0 = x1 = y1 = 0.0
+    for k in range(len(corners)):
+        x0, y0 = min(x0, corners[k, 0]), min(y0, corners[k, 1])
+        x1, y1 = max(x1, corners[k, 0]), max(y1, corners[k, 1])
+    return x0, y0, x1, y1
+
+
+@kernel
+def _ring_near_cell(
+    region: Region, ring: int, seed: Array, corners: Array, stack: Array, out: Array
+) -> int:
+    """The ring about the seed, with a chord for each stretch whose box misses the cell's."""
+    (boxes, spans), first, stop = region.edges, region.starts[ring], region.starts[ring + 1]
+    (x0, y0, x1, y1), x, y = _box(corners), seed[0], seed[1]
+    stack[0], top, kept = 1, 0, 0
+    while top >= 0:
+        node, top = stack[top], top - 1
+        start, end = max(spans[node, 0], first), min(spans[node, 1], stop)
+        misses = boxes[node, 0] - x > x1 or boxes[node, 2] - x < x0
+        misses = misses or boxes[node, 1] - y > y1 or boxes[node, 3] - y < y0
+        if start < end and not misses and 2 * node < len(spans):
+            stack[top + 1], stack[top + 2], top = 2 * node + 1, 2 * node, top + 2
+            continue
+        for k in range(start, min(start + 1, end) if misses else end):
+            out[kept, 0], out[kept, 1] = region.points[k, 0] - x, region.points[k, 1] - y
+            kept += 1
+    return kept
+
+
+@kernel
+def _clip_by_cell(out: Array, kept: int, cell: Array, count: int) -> int:
+    """Pieces of the ring stay joined along the cell's edges, which adds no area."""
     for k in range(count):
         x0, y0 = cell[0, k, 0], cell[0, k, 1]
         dx, dy = cell[0, (k + 1) % count, 0] - x0, cell[0, (k + 1) % count, 1] - y0

@@ -12,11 +12,12 @@ from scipy.spatial import KDTree
 
 from polyds.common.arrays import Array, format_point
 from polyds.common.callables import evaluate_function
+from polyds.common.jit import kernel
 from polyds.errors import MeshError
 from polyds.geometry.domain import Domain
 from polyds.geometry.features import parts_of
 from polyds.geometry.frame import Frame
-from polyds.mesh.generate.lloyd import Density
+from polyds.mesh.generate.density import Density
 from polyds.mesh.generate.seeding import Sampler
 
 # κ for rings of 12 and of 8 cells. Beyond that it grows with the cells, so that levels converge.
@@ -64,11 +65,7 @@ class Grading:
     def of_features(self, points: Array) -> Array:
         """The cells per unit area that the features alone ask for."""
         if len(self._features) <= _NEAREST:
-            densities = np.zeros(len(points))
-            for x, y, radius, strength in self._features:
-                squares = (points[:, 0] - x) ** 2 + (points[:, 1] - y) ** 2
-                densities = np.maximum(densities, strength / np.maximum(squares, radius**2))
-            return densities
+            return _greatest_density(self._features, np.array(points, float, order="C"))
         distances, near = self._tree.query(points, _NEAREST)
         radii, strengths = self._features[near, 2], self._features[near, 3]
         return (strengths / np.maximum(distances, radii) ** 2).max(axis=1)
@@ -119,6 +116,17 @@ class Grading:
                 f"density: must be positive and finite, but is {values[wrong[0]]} at {place}"
             )
         return values
+
+
+@kernel
+def _greatest_density(features: Array, points: Array) -> Array:
+    densities = np.zeros(len(points))
+    for k in range(len(features)):
+        x, y, radius, strength = features[k]
+        for i in range(len(points)):
+            square = (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2
+            densities[i] = max(densities[i], strength / max(square, radius**2))
+    return densities
 
 
 def _small_features(domain: Domain, frame: Frame, simplifies: bool) -> tuple[Array, Array]:

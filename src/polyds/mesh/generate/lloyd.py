@@ -1,6 +1,5 @@
 """The Voronoi diagram of seeds in one polygon, and Lloyd's smoothing of it."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -12,20 +11,17 @@ from polyds.common.jit import kernel
 from polyds.common.progress import Progress
 from polyds.common.threads import map_in_threads
 from polyds.mesh.generate import centroids, voronoi_cells
+from polyds.mesh.generate.density import Density, pull_by_density
 from polyds.mesh.polygons import Polygons
-
-Density = Callable[[Array], Array]
 
 # Lloyd's step is a damped gradient step, and any factor under 2 still converges near a minimum.
 _OVER_RELAXATION = 1.8
 _STEPS_BETWEEN_SORTS = 50
 _SEEDS_PER_THREAD = 8000
-_GAIN = 10
 # Moves under this many spacings of the coordinates are rounding.
 _ROUNDING = 64
 # Seeds may circle for ever, as at a jump in the density; they stop after this long with no gain.
 _PATIENCE = 3000
-_COMPASS = np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
 
 
 def spatial_order(points: Array) -> Array:
@@ -41,6 +37,10 @@ class Diagram:
         loops = [shapely.get_coordinates(ring)[:-1] for ring in rings]
         self._rings = np.concatenate(loops)
         self._starts = offsets_of(np.array([len(loop) for loop in loops]))
+        ahead = np.concatenate([np.roll(loop, -1, axis=0) for loop in loops])
+        self._edges = voronoi_cells.box_tree(
+            np.minimum(self._rings, ahead), np.maximum(self._rings, ahead)
+        )
         # Short pieces of the boundary have tight boxes, so that few cells seem to meet it.
         spacing = max(np.sqrt(face.area / seed_count), face.length / 2e5)
         points, ring = shapely.get_coordinates(
@@ -80,8 +80,7 @@ class Diagram:
                 memory, doubts = centroids.Memory.blank(len(seeds)), np.ones(len(seeds), bool)
             doubts, moments = self._measure(seeds, memory, doubts, threads), memory.moments
             if density is not None:
-                areas = np.maximum(moments[:, 0], 1e-300)
-                moments[:, 1:] += _pull_of_density(seeds + moments[:, 1:], areas, density)
+                pull_by_density(seeds, moments, density)
             change, longest = _move(seeds, moments)
             progress.update(f"step {step + 1} of at most {iterations}, change {change:.1e}")
             if change < 0.9 * least:
@@ -96,7 +95,7 @@ class Diagram:
     ) -> Array:
         """Set the memory's moments, and return the cells that the next step must cut."""
         tree = voronoi_cells.box_tree(seeds, seeds)
-        region = centroids.Region(self._rings, self._starts, self._outline.boxes)
+        region = centroids.Region(self._rings, self._starts, self._edges, self._outline.boxes)
         threads = min(threads, 1 + len(seeds) // _SEEDS_PER_THREAD)
         ends = np.linspace(len(tree.spans) // 2, len(tree.spans), threads + 1).astype(np.int64)
         for is_first in (True, False):
@@ -122,27 +121,3 @@ def _move(seeds: Array, moments: Array) -> tuple[float, float]:
         seeds[i, 0], seeds[i, 1] = seeds[i, 0] + factor * dx, seeds[i, 1] + factor * dy
         total, longest = total + square, max(longest, abs(dx), abs(dy))
     return np.sqrt(total / len(seeds)), longest
-
-
-def _pull_of_density(centres: Array, areas: Array, density: Density) -> Array:
-    """Weighted centroid less plain centroid, by four points with the spread of a disc that size.
-
-    A centroidal diagram with weight w has √w cells per unit area, so the weight is density².
-    Under strong grading the cells still drift towards even sizes, since they are no discs. So the
-    power rises by as much as their sizes lag behind the density.
-    """
-    arms = np.sqrt(areas / (2 * np.pi))[:, None, None] * _COMPASS
-    values = density((centres[:, None] + arms).reshape(-1, 2)).reshape(-1, 4)
-    # A sample may fall outside the domain, where the formula need not make sense.
-    usable = np.all(np.isfinite(values) & (values > 0), axis=1)
-    values = np.where(np.reshape(usable, (-1, 1)), values, 1.0)
-    wanted = np.log(values).mean(axis=1)[usable]
-    # An empty cell has no size to go by.
-    crowding = np.clip(
-        np.log(areas * values.mean(axis=1) / np.median(areas * values.mean(axis=1))), -3, 3
-    )
-    spread = wanted - wanted.mean() if len(wanted) else wanted
-    lag = spread @ crowding[usable] / (spread @ spread + 0.1 * len(areas))
-    power = 2 * (1 + np.clip(_GAIN * lag, 0, 0.5))
-    weights = (values / values.max(axis=1, keepdims=True)) ** power
-    return (weights[:, :, None] * arms).sum(axis=1) / weights.sum(axis=1, keepdims=True)

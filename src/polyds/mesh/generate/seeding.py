@@ -5,7 +5,7 @@ import shapely
 
 from polyds.common.arrays import Array, cross, dot
 from polyds.errors import MeshError
-from polyds.mesh.generate.lloyd import Density
+from polyds.mesh.generate.density import Density
 
 _SEEDS_PER_TRIANGLE = 4
 _TRIANGLES_TO_SEE_A_DENSITY = 4096
