@@ -156,12 +156,18 @@ def _sweep(
     for step in range(count):
         patch = count - 1 - step if backwards else step
         first, size = starts[patch], starts[patch + 1] - starts[patch]
-        for i in range(size):
+        for turn in range(size):
+            i = size - 1 - turn if backwards else turn
             row = members[first + i]
-            total = right_side[row]
-            # Unsigned indices spare the test for a negative one in the innermost loop.
-            for position in range(np.uint64(row_starts[row]), np.uint64(row_starts[row + 1])):
-                total -= values[position] * x[np.uint32(columns[position])]
+            start, stop, total = row_starts[row], row_starts[row + 1], right_side[row]
+            # Memory is read in one direction throughout, or the processor cannot read ahead.
+            # Unsigned indices spare the test for a negative one.
+            if backwards:
+                for k in range(stop - 1, start - 1, -1):
+                    total -= values[np.uint64(k)] * x[np.uint32(columns[np.uint64(k)])]
+            else:
+                for k in range(start, stop):
+                    total -= values[np.uint64(k)] * x[np.uint32(columns[np.uint64(k)])]
             residual[i] = total
         for i in range(size):
             total = 0.0

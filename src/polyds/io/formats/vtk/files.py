@@ -21,6 +21,8 @@ from polyds.mesh.draft import Draft
 from polyds.version import __version__
 
 _POINTS_PER_COMPRESSED_BYTE = 1000
+# Compression takes several times as long as all the rest of an export.
+_MOST_CELLS_COMPRESSED = 2_000_000
 _SUFFIXES = {
     b"PolyData": ".vtp",
     b"ImageData": ".vti",
@@ -112,7 +114,7 @@ def save(path: Path, grid: pyvista.UnstructuredGrid, record: Mapping[str, Any]) 
         if escape(name, _ESCAPES) != name:
             names[f'"polyds array {number}"'] = f'"{escape(name, _ESCAPES)}"'
             arrays.GetAbstractArray(number).SetName(f"polyds array {number}")
-    grid.save(path)
+    grid.save(path, compression="zlib" if grid.n_cells <= _MOST_CELLS_COMPRESSED else None)
     if names:
         content = path.read_bytes()
         for stand_in, name in names.items():
