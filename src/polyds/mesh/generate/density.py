@@ -24,7 +24,7 @@ def pull_by_density(seeds: Array, moments: Array, density: Density) -> None:
     arms = np.sqrt(areas / (2 * np.pi))
     values = np.array(density(_probes(seeds, moments, arms)), float).reshape(4, -1)
     # A probe may fall outside the domain, where the formula need not make sense.
-    usable = ((values > 0) & (values < np.inf)).all(axis=0)
+    usable = np.asarray(((values > 0) & (values < np.inf)).all(axis=0))
     if not usable.all():
         values[:, ~usable] = 1.0
     logs = np.log(values)
