@@ -25,6 +25,21 @@ def length(vectors: Array) -> Array:
     return np.sqrt(dot(vectors, vectors))
 
 
+def angle_between(a: Array, b: Array) -> Array:
+    """Counter-clockwise from a to b, in [−π, π], for vectors in the last axis."""
+    return np.arctan2(cross(a, b), dot(a, b))
+
+
+def are_whole(values: Array) -> Array:
+    """A mask of the floats that stand for one integer exactly."""
+    return (np.abs(values) < 2**53) & (values == values.round())
+
+
+def first_of_each_edge(pairs: Array) -> Array:
+    """The rows, rising, at which each of the pairs (n, 2) first occurs in either direction."""
+    return np.sort(np.unique(np.sort(pairs), axis=0, return_index=True)[1])
+
+
 def offsets_of(counts: Array) -> Array:
     """Start of each run in a flat array, followed by the total: (n,) -> (n + 1,)."""
     offsets = np.zeros(len(counts) + 1, dtype=np.int64)

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from polyds.common.arrays import Array, cross, dot, length
+from polyds.common.arrays import Array, angle_between, cross, length
 from polyds.geometry.conics import Conic
 
 CellSize = Callable[[Array], Array]
@@ -137,7 +137,7 @@ def _too_long(curve: Array, ends: Array, vertices: shapely.STRtree, tight: Array
 def _turns(line: Array) -> Array:
     """The unsigned turn at each inner vertex."""
     steps = np.diff(line, axis=0)
-    return np.abs(np.arctan2(cross(steps[:-1], steps[1:]), dot(steps[:-1], steps[1:])))
+    return np.abs(angle_between(steps[:-1], steps[1:]))
 
 
 def _seed_changes(curve: Array, size: CellSize, seeds: KDTree) -> Array:

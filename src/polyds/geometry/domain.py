@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from polyds.common.arrays import Array, format_point, length
-from polyds.common.names import shorten, suggest
+from polyds.common.names import check_keys, shorten
 from polyds.errors import MeshError
 from polyds.geometry.conics import LEAST_QUARTER, MOST_QUARTER, Conic, regular_angles, sample_angles
 from polyds.geometry.features import segments_of
@@ -162,9 +162,7 @@ class Domain:
 def _well(options: Any, key: str) -> Conic:
     if not isinstance(options, Mapping):
         raise MeshError(f"{key}: expected {{at: [x, y], radius: r}}, not {shorten(options)}")
-    for name in options:
-        if name not in ("at", "radius"):
-            raise MeshError(f"{key}: unknown key '{name}'. {suggest(name, ['at', 'radius'])}")
+    check_keys(options, ["at", "radius"], key, MeshError)
     x, y = finite_numbers(options.get("at"), (2,), f"{key}.at", "[x, y]").tolist()
     radius = float(finite_numbers(options.get("radius"), (), f"{key}.radius", "a positive number"))
     if radius <= 0:

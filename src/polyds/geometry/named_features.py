@@ -8,7 +8,7 @@ from typing import Any
 
 import shapely
 
-from polyds.common.names import shorten, suggest
+from polyds.common.names import check_keys, shorten, suggest
 from polyds.errors import MeshError
 from polyds.geometry.features import Feature, members, parts_of
 from polyds.geometry.layers import is_gis_file, is_json, is_path
@@ -31,8 +31,7 @@ def expand(value: Any, key: str, reader: ShapeReader) -> dict[str, Any]:
     if not _names_a_file(value or {}, key):
         return {str(name): item for name, item in (value or {}).items()}
     valid = ["file", "layer", "attribute", *["radius"] * (key == "wells")]
-    for name in value.keys() - valid:
-        raise MeshError(f"{key}: unknown key '{name}'. {suggest(name, valid)}")
+    check_keys(value, valid, key, MeshError)
     file = {"file": value["file"], "layer": value.get("layer")}
     features = reader.sources.layer(file, key).features
     notes: list[str] = []

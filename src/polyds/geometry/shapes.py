@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from polyds.common.arrays import Array
-from polyds.common.names import shorten, suggest
+from polyds.common.names import check_keys, shorten, suggest
 from polyds.errors import MeshError
 from polyds.geometry.conics import Conic, regular_angles
 from polyds.geometry.features import Layer, parts_of
@@ -150,9 +150,7 @@ class ShapeReader:
         valid = _CURVE_KEYS[kind]
         if not isinstance(options, Mapping):
             raise MeshError(f"{key}: expected the keys {', '.join(valid)}, not {shorten(options)}")
-        for name in options:
-            if name not in valid:
-                raise MeshError(f"{key}: unknown key '{name}'. {suggest(name, valid)}")
+        check_keys(options, valid, key, MeshError)
         center = finite_numbers(options.get("center", [0, 0]), (2,), f"{key}.center", "[x, y]")
         shape, form = ((), "a positive number") if kind == "circle" else ((2,), "[a, b], positive")
         radii = finite_numbers(options.get(valid[1]), shape, f"{key}.{valid[1]}", form) * np.ones(2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.gis_extra import library, target_system
-from polyds.common.names import suggest
+from polyds.common.names import check_keys
 from polyds.errors import MeshError
 from polyds.geometry.degrees import are_degrees
 from polyds.geometry.features import Layer
@@ -44,8 +44,7 @@ class Sources:
     def layer(self, file: Any, key: str) -> Layer:
         """The features of a path, or of `{file: path, layer: name}`."""
         options = file if isinstance(file, Mapping) else {"file": file}
-        for name in options.keys() - {"file", "layer"}:
-            raise MeshError(f"{key}: unknown key '{name}'. {suggest(name, ['file', 'layer'])}")
+        check_keys(options, ["file", "layer"], key, MeshError)
         path, name = str(options["file"]), options.get("layer")
         source = (path, None if name is None else str(name))
         if source not in self._layers:

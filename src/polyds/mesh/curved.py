@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from polyds.common.arrays import Array, cross, dot, length, offsets_of
+from polyds.common.arrays import Array, angle_between, cross, dot, length, offsets_of
 from polyds.common.edge_modes import BULGE_MODES, bulge_nodes, modes_at
 from polyds.mesh.curves import Curves, SideBulges
 from polyds.mesh.polygons import Polygons
@@ -97,7 +97,7 @@ class CurvedPolygons(Polygons):
         """The exterior angle between the tangents at these corners."""
         before = self.side_points(self.previous_corners[corners], np.ones(1))[1][:, 0]
         after = self.side_points(corners, -np.ones(1))[1][:, 0]
-        return np.arctan2(cross(before, after), dot(before, after))
+        return angle_between(before, after)
 
     @cached_property
     def visibility(self) -> Array:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from polyds.common.arrays import Array, cross, length
+from polyds.common.arrays import Array, cross, first_of_each_edge, length
 from polyds.common.edge_modes import BULGE_MODES, bulge_nodes, fit_bulges, modes_at, reversed_bulges
 from polyds.mesh.polygons import Polygons
 
@@ -30,7 +30,7 @@ class Curves:
         offsets = nodes - start - step * (z[:, None] + 1) / 2
         heights = np.abs(cross(step, offsets)).max(axis=1, initial=0.0)
         bent = np.flatnonzero(heights > flat * length(step[:, 0]) ** 2)
-        once = bent[np.unique(np.sort(pairs[bent]), axis=0, return_index=True)[1]]
+        once = bent[first_of_each_edge(pairs[bent])]
         return Curves(pairs[once], fit_bulges(z, offsets[once]))
 
     @staticmethod
@@ -52,7 +52,7 @@ class Curves:
 
     def distinct(self) -> "Curves":
         """The first curve of each edge."""
-        return self[np.sort(np.unique(np.sort(self.pairs), axis=0, return_index=True)[1])]
+        return self[first_of_each_edge(self.pairs)]
 
     def halves(self, middles: Array) -> "Curves":
         """The first halves and then the second ones, which meet at these new vertices."""

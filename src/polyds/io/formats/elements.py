@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from polyds.common.arrays import Array, offsets_of
+from polyds.common.arrays import Array, first_of_each_edge, offsets_of
 from polyds.errors import MeshError
 from polyds.io.formats.higher_order import HigherOrderCells, sides_in_turn, with_curves
 from polyds.mesh.draft import Draft, free_name
@@ -187,13 +187,9 @@ def _named_edges(blocks: list[Block]) -> dict[str, Array]:
         for name, rows in block.groups.items():
             parts[name].append(block.nodes[rows, :2])
     edges = {name: np.concatenate(own) for name, own in parts.items()}
-    return {
-        name: pairs[np.sort(np.unique(np.sort(pairs), axis=0, return_index=True)[1])]
-        for name, pairs in edges.items()
-    }
+    return {name: pairs[first_of_each_edge(pairs)] for name, pairs in edges.items()}
 
 
 def _outer_edges(polygons: Polygons, vertices: Array) -> Array:
-    corners = polygons.boundary_corners
-    pairs = np.column_stack([polygons.indices[corners], polygons.side_ends[corners]])
+    pairs = polygons.side_pairs(polygons.boundary_corners)
     return pairs[np.isin(pairs, vertices).all(axis=1)]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from polyds.common.arrays import Array, offsets_of
+from polyds.common.arrays import Array, are_whole, offsets_of
 from polyds.common.files import decode, marked_encoding
 from polyds.common.names import shorten
 from polyds.common.number_tables import parse_number
@@ -92,7 +92,7 @@ def numbers(rows: Sequence[Row], what: str) -> Array:
 def whole_numbers(rows: Sequence[Row], what: str) -> Array:
     """All fields of the rows, flat, as integers."""
     values = numbers(rows, what)
-    whole = (np.abs(values) < 2**53) & (values == values.round())
+    whole = are_whole(values)
     if not whole.all():
         line = [line for line, fields in rows for _ in fields][whole.argmin()]
         raise MeshError(f"line {line}: {values[whole.argmin()]} is not whole, as {what} must be")

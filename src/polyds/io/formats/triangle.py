@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from polyds.common.arrays import Array
+from polyds.common.arrays import Array, are_whole
 from polyds.common.files import read_bytes
 from polyds.errors import MeshError
 from polyds.io.formats.elements import Block, assemble, groups_of, refuse_3d
@@ -65,8 +65,7 @@ def _triangles(rows: Rows) -> Block:
 
 
 def _regions(labels: Array) -> dict[str, Array]:
-    is_whole = (np.abs(labels) < 2**53) & (labels == labels.round())
-    return groups_of(labels.astype(np.int64), None) if is_whole.all() else {}
+    return groups_of(labels.astype(np.int64), None) if are_whole(labels).all() else {}
 
 
 def _marked_edges(path: Path) -> list[Block]:

@@ -11,13 +11,12 @@ from polyds.common.limits import MAX_SIDES
 from polyds.mesh.curved import CurvedPolygons
 from polyds.mesh.draft import Draft
 from polyds.mesh.polygons import Polygons
-from polyds.mesh.refinement.tree import THIN, Tree
+from polyds.mesh.refinement.tree import LEAST_TURN, THIN, Tree
 from polyds.mesh.regularity import sigma_of
 from polyds.mesh.repair.splitting import split_cells
 
 # How far a hanging node moves towards the smaller cells' centroids, and the σ that it must leave.
 _SHIFT, _LEAST_SIGMA = 0.6, 0.1
-_LEAST_TURN = float(np.radians(15))
 _MOST_ROUNDS = 8
 
 
@@ -43,7 +42,7 @@ def _conforming(tree: Tree) -> Draft:
     cells = Polygons(leaves.points, offsets, np.insert(leaves.indices, corners + 1, nodes))
     points, has_moved = _move_nodes(tree, cells, nodes, owners)
     draft = Draft(Polygons(points, offsets, cells.indices), np.arange(leaves.cell_count))
-    return split_cells(draft, _LEAST_TURN, np.unique(owners[~has_moved]))[0]
+    return split_cells(draft, LEAST_TURN, np.unique(owners[~has_moved]))[0]
 
 
 def _move_nodes(tree: Tree, cells: Polygons, nodes: Array, owners: Array) -> tuple[Array, Array]:

@@ -16,8 +16,8 @@ from polyds.mesh.curves import Curves
 from polyds.mesh.polygons import Polygons
 from polyds.mesh.seams import cell_widths
 
-# A corner child keeps its parent's angle, so a flatter corner gets a spoke first.
-_LEAST_TURN = np.radians(15)
+# A flatter corner gets an edge of its own, or each corner child would keep its angle.
+LEAST_TURN = float(np.radians(15))
 # Below this `visibility`, a cell is thin beside the bulge of its curves.
 THIN = 0.3
 # The narrowest leaf that is split: in steps of its coordinates, and as a share of the mesh.
@@ -182,7 +182,7 @@ def _needs_spokes(parents: CurvedPolygons) -> Array:
     turns = parents.per_cell(np.minimum, parents.true_turns(np.arange(len(parents.indices))))
     curved = np.bincount(parents.corner_cells[parents.side_bulges.corners], minlength=len(turns))
     may_decay = (parents.sides > 4) | (curved > (parents.sides == 3))
-    return np.asarray((turns < _LEAST_TURN) & may_decay & (parents.visibility > 0))
+    return np.asarray((turns < LEAST_TURN) & may_decay & (parents.visibility > 0))
 
 
 def _bent(parents: CurvedPolygons, middles: Array, centres: Array) -> list[Curves]:

@@ -6,7 +6,7 @@ vertex, so the neighbours stay conforming.
 
 import numpy as np
 
-from polyds.common.arrays import Array, cross, dot, format_point
+from polyds.common.arrays import Array, angle_between, format_point
 from polyds.common.jit import kernel
 from polyds.common.limits import MAX_SIDES
 from polyds.errors import MeshError
@@ -102,7 +102,7 @@ def _fan(with_center: Array, bad: Array) -> list[Array]:
     """Sectors about the last point, with a spoke to every bad corner."""
     count = len(bad)
     arms = with_center[:-1] - with_center[-1]
-    angles = np.arctan2(cross(arms, np.roll(arms, -1, 0)), dot(arms, np.roll(arms, -1, 0)))
+    angles = angle_between(arms, np.roll(arms, -1, 0))
     first = int(bad.argmax())
     pieces, sector, opening = [], [first], 0.0
     for step in range(1, count + 1):

@@ -44,7 +44,7 @@ def weld(draft: Draft, near: float, keep_slits: bool) -> tuple[Draft, int]:
     links = links[~np.isin(links, draft.feature_pairs).all(axis=1)]
     tiny = polygons.side_lengths <= tolerances[polygons.corner_cells]
     tiny &= polygons.side_lengths <= _ROUNDING_NOISE * polygons.extent
-    links = np.vstack([links, np.column_stack([polygons.indices, polygons.side_ends])[tiny]])
+    links = np.vstack([links, polygons.side_pairs(np.flatnonzero(tiny))])
     alias = representatives(links, len(polygons.points))
     merged = np.count_nonzero(alias != np.arange(len(alias)))
     return (draft.merge_vertices(alias, polygons.points) if merged else draft), int(merged)

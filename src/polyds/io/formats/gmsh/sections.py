@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polyds.common.arrays import Array
+from polyds.common.arrays import Array, are_whole
 from polyds.common.names import shorten
 from polyds.errors import MeshError
 from polyds.io.formats.rows import Rows, numbers, text_of
@@ -132,7 +132,7 @@ Stream = TextStream | BinaryStream
 
 def check_whole(values: Array, lines: Array) -> None:
     """`values` (n, k) has a row for each of `lines` (n,)."""
-    whole = ((np.abs(values) < 2**53) & (values == values.round())).all(axis=1)
+    whole = are_whole(values).all(axis=1)
     if not whole.all():
         row = whole.argmin()
         raise MeshError(

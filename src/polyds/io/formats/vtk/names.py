@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from polyds.common.arrays import Array
+from polyds.common.arrays import Array, are_whole
 from polyds.io.formats.elements import LABEL_ARRAYS, groups_of
 from polyds.mesh.draft import Draft, free_name
 from polyds.mesh.mesh import Mesh, derived_names
@@ -59,8 +59,7 @@ def _labels(values: Array) -> Array | None:
     if values.dtype.kind not in "fb":
         return values
     values = np.nan_to_num(values.astype(float), nan=-1)
-    is_whole = (np.abs(values) < 2**53) & (values == values.round())
-    return values.astype(np.int64) if is_whole.all() else None
+    return values.astype(np.int64) if are_whole(values).all() else None
 
 
 def with_names(draft: Draft, record: Mapping[str, Any]) -> Draft:
