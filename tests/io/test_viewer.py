@@ -49,6 +49,28 @@ def test_warping_raises_the_surface_by_the_field(flow):
     )
 
 
+@pytest.mark.parametrize("name", ["height", "size", "direction"])
+def test_the_users_arrays_are_not_mixed_up_with_the_viewers(name):
+    mesh = polyds.Mesh(lloyd(36).points, lloyd(36).cells, cell_data={name: np.full(36, 7.0)})
+    grid = polyds.solve(mesh, polyds.Problem(boundary=RULES)).to_pyvista()
+    layers = viewer.scene(grid, Look(name, arrows=True, streamlines=True))
+    surface, _, arrows, streamlines = (dataset for dataset, _ in layers)
+    assert (surface.get_array(name, preference="point") == 7).all()
+    assert np.abs(arrows.points).max() < 0.6 and np.abs(streamlines.points).max() < 0.6
+
+
+def test_text_is_no_height():
+    mesh = polyds.Mesh([[0, 0], [1, 0], [0, 1]], [range(3)], cell_data={"rock": ["sand"]})
+    with pytest.raises(polyds.PolydsError, match="--warp: the field 'rock' holds text"):
+        viewer.scene(mesh.to_pyvista(), Look("rock", warp=0.5))
+
+
+def test_a_solution_of_python_functions_leaves_streamlines_to_vtk(tmp_path):
+    solution = polyds.solve(lloyd(36), polyds.Problem(source=lambda x, y: x))
+    polyds.save_solution(tmp_path / "s.npz", solution)
+    assert viewer._stored_beside(str(tmp_path / "s.vtu")) is None
+
+
 def test_an_unknown_field_is_named(flow):
     with pytest.raises(polyds.PolydsError, match="Did you mean 'sigma'"):
         viewer.view(flow, Look(field="sigm"), None)

@@ -16,7 +16,7 @@ from polyds.common.arrays import Array, offsets_of
 from polyds.common.edge_modes import BULGE_MODES
 from polyds.common.files import atomic, read_bytes
 from polyds.common.names import suggest
-from polyds.errors import MeshError, PolydsError
+from polyds.errors import MeshError, PolydsError, ProblemError
 from polyds.io.formats.vtk.files import load_xml
 from polyds.io.readers import read_mesh
 from polyds.io.stored import load_archive, load_solution, result_from
@@ -25,6 +25,8 @@ from polyds.solution.result import Result
 
 _PROBE = "import pyvista; pyvista.Plotter(off_screen=True, window_size=[8, 8]).screenshot()"
 _ARROWS, _STREAMLINES = 900, 64
+# Working arrays lie beside the user's, which may well be called height, size or direction.
+_HEIGHT, _SIZE, _DIRECTION = "polyds height", "polyds size", "polyds direction"
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,10 @@ def _stored_beside(path: str) -> Result | None:
     stored = Path(_last_entry(path)).with_suffix(".npz")
     if not stored.exists() or "solution" not in (content := load_archive(stored)):
         return None
-    return result_from(content, str(stored))
+    try:
+        return result_from(content, str(stored))
+    except ProblemError:  # Its problem had Python functions, which are not stored.
+        return None
 
 
 def load_dataset(path: str) -> pyvista.UnstructuredGrid:
@@ -115,18 +120,16 @@ def scene(
 ) -> list[tuple[Any, dict[str, Any]]]:
     """What to draw, and how: the field, the true polygon edges, and the flux."""
     is_solution = "p" in grid.point_data
-    field, names = (
-        look.field or ("p" if is_solution else "sigma"),
-        [*grid.point_data, *grid.cell_data],
-    )
+    field = look.field or ("p" if is_solution else "sigma")
+    names = [*grid.point_data, *grid.cell_data]
     if field not in names:
         raise PolydsError(f"--field: there is no field '{field}'. {suggest(field, names)}")
     if (look.arrows or look.streamlines) and not is_solution:
         raise PolydsError("--arrows and --streamlines need a solution, and this is a mesh")
     # OpenGL works in single precision, which cannot hold map coordinates.
     flat = grid.translate(-np.array(grid.center), inplace=False)
-    flat.point_data["height"] = _heights(flat, field, look.warp)
-    surface = flat.warp_by_scalar("height")
+    flat.point_data[_HEIGHT] = _heights(flat, field, look.warp)
+    surface = flat.warp_by_scalar(_HEIGHT)
     bar = {"position_x": 0.2, "position_y": 0.02, "height": 0.06, "width": 0.6, "n_labels": 4}
     colors = {
         "scalars": field,
@@ -153,9 +156,10 @@ def _convex_pieces(grid: Any) -> Any:
 def _heights(grid: Any, field: str, warp: float) -> Any:
     if not warp:
         return np.zeros(grid.n_points)
-    values = (grid if field in grid.point_data else grid.cell_data_to_point_data()).point_data[
-        field
-    ]
+    at_points = grid if field in grid.point_data else grid.cell_data_to_point_data()
+    if field not in at_points.point_data:
+        raise PolydsError(f"--warp: the field '{field}' holds text, not numbers")
+    values = at_points.point_data[field]
     values = np.nan_to_num(np.linalg.norm(values, axis=1) if values.ndim == 2 else values)
     return warp * grid.length * (values - values.min()) / (np.ptp(values) or 1)
 
@@ -176,20 +180,19 @@ def _lattice(grid: Any, count: int) -> tuple[Any, float]:
     x0, x1, y0, y1 = grid.bounds[:4]
     step = min(np.sqrt((x1 - x0) * (y1 - y0) / count), x1 - x0, y1 - y0)
     x, y = np.meshgrid(np.arange(x0 + step / 2, x1, step), np.arange(y0 + step / 2, y1, step))
-    points = pyvista.PolyData(np.column_stack([x.ravel(), y.ravel(), np.zeros(x.size)])).sample(
-        grid
-    )
+    lattice = pyvista.PolyData(np.column_stack([x.ravel(), y.ravel(), np.zeros(x.size)]))
+    points = lattice.sample(grid)
     return points.extract_points(points["vtkValidPointMask"] > 0), step
 
 
 def _arrows(grid: Any) -> Any:
     points, step = _lattice(grid, _ARROWS)
     speeds = np.linalg.norm(points["u"], axis=1)
-    points["size"] = step * np.minimum(speeds / (np.quantile(speeds, 0.9) or 1), 1)
-    points.points[:, 2] = points["height"]
+    points[_SIZE] = step * np.minimum(speeds / (np.quantile(speeds, 0.9) or 1), 1)
+    points.points[:, 2] = points[_HEIGHT]
     return points.glyph(
         orient="u",
-        scale="size",
+        scale=_SIZE,
         geom=pyvista.Arrow(tip_length=0.4, tip_radius=0.18, shaft_radius=0.04),
     )
 
@@ -205,17 +208,17 @@ def _paths(result: Result, origin: Array, grid: Any) -> Any:
         points, lines=np.insert(np.arange(len(points)), offsets[:-1], np.diff(offsets))
     )
     if lines.n_points:
-        lines.points[:, 2] = lines.sample(grid)["height"] + 1e-3 * grid.length
+        lines.points[:, 2] = lines.sample(grid)[_HEIGHT] + 1e-3 * grid.length
     return lines
 
 
 def _streamlines(grid: Any) -> Any:
     """VTK's own, for a VTU with no stored solution."""
     # VTK stops at a fixed speed, and fluxes come in any unit.
-    grid["direction"] = grid["u"] / np.abs(grid["u"]).max()
+    grid[_DIRECTION] = grid["u"] / np.abs(grid["u"]).max()
     lines = grid.streamlines_from_source(
-        _lattice(grid, _STREAMLINES)[0], "direction", interpolator_type="cell", max_steps=20_000
+        _lattice(grid, _STREAMLINES)[0], _DIRECTION, interpolator_type="cell", max_steps=20_000
     )
     if lines.n_points:
-        lines.points[:, 2] = lines["height"] + 1e-3 * grid.length
+        lines.points[:, 2] = lines[_HEIGHT] + 1e-3 * grid.length
     return lines
