@@ -133,6 +133,10 @@ A, B = SQUARE.wkt, shapely.box(1, 0, 2, 1).wkt
 JSON_A, JSON_B = (json.dumps(collection(shapely.from_wkt(text))) for text in (A, B))
 
 
+def in_system(text, name):
+    return json.dumps(json.loads(text) | {"crs": {"properties": {"name": name}}})
+
+
 @pytest.mark.parametrize(
     ("text", "area", "note"),
     [
@@ -146,6 +150,11 @@ JSON_A, JSON_B = (json.dumps(collection(shapely.from_wkt(text))) for text in (A,
         ("POLYGON ((0 0, 1 0, 5 0, 1 0, 1 1, 0 1, 0 0))", 1, "spikes"),
         (f"{JSON_A}\n{JSON_B}", 2, None),
         (f"[{JSON_A}, {JSON_B}]", 2, None),
+        (
+            in_system(JSON_A, "EPSG:25832") + in_system(JSON_B, "urn:ogc:def:crs:EPSG::25832"),
+            2,
+            None,
+        ),
         (f'{{"type": "FeatureCollection", "features": [{JSON_A}, {JSON_B}]}}', 2, None),
         ('{"type": "Polygon", "coordinates": [[[0, 0, 7, 7], [2, 0], [0, 1, 7]]]}', 1, None),
     ],
@@ -168,6 +177,8 @@ def test_every_geometry_in_a_file_counts(tmp_path, text, area, note):
         (JSON_A[:-9], "not valid GeoJSON: .* line 1"),
         (JSON_A[:-1] + ', "features": []}', "'features' twice"),
         (JSON_A + '{"type": "Polygon", "coordinates": [[0, 0], [1, 1]]}', "feature 2: expected"),
+        (f"SRID=25832;{A} SRID=25833;{B}", "parts in EPSG:25832 and in EPSG:25833"),
+        (in_system(JSON_A, "EPSG:25832") + in_system(JSON_B, "EPSG:25833"), "has parts in"),
         ('{"type": "Topology"}', "unknown type 'Topology'"),
     ],
 )

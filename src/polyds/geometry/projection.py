@@ -43,6 +43,18 @@ def are_different(first: str, second: str) -> bool:
     return not (same_code or a.equals(b, ignore_axis_order=True))
 
 
+def only_system(names: list[str]) -> str | None:
+    """The system of a file whose texts each name theirs."""
+    stated = [own for name in dict.fromkeys(names) if (own := stated_system(Layer([], name)))]
+    for other in stated[1:]:
+        if are_different(stated[0], other):
+            raise MeshError(
+                f"has parts in {title(stated[0])} and in {title(other)}; give each system a file "
+                "of its own"
+            )
+    return names[0] if names else None
+
+
 def seems_geographic(points: Array, name: str | None) -> bool:
     """Whether points (n, 2), of a source that names this system or none, are in degrees."""
     if len(points) == 0 or (np.abs(points) > [360, 90]).any():

@@ -13,6 +13,7 @@ from polyds.common.files import decode, marked_encoding
 from polyds.common.names import shorten, suggest
 from polyds.errors import MeshError
 from polyds.geometry.features import Feature, Layer
+from polyds.geometry.projection import only_system
 
 _SINGLE = ("Point", "LineString", "Polygon")
 _MULTIPLE = {
@@ -87,7 +88,7 @@ def _layer(objects: list[Any], notes: tuple[str, ...] = ()) -> Layer:
         raise MeshError(f"is not valid GeoJSON: feature {len(features) + 1}: {error}") from None
     systems = [item["crs"] for item in objects if isinstance(item, Mapping) and item.get("crs")]
     names = [_system_name(system) for system in systems]
-    return Layer(features, names[0] if names else None, notes, is_plain_geojson=not names)
+    return Layer(features, only_system(names), notes, is_plain_geojson=not names)
 
 
 def _system_name(system: Any) -> str:

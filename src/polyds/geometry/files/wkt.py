@@ -9,6 +9,7 @@ import shapely
 from polyds.common.names import shorten
 from polyds.errors import MeshError
 from polyds.geometry.features import Feature, Layer
+from polyds.geometry.projection import only_system
 
 _SRID = re.compile(r"SRID=(\d+)\s*;", re.IGNORECASE)
 _CURVED = re.compile(r"CIRCULARSTRING|CURVE|SURFACE", re.IGNORECASE)
@@ -18,9 +19,8 @@ _SEPARATORS = " \t\n,;\"'"
 def read_wkt(text: str) -> Layer:
     """Lines that start with # are comments, and PostGIS's `SRID=4326;` names the system."""
     text = re.sub(r"(?m)^[ \t]*#.*", "", text)
-    system = _SRID.search(text)
     features = [Feature(_geometry(piece)) for piece in _pieces(_SRID.sub("", text))]
-    return Layer(features, f"EPSG:{system[1]}" if system else None)
+    return Layer(features, only_system([f"EPSG:{code}" for code in _SRID.findall(text)]))
 
 
 def _pieces(text: str) -> Iterator[str]:
