@@ -137,6 +137,8 @@ WELL = {"at": [0.5, 0.5], "radius": 0.1}
             {"inner_lines": {"r": [[0.5, 0.5], [1.5, 0.5]]}},
             r"inner_lines.r: it leaves .* \(1.25, 0.5",
         ),
+        ({"wells": np.full((2, 2), 0.5)}, "wells: expected entries by name"),
+        ({"barriers": {"b": circle(0.5, 0.5, 0.1)}}, "barriers.b: expected WKT, a file or a list"),
         ({"barriers": {"b": [[0.5, 0.5]]}}, "barriers.b: has no length"),
         ({"wells": {"W": WELL}, "barriers": {"b": [[0, 0.5], [1, 0.5]]}}, "barriers.b: .* a well"),
         ({"wells": {"W": WELL}, "barriers": {"W": [[0, 0], [0.1, 0.1]]}}, "also the name of"),

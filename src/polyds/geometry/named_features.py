@@ -23,13 +23,15 @@ Named = Sequence[Feature]
 
 def expand(value: Any, key: str, reader: ShapeReader) -> dict[str, Any]:
     """What `regions`, `wells`, `inner_lines` or `barriers` holds, with one entry for each name."""
-    if not isinstance(value or {}, Mapping):
+    if value is None or (isinstance(value, list | tuple | str) and not value):
+        return {}
+    if not isinstance(value, Mapping):
         raise MeshError(
             f"{key}: expected entries by name, or {{file: path, attribute: name}}, not "
             f"{shorten(value)}"
         )
-    if not _names_a_file(value or {}, key):
-        return {str(name): item for name, item in (value or {}).items()}
+    if not _names_a_file(value, key):
+        return {str(name): item for name, item in value.items()}
     valid = ["file", "layer", "attribute", *["radius"] * (key == "wells")]
     check_keys(value, valid, key, MeshError)
     file = {"file": value["file"], "layer": value.get("layer")}

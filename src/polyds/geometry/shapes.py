@@ -91,9 +91,9 @@ class ShapeReader:
 
     def read_lines(self, line: Any, key: str) -> shapely.MultiLineString:
         """From a vertex list, WKT, Shapely lines or a file; an area gives its outline."""
-        if is_path(line) or (isinstance(line, Mapping) and "file" in line):
+        if _is_file(line):
             geometries = [feature.geometry for feature in self.sources.layer(line, key).features]
-        elif isinstance(line, str | Mapping):
+        elif _is_text(line):
             geometries = [feature.geometry for feature in self.sources.text(line, key).features]
         elif isinstance(line, shapely.Geometry):
             geometries = [line]
@@ -115,10 +115,10 @@ class ShapeReader:
     def _geometry(self, shape: Any, key: str) -> shapely.Geometry:
         if isinstance(shape, shapely.Geometry):
             return shape
-        if is_path(shape) or (isinstance(shape, Mapping) and "file" in shape):
+        if _is_file(shape):
             path = label_of(shape)
             return self._outline(self.sources.layer(shape, key), f"{key}: {path}", path)
-        if isinstance(shape, str) or (isinstance(shape, Mapping) and "type" in shape):
+        if _is_text(shape):
             return self._outline(self.sources.text(shape, key), key, key)
         if not isinstance(shape, Mapping):
             vertices = finite_numbers(
@@ -169,6 +169,15 @@ class ShapeReader:
             raise MeshError(f"{key}: {error}") from None
         self.sources.note(source, [*mended, *remarks])
         return outline
+
+
+def _is_file(value: Any) -> bool:
+    return is_path(value) or (isinstance(value, Mapping) and "file" in value)
+
+
+def _is_text(value: Any) -> bool:
+    """WKT, or GeoJSON as text or as a mapping."""
+    return isinstance(value, str) or (isinstance(value, Mapping) and "type" in value)
 
 
 def _name(value: Any, key: str) -> str:
