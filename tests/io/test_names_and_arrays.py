@@ -93,6 +93,15 @@ def test_a_symmetric_tensor_in_vtks_order():
         assert solution.u([[0.3, 0.4]])[0] == pytest.approx(flux)
 
 
+def test_a_binary_file_with_names_in_a_windows_code_page(tmp_path):
+    grid = pyvista.read(DATA / "two_squares.vtk")
+    grid.rename_array("k", "cost_X")
+    grid.save(path := tmp_path / "m.vtk")
+    path.write_bytes(path.read_bytes().replace(b"cost_X", "cost_€".encode("cp1252")))
+    mesh = polyds.read_mesh(path)
+    assert mesh.cell_data["cost_€"].tolist() == [7, 8] and "Windows-1252" in mesh.notes[0]
+
+
 def test_shapes_and_names_come_back(tmp_path):
     data = {"K": np.arange(4.0).reshape(1, 2, 2), "κ\n²": np.array([3]), "name": np.array(["粘土"])}
     mesh = rewritten(tmp_path, polyds.Mesh([[0, 0], [1, 0], [0, 1]], [range(3)], cell_data=data))

@@ -11,6 +11,7 @@ from polyds.common.limits import MAX_CELLS
 from polyds.errors import MeshError
 from polyds.io.formats.elements import draft_with_data, refuse_3d
 from polyds.io.formats.higher_order import with_curves
+from polyds.io.formats.rows import text_of
 from polyds.io.formats.vtk.curves import CORNERS_OF_CURVED, higher_order_cells, untraced
 from polyds.io.formats.vtk.names import labelled_cells, record_of, with_names
 from polyds.mesh.draft import Draft
@@ -99,7 +100,7 @@ def _arrays(attributes: Any) -> dict[str, Array]:
 
 def _text(value: str | bytes) -> str:
     """VTK gives bytes for what is not UTF-8."""
-    return value if isinstance(value, str) else value.decode("latin-1")
+    return value if isinstance(value, str) else text_of(value)
 
 
 def _cells(dataset: Any) -> tuple[Array, Array, Array]:
