@@ -1,6 +1,8 @@
 """Every format, in every ordinary spelling; and damaged files."""
 
 import re
+import struct
+from functools import partial
 
 import meshio
 import numpy as np
@@ -102,15 +104,60 @@ def test_files_that_pyvista_writes(tmp_path, suffix, binary):
     assert suffix == "ply" or mesh.regions["6"].tolist() == list(range(1, 36, 2))
 
 
-@pytest.mark.parametrize("version", ["gmsh22", "gmsh"])
-def test_binary_gmsh(tmp_path, version):
-    meshio.write(
-        tmp_path / "m.msh",
-        meshio.Mesh(np.c_[POINTS, np.zeros(6)], [("quad", CELLS)]),
-        version,
-        binary=True,
-    )
+@pytest.mark.parametrize("version", ["2.2", "4.0", "4.1"])
+def test_binary_gmsh_that_meshio_writes(tmp_path, version):
+    source = meshio.Mesh(np.c_[POINTS, np.zeros(6)], [("quad", CELLS)])
+    meshio.gmsh.write(tmp_path / "m.msh", source, version, binary=True)
     assert_two_squares(polyds.read_mesh(tmp_path / "m.msh"))
+
+
+def packed(order, layout, *rows):
+    return b"".join(struct.pack(order + layout, *row) for row in rows)
+
+
+def binary_gmsh(version, order):
+    """The two squares as surface 3, in physical group 7."""
+    pack = partial(packed, order)
+    nodes = [(k, *point, 0) for k, point in enumerate(POINTS, 1)]
+    cells = [(k, *np.add(cell, 1)) for k, cell in enumerate(CELLS, 1)]
+    sections = {"MeshFormat": [f"{version} 1 8\n".encode(), pack("i", [1])]}
+    if version == "2.2":
+        sections["Nodes"] = [b"6\n", pack("i3d", *nodes)]
+        tagged = [(k, 7, 3, *corners) for k, *corners in cells]
+        sections["Elements"] = [b"2\n", pack("3i", [3, 2, 2]), pack("7i", *tagged)]
+    else:
+        surface = [3, 0, 0, 0, 2.5, 0.1, 0, 1, 7, 0]
+        sections["Entities"] = [pack("4Q", [0, 0, 1, 0]), pack("i6dQiQ", surface)]
+    if version == "4.0":
+        sections["Nodes"] = [pack("2Q3iQ", [1, 6, 3, 2, 0, 6]), pack("i3d", *nodes)]
+        sections["Elements"] = [pack("2Q3iQ", [1, 2, 3, 2, 3, 2]), pack("5i", *cells)]
+    if version == "4.1":
+        head = pack("4Q3iQ6Q", [1, 6, 1, 6, 2, 3, 0, 6, *range(1, 7)])
+        sections["Nodes"] = [head, pack("3d", *(node[1:] for node in nodes))]
+        sections["Elements"] = [pack("4Q3iQ", [1, 2, 1, 2, 2, 3, 3, 2]), pack("5Q", *cells)]
+    return b"".join(
+        b"$%b\n%b\n$End%b\n" % (name.encode(), b"".join(parts), name.encode())
+        for name, parts in sections.items()
+    )
+
+
+@pytest.mark.parametrize("version", ["2.2", "4.0", "4.1"])
+@pytest.mark.parametrize("order", "<>")
+def test_binary_gmsh_in_either_byte_order(tmp_path, version, order):
+    mesh = read(tmp_path, "msh", binary_gmsh(version, order))
+    assert_two_squares(mesh)
+    assert mesh.regions["7"].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(("name", "order"), [("little", "<"), ("big", ">")])
+def test_binary_ply_in_either_byte_order(tmp_path, name, order):
+    header = (
+        f"ply\nformat binary_{name}_endian 1.0\n"
+        "element vertex 6\nproperty double x\nproperty double y\n"
+        "element face 2\nproperty list ushort int vertex_indices\nend_header\n"
+    )
+    body = packed(order, "2d", *POINTS) + packed(order, "H4i", *([4, *cell] for cell in CELLS))
+    assert_two_squares(read(tmp_path, "ply", header.encode() + body))
 
 
 def cell_array(shape):
