@@ -84,9 +84,9 @@ def test_a_crash_of_opengl_becomes_a_message(flow, tmp_path, monkeypatch):
 
 def test_a_screenshot(flow, tmp_path):
     try:
-        viewer.check_opengl(needs_window=False)
-    except polyds.PolydsError:
+        viewer.view(flow, Look(), str(tmp_path / "a.png"))
+    except polyds.PolydsError as error:
+        assert "no OpenGL" in str(error)
         pytest.skip("there is no OpenGL here")
-    viewer.view(flow, Look(), str(tmp_path / "a.png"))
     red, _, blue = imread(tmp_path / "a.png")[450, [300, 800], :3].T
     assert red[0] > blue[0] and red[1] < blue[1]

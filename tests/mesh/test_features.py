@@ -34,7 +34,10 @@ def random_case(seed):
     for kind in generator.choice(["union", "difference"], generator.integers(1, 4)):
         conic, polygon = random_conic(generator, 0.35)
         ours, shape = {str(kind): [ours, conic]}, getattr(shape, kind)(polygon)
-    keys, inner = {"wells": {}, "inner_lines": {}, "barriers": {}}, shape.buffer(-0.02)
+    # Margins need no fine outline, and Shapely takes seconds to offset one.
+    rough, square = shape.simplify(1e-5), shapely.box(0, 0, 1, 1)
+    inner, clear = rough.buffer(-0.02), square - (square - rough).buffer(0.03)
+    keys = {"wells": {}, "inner_lines": {}, "barriers": {}}
     region, polygon = random_conic(generator, 0.4)
     if polygon.intersects(inner):
         keys["regions"] = {"zone": region}
@@ -42,7 +45,7 @@ def random_case(seed):
     for name, key in zip("abc", ["inner_lines", "barriers", "inner_lines"], strict=True):
         line = shapely.LineString(generator.uniform(-0.2, 1.2, (generator.integers(2, 4), 2)))
         # Some end inside, and some on the straight part of the outline.
-        line &= shapely.box(0, 0, 1, 1) - (shapely.box(0, 0, 1, 1) - shape).buffer(0.03)
+        line &= clear
         if line.length > 0.05:
             keys[key][name] = lines[name] = line
     holes = []

@@ -1,5 +1,8 @@
 """`refine`: cells get smaller, all else carries over, and shapes do not decay."""
 
+from copy import deepcopy
+from functools import cache
+
 import numpy as np
 import pytest
 from support import DATA, L_SHAPE, METHODS, as_it_is, circle, cubic_patch_error, lloyd
@@ -10,6 +13,7 @@ from polyds.mesh.curves import Curves
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 
 
+@cache
 def aquifer():
     return polyds.voronoi_mesh(
         circle(0, 0, 1, "far"),
@@ -84,7 +88,7 @@ def test_shapes_do_not_decay(name, where):
 
 
 def test_names_curves_and_data_carry_over():
-    mesh = aquifer()
+    mesh = deepcopy(aquifer())
     mesh.cell_data["tensor"] = np.random.default_rng(1).random((mesh.cell_count, 2, 2))
     mesh.cell_data["rock"] = np.where(mesh.centroids[:, 0] > 0, "sand", "clay")
     *_, (_, _, finer) = at_random(polyds.refine(mesh, np.arange(mesh.cell_count)), 4)
@@ -112,17 +116,17 @@ def test_a_refined_mesh_reproduces_cubics(method):
     assert cubic_patch_error(finer, method) < 1e-10
 
 
-@pytest.mark.parametrize("suffix", ["vtu", "off"])
-def test_a_mesh_with_tiny_cells_and_a_slit_is_read_back_as_it_is(tmp_path, suffix):
+def test_a_mesh_with_tiny_cells_and_a_slit_is_read_back_as_it_is(tmp_path):
     mesh = polyds.voronoi_mesh(L_SHAPE, 40, barriers={"wall": [[-0.5, 1], [-0.5, 0.3]]})
     for _ in range(70):
         mesh = polyds.refine(mesh, np.hypot(*mesh.centroids.T).argsort()[:3])
     mesh = polyds.refine(mesh, mesh.locator(np.array([[-0.51, 0.6], [-0.51, 0.31]])))
     assert mesh.diameters.min() < 1e-18
-    polyds.write_mesh(tmp_path / f"deep.{suffix}", mesh)
-    again = polyds.read_mesh(tmp_path / f"deep.{suffix}")
-    assert np.array_equal(again.points[again.indices], mesh.points[mesh.indices])
-    assert len(again.boundary_corners) == len(mesh.boundary_corners)
+    for name in ("deep.vtu", "deep.off"):
+        polyds.write_mesh(tmp_path / name, mesh)
+        again = polyds.read_mesh(tmp_path / name)
+        assert np.array_equal(again.points[again.indices], mesh.points[mesh.indices]), name
+        assert len(again.boundary_corners) == len(mesh.boundary_corners), name
 
 
 @pytest.mark.parametrize("name", ["annulus_quads_3", "annulus_triangles_2", "disc_quads_4"])
