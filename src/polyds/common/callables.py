@@ -54,6 +54,9 @@ def returns_a_scalar(function: Callable[..., Any], x: float, y: float) -> bool:
 
 
 def _component(result: Any, component: tuple[int, ...], count: int) -> Array | None:
+    # A function of one point comes here for each, and broadcasting would be most of its cost.
+    if isinstance(result, float) and not component:
+        return np.array([result]).repeat(count)
     # An array may have its points first or last; with two points, the check above decides.
     if isinstance(result, np.ndarray) and result.shape == (count, *[2] * len(component)):
         result = np.moveaxis(result, 0, -1)
