@@ -144,6 +144,20 @@ def eliminate(systems: Array, count: int) -> None:
                 systems[cell, k, j] = pivot_row[j]
 
 
+@kernel
+def solve_rows(system: Array) -> None:
+    """[A B] ← [I A⁻¹B] for one definite A, in padded rows."""
+    rows = packs(system)
+    for k in range(len(system)):
+        inverse, start, stop = 1.0 / system[k, k], np.uint64(k // WIDTH), np.uint64(rows.shape[1])
+        for p in range(start, stop):
+            rows[k, p] *= inverse
+        for i in range(len(system)):
+            factor = system[i, k]
+            for p in range(start, stop if i != k else start):
+                rows[i, p] -= factor * rows[k, p]
+
+
 @simd_kernel
 def eliminate_loads(steps: Array, count: int, loads: Array) -> None:
     """Do to further columns (cells, rows), in place, what `eliminate` did to the others.

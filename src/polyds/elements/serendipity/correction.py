@@ -12,9 +12,10 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.jit import kernel, simd_kernel
+from polyds.common.simd import padded
 from polyds.elements.polynomials import edge_moments, monomials
 from polyds.elements.serendipity.tabulation import BasisArrays
-from polyds.linalg.dense import eliminate, products, subtract_combinations, weighted
+from polyds.linalg.dense import products, solve_rows, subtract_combinations, weighted
 
 
 @kernel
@@ -25,7 +26,7 @@ def correct_gradients(
     components = gradients.reshape(-1, len(weights))
     # The right part of the system is −Q(m c), and then −c.
     tests, system = moment_system(basis, cell, points, weights, values, components, 0)
-    eliminate(system.reshape(1, len(tests), -1), len(tests))
+    solve_rows(system)
     subtract_combinations(system, len(tests), tests, components, (0, len(components)), False)
 
 
@@ -46,7 +47,7 @@ def moment_system(
     one, degree = slice(cell, cell + 1), len(basis.traces) - 2
     tests = monomials(basis.frames[one], points.reshape(1, 2, -1), degree)[0]
     rows, count = weighted(tests, weights), len(tests)
-    system = np.zeros((count, count + shift + 2 * len(values)))
+    system = np.zeros((count, padded(count + shift + 2 * len(values))))
     products(rows, tests, True, system, 0)
     products(rows, components, False, system, count)
     on_edges = edge_moments(basis.frames[one], basis.vertices[one], degree)[0]

@@ -13,7 +13,7 @@ N (N − 3)/2 supplemental functions. Only those need their gradients.
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import kernel, simd_kernel
+from polyds.common.jit import kernel
 from polyds.common.simd import padded
 from polyds.elements.serendipity.correction import correct_gradients, moment_system
 from polyds.elements.serendipity.tabulation import (
@@ -22,7 +22,7 @@ from polyds.elements.serendipity.tabulation import (
     tabulate_cell,
     values_and_supplements,
 )
-from polyds.linalg.dense import eliminate, products, subtract_combinations, weighted
+from polyds.linalg.dense import products, solve_rows, subtract_combinations, weighted
 
 
 @kernel
@@ -59,7 +59,7 @@ def split_stiffness(
         # [H | Q(m ∂σ) | −M], for the supplemental functions σ.
         tests, system = moment_system(basis, cell, x, w, values, components, len(components))
         solved = system.copy()
-        eliminate(solved.reshape(1, len(tests), -1), len(tests))
+        solve_rows(solved)
         subtract_combinations(solved, len(tests), tests, components, (0, len(components)), False)
         _gram(gradients, w, rest)
         _combine(system, solved, _shares(basis, cell, size), rest, matrices[cell])
@@ -75,38 +75,39 @@ def _gram(gradients: Array, weights: Array, out: Array) -> None:
 
 @kernel
 def _shares(basis: BasisArrays, cell: int, size: int) -> Array:
-    """How much of each supplement each function has: (functions, supplements).
+    """How much of each supplement each function has: (supplements, functions), padded.
 
     The rational term of edge l for edge k is a polynomial less (−1)^q times that of k for l.
     """
     beta, owners = basis.coefficients[cell], basis.owners
     sides, traces, term_count = beta.shape
-    shares, number = np.zeros((size, sides * (sides - 3) // 2)), 0
+    shares, number = np.zeros((sides * (sides - 3) // 2, padded(size))), 0
     sign = 1.0 if (term_count - sides + 3) % 2 else -1.0
     for k in range(sides):
         for j in range(min(sides - 3, sides - k - 2)):
             other = k + j + 2
             for trace in range(traces):
-                shares[owners[k, trace], number] += beta[k, trace, j]
-                shares[owners[other, trace], number] += sign * beta[other, trace, sides - 4 - j]
+                shares[number, owners[k, trace]] += beta[k, trace, j]
+                shares[number, owners[other, trace]] += sign * beta[other, trace, sides - 4 - j]
             number += 1
     return shares
 
 
-@simd_kernel
+@kernel
 def _combine(system: Array, solved: Array, shares: Array, rest: Array, out: Array) -> None:
-    """Mᵀ H⁻¹ M + shares · rest · sharesᵀ, from −M and −H⁻¹M in the last columns of the systems."""
-    count, (size, supplements) = len(system), shares.shape
-    first, width = system.shape[1] - 2 * size, padded(2 * count + supplements)
-    left, right = np.zeros((size, width)), np.zeros((size, width))
-    for i in range(size):
+    """Mᵀ H⁻¹ M + sharesᵀ · rest · shares, from −M and −H⁻¹M in the last columns of the systems."""
+    count, size, (supplements, width) = len(system), len(out), shares.shape
+    moments, fits = np.zeros((2 * count, width)), np.zeros((2 * count, width))
+    for m in range(count):
         for axis in range(2):
-            for m in range(count):
-                left[i, axis * count + m] = system[m, first + 2 * i + axis]
-                right[i, axis * count + m] = solved[m, first + 2 * i + axis]
-        for j in range(supplements):
-            total = 0.0
-            for k in range(supplements):
-                total += shares[i, k] * rest[j, k]
-            left[i, 2 * count + j], right[i, 2 * count + j] = total, shares[i, j]
-    products(left, right, True, out, 0)
+            for i in range(size):
+                column = np.uint64(count + 2 * supplements + 2 * i + axis)
+                moments[2 * m + axis, i] = -system[m, column]
+                fits[2 * m + axis, i] = solved[m, column]
+    upper, minus_rest_shares = np.zeros((size, width)), np.zeros_like(shares)
+    subtract_combinations(moments, 0, fits, upper, (0, size), True)
+    subtract_combinations(rest, 0, shares, minus_rest_shares, (0, supplements), False)
+    subtract_combinations(shares, 0, minus_rest_shares, upper, (0, size), True)
+    for i in range(size):
+        for j in range(np.uint64(i), np.uint64(size)):
+            out[i, j] = out[j, i] = upper[i, j]
