@@ -19,6 +19,7 @@ PARTS = {
     "meshing": against_peers.meshing,
     "threads": against_peers.threads,
     "reading": scaling.reading,
+    "memory": scaling.memory,
     "pipeline": scaling.pipeline,
     "million": scaling.million,
 }

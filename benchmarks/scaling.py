@@ -1,9 +1,11 @@
-"""How time and memory grow with the mesh, for the reader and for the whole pipeline."""
+"""How time and memory grow with the mesh, for the reader, a solve and the whole pipeline."""
 
 import csv
+import resource
 import subprocess
 import sys
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -47,6 +49,25 @@ def reading():
             )
 
 
+def _peak_with_velocity(cells):
+    mesh = polyds.voronoi_mesh(cells=cells, iterations=30)
+    polyds.solve(mesh, polyds.Problem(source=1, velocity=[1, 2]), "ds", 2)
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    return int(status["VmHWM"].split()[0]) * 1024 / 1e9
+
+
+def memory():
+    """Each size in a new process. The smallest shows what the libraries take."""
+    with get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        sizes = (100, 100, 40_000, 400_000)
+        _, base, *peaks = pool.map(_peak_with_velocity, sizes, chunksize=1)
+    for cells, peak in zip(sizes[2:], peaks, strict=True):
+        print(
+            f"ds r = 2 with a velocity, {cells:,} cells: {peak:.2f} GB at the peak, or "
+            f"{(peak - base) / cells * 1e6:.1f} kB a cell"
+        )
+
+
 def _snakemake(folder, *options):
     command = [sys.executable, "-m", "snakemake", "--directory", folder, *options]
     return once(partial(subprocess.run, command, cwd=ROOT, check=True, capture_output=True)).seconds
@@ -69,6 +90,8 @@ def million():
         Path(folder, "scale.yaml").write_text(CONFIG)
         seconds = _snakemake(folder, "--cores", "2", "--configfile", f"{folder}/scale.yaml")
         print(f"the pipeline with ds r = 2 on {SIZES} Lloyd cells, two cores: {seconds:.0f} s")
+        largest = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
+        print(f"  the peak of its largest process: {largest:.1f} GB")
         for stage in ("mesh", "regularity", "solve/scale", "export/scale"):
             logs = Path(folder, "results/logs", stage, "lloyd")
             memory = float(_rows(logs / f"{SIZES[-1]}.tsv", "\t")[0]["max_rss"]) / 1000
