@@ -54,6 +54,10 @@ def circle(x, y, radius, name=None):
     return {"circle": {"center": [x, y], "radius": radius}, "name": name}
 
 
+def length_of(mesh, name):
+    return mesh.arc_lengths(mesh.edge_corners[mesh.find_edges(mesh.boundaries[name]), 0]).sum()
+
+
 def cubic_patch_error(mesh, method="ds", order=3, **options):
     """Relative, for a cubic in coordinates that span the mesh."""
     (x0, y0), size = mesh.bounds[0], mesh.extent

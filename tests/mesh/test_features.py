@@ -3,14 +3,9 @@
 import numpy as np
 import pytest
 import shapely
-from support import DATA, circle, cubic_patch_error, expect_warnings, external, rows_of
+from support import DATA, circle, cubic_patch_error, expect_warnings, external, length_of, rows_of
 
 import polyds
-
-
-def length_of(mesh, name):
-    corners = mesh.edge_corners[mesh.find_edges(mesh.boundaries[name]), 0]
-    return mesh.arc_lengths(corners).sum()
 
 
 def random_conic(generator, size):

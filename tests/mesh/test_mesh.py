@@ -21,6 +21,25 @@ def test_a_valid_mesh_is_taken_exactly_as_it_is():
 
 
 @pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"cells": None}, "cells must be lists of point indices, not None"),
+        ({"cells": [[0, 1, [2, 3]]]}, "cell 0 is not a list of point indices"),
+        ({"cells": [[0, 1, 2.5]]}, "cell 0 is not a list of point indices"),
+        ({"cells": [[0, 1, np.inf]]}, "cell 0 is not a list of point indices"),
+        ({"boundaries": {"a": [[0.7, 1.2]]}}, "boundary 'a' must be pairs of point indices"),
+        ({"boundaries": {"a": [0, 1, 2]}}, "boundary 'a' must be pairs of point indices"),
+        ({"boundaries": {"a": [[0, 1], [2]]}}, "boundary 'a' must be pairs of point indices"),
+        ({"regions": {"a": [0.5]}}, "region 'a' must be cell indices"),
+        ({"regions": {"a": [0, [0]]}}, "region 'a' must be cell indices"),
+    ],
+)
+def test_indices_are_whole_numbers_in_the_right_shape(given, message):
+    with pytest.raises(polyds.MeshError, match=message):
+        polyds.Mesh(SQUARE, **({"cells": [[0, 1, 2, 3]]} | given))
+
+
+@pytest.mark.parametrize(
     ("extra_points", "cell", "message"),
     [
         ([[3, 0], [1.5, 0.5], [3, 1]], [1, 4, 5, 6, 2], "cell 1 is not convex"),

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support import DATA, L_SHAPE, METHODS, as_it_is, circle, cubic_patch_error, lloyd
+from support import DATA, L_SHAPE, METHODS, as_it_is, circle, cubic_patch_error, length_of, lloyd
 
 import polyds
 from polyds.mesh.curves import Curves
@@ -50,10 +50,6 @@ MESHES = {
     "fillet": lambda: as_it_is("one_fillet.off"),
     "unsmoothed": lambda: as_it_is("unsmoothed_256.off"),
 }
-
-
-def length_of(mesh, name):
-    return mesh.arc_lengths(mesh.edge_corners[mesh.find_edges(mesh.boundaries[name]), 0]).sum()
 
 
 def at_random(mesh, rounds, seed=0):

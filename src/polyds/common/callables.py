@@ -32,6 +32,8 @@ def evaluate_function(
         keywords = {name: values[rows].copy() for name, values in more.items()}
         return _component(function(x[rows].copy(), y[rows].copy(), **keywords), component, count)
 
+    if len(x) == 0:
+        return np.empty(0)
     with suppress(TypeError, ValueError):
         values = call(slice(None), len(x))
         # One that was written for a point may take arrays and mix them up, as np.max([x, y]) does.

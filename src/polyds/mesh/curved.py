@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from polyds.common.arrays import Array, angle_between, cross, dot, length, offsets_of
+from polyds.common.arrays import Array, angle_between, cross, dot, length
 from polyds.common.edge_modes import BULGE_MODES, bulge_nodes, modes_at
 from polyds.mesh.curves import Curves, SideBulges
 from polyds.mesh.polygons import Polygons
@@ -127,10 +127,9 @@ class CurvedPolygons(Polygons):
         numbers = len(self.points) + BULGE_MODES * rows[:, None] + np.arange(BULGE_MODES)
         backwards = self.curves.pairs[rows, 0] != self.indices[corners]
         numbers[backwards] = numbers[backwards, ::-1]
-        indices = np.insert(self.indices, np.repeat(corners + 1, BULGE_MODES), numbers.ravel())
-        added = BULGE_MODES * np.bincount(self.corner_cells[corners], minlength=self.cell_count)
         points = np.vstack([self.points, nodes.reshape(-1, 2)])
-        return Polygons(points, offsets_of(self.sides + added), indices)
+        plain = Polygons(points, self.offsets, self.indices)
+        return plain.with_nodes(np.repeat(corners, BULGE_MODES), numbers.ravel())
 
     def tangled_cells(self) -> Array:
         """Those in which a curve crosses another side, or turns back along its own chord."""

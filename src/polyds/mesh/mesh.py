@@ -1,12 +1,13 @@
 """The Mesh: a conforming mesh of strictly convex polygons."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polyds.common.arrays import Array, offsets_of
+from polyds.common.arrays import Array, are_whole
 from polyds.common.names import shorten
 from polyds.errors import MeshError
 from polyds.mesh import validation
@@ -73,7 +74,7 @@ class Mesh(CurvedPolygons):
             for name, members in (regions or {}).items()
         }
         self.boundaries = {
-            str(name): np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
+            str(name): _parse_pairs(pairs, f"boundary '{name}'")
             for name, pairs in (boundaries or {}).items()
         }
         self.cell_data = draft.cell_data
@@ -158,17 +159,33 @@ def shape_regularity(mesh: Mesh) -> Array:
     return mesh.sigma.copy()
 
 
+def _whole_numbers(given: Any) -> Array | None:
+    """An array of integers, if that is what they are."""
+    try:
+        values = np.asarray(list(given) if isinstance(given, set | frozenset) else given)
+        if values.dtype == object:
+            values = values.astype(float)
+    except (TypeError, ValueError):
+        return None
+    is_whole = values.dtype.kind in "iu" or (values.dtype.kind == "f" and are_whole(values).all())
+    return values.astype(np.int64) if is_whole else None
+
+
+def _parse_pairs(given: Any, key: str) -> Array:
+    pairs = _whole_numbers(given)
+    if pairs is None or pairs.size % 2:
+        raise MeshError(f"{key} must be pairs of point indices, not {shorten(given)}")
+    return pairs.reshape(-1, 2)
+
+
 def parse_cells(members: Any, count: int, key: str) -> Array:
-    cells = np.asarray(list(members) if isinstance(members, set | frozenset) else members)
-    if cells.dtype == bool and cells.shape == (count,):
-        return np.flatnonzero(cells)
-    if (
-        cells.ndim != 1
-        or cells.dtype.kind not in "iuf"
-        or not np.isin(cells, np.arange(count)).all()
-    ):
+    with suppress(ValueError):
+        if (mask := np.asarray(members)).dtype == bool and mask.shape == (count,):
+            return np.flatnonzero(mask)
+    cells = _whole_numbers(members)
+    if cells is None or cells.ndim != 1 or ((cells < 0) | (cells >= count)).any():
         raise MeshError(f"{key} must be cell indices from 0 to {count - 1}, or a mask")
-    return cells.astype(np.int64)
+    return cells
 
 
 def parse_polygons(points: Any, cells: Any) -> Polygons:
@@ -179,12 +196,14 @@ def parse_polygons(points: Any, cells: Any) -> Polygons:
         raise MeshError("points must be an (n, 2) array of numbers") from None
     if isinstance(cells, np.ndarray) and cells.ndim == 2 and cells.dtype.kind in "iu":
         return Polygons(coordinates, np.arange(len(cells) + 1) * cells.shape[1], cells.flatten())
-    loops = [np.asarray(cell) for cell in cells]
-    for number, loop in enumerate(loops):
-        whole = loop.dtype.kind in "iu" or (loop.dtype.kind == "f" and all(loop == loop.round()))
-        if loop.ndim != 1 or not whole:
-            raise MeshError(
-                f"cell {number} is not a list of point indices: {shorten(loop.tolist())}"
-            )
-    indices = np.concatenate(loops) if loops else np.empty(0)
-    return Polygons(coordinates, offsets_of(np.array([len(loop) for loop in loops], int)), indices)
+    if not isinstance(cells, Iterable):
+        raise MeshError(f"cells must be lists of point indices, not {shorten(cells)}")
+    loops = []
+    for number, cell in enumerate(cells):
+        # A set has no order.
+        loop = None if isinstance(cell, set | frozenset) else _whole_numbers(cell)
+        if loop is None or loop.ndim != 1:
+            shown = cell.tolist() if isinstance(cell, np.ndarray) else cell
+            raise MeshError(f"cell {number} is not a list of point indices: {shorten(shown)}")
+        loops.append(loop)
+    return Polygons.from_loops(coordinates, loops)

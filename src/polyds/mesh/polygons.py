@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 import shapely
 
-from polyds.common.arrays import Array, cross, dot, format_point, length, offsets_of, ranges
+from polyds.common.arrays import (
+    Array,
+    angle_between,
+    cross,
+    format_point,
+    length,
+    offsets_of,
+    ranges,
+)
 from polyds.common.graphs import components
 
 _CHUNK = 8192
@@ -50,6 +58,12 @@ class Polygons:
     def keep_corners(self, keep: Array) -> "Polygons":
         """The same cells with only the marked corners."""
         return Polygons(self.points, offsets_of(keep)[self.offsets], self.indices[keep])
+
+    def with_nodes(self, corners: Array, vertices: Array) -> "Polygons":
+        """With each vertex in the side of its corner; those of one side are in order along it."""
+        added = np.bincount(self.corner_cells[corners], minlength=self.cell_count)
+        indices = np.insert(self.indices, corners + 1, vertices)
+        return Polygons(self.points, offsets_of(self.sides + added), indices)
 
     def by_sides(self, chunk: int = _CHUNK) -> Iterator[tuple[Array, Array]]:
         """Chunks of cells with one number of sides: the cells (n,) and their corners (n, sides)."""
@@ -185,7 +199,7 @@ class Polygons:
     def turns(self) -> Array:
         """The exterior angle at each corner: positive where a counter-clockwise cell is convex."""
         arriving = np.take(self.side_vectors, self.previous_corners, 0)
-        return np.arctan2(cross(arriving, self.side_vectors), dot(arriving, self.side_vectors))
+        return angle_between(arriving, self.side_vectors)
 
     def per_cell(self, reduction: np.ufunc, corner_values: Array) -> Array:
         return reduction.reduceat(corner_values, self.offsets[:-1])

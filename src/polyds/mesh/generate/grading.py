@@ -95,7 +95,7 @@ class Grading:
         self._features = np.column_stack([features, strengths])[masses > 1]
 
     def _given(self, points: Array) -> Array:
-        if self._density is None or len(points) == 0:
+        if self._density is None:
             return np.ones(len(points))
         values = evaluate_function(self._density, *self._frame.to_global(points).T)
         if values is None:

@@ -73,7 +73,7 @@ def bend(draft: Draft, borders: list[Border], min_turn: float) -> tuple[Draft | 
     curved = CurvedPolygons(draft.polygons, curves)
     corners = curved.side_bulges.corners
     corners = corners[curved.visibility[curved.corner_cells[corners]] < _LEAST_VISIBILITY]
-    ends = np.column_stack([curved.indices[corners], curved.side_ends[corners]])
+    ends = curved.side_pairs(corners)
     return None if len(curved.tangled_cells()) else draft, _places(curved.points[ends], 1.0)
 
 

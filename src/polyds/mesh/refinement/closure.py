@@ -6,7 +6,7 @@ its edge, it moves outwards and leaves that cell convex. Otherwise the cell is c
 
 import numpy as np
 
-from polyds.common.arrays import Array, offsets_of
+from polyds.common.arrays import Array
 from polyds.common.limits import MAX_SIDES
 from polyds.mesh.curved import CurvedPolygons
 from polyds.mesh.draft import Draft
@@ -38,10 +38,9 @@ def close(tree: Tree) -> tuple[Tree, Draft]:
 def _conforming(tree: Tree) -> Draft:
     leaves, corners = tree.polygons, np.flatnonzero(tree.hanging >= 0)
     nodes, owners = tree.hanging[corners], leaves.corner_cells[corners]
-    offsets = offsets_of(leaves.sides + np.bincount(owners, minlength=leaves.cell_count))
-    cells = Polygons(leaves.points, offsets, np.insert(leaves.indices, corners + 1, nodes))
+    cells = leaves.with_nodes(corners, nodes)
     points, has_moved = _move_nodes(tree, cells, nodes, owners)
-    draft = Draft(Polygons(points, offsets, cells.indices), np.arange(leaves.cell_count))
+    draft = Draft(Polygons(points, cells.offsets, cells.indices), np.arange(leaves.cell_count))
     return split_cells(draft, LEAST_TURN, np.unique(owners[~has_moved]))[0]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from polyds.common.arrays import Array, dot, length, offsets_of
+from polyds.common.arrays import Array, dot, length
 from polyds.common.graphs import representatives
 from polyds.mesh.curved import CurvedPolygons
 from polyds.mesh.draft import Draft
@@ -130,13 +130,11 @@ def _insert_nodes(draft: Draft, facing: Array, tolerances: Array) -> tuple[Draft
 
 
 def _with_nodes(draft: Draft, corners: Array, vertices: Array) -> Draft:
-    """Put each vertex into the side of its corner; those of one side are in order along it."""
-    polygons = draft.polygons
-    added = np.bincount(polygons.corner_cells[corners], minlength=polygons.cell_count)
-    indices = np.insert(polygons.indices, corners + 1, vertices)
-    joined = Polygons(polygons.points, offsets_of(polygons.sides + added), indices)
+    """`Polygons.with_nodes`, with the named edges split too."""
     boundaries = _split_named_edges(draft, corners, vertices)
-    return replace(draft, polygons=joined, boundaries=boundaries)
+    return replace(
+        draft, polygons=draft.polygons.with_nodes(corners, vertices), boundaries=boundaries
+    )
 
 
 def _split_named_edges(draft: Draft, corners: Array, vertices: Array) -> dict[str, Array]:
