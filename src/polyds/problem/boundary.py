@@ -12,9 +12,10 @@ from polyds.errors import ProblemError
 from polyds.problem.arguments import variables_in
 from polyds.problem.coefficients import Coefficient, check_keys, parse_coefficient
 from polyds.problem.equation import Equation
-from polyds.problem.fields import Field, FunctionField, MeshLike, Places, constant_field
+from polyds.problem.fields import Field, MeshLike, Places, constant_field
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.formulas.functions import PRESSURE
+from polyds.problem.function_field import FunctionField
 
 KINDS = ("dirichlet", "flux", "robin", "total_flux")
 _SHARE_OF_EXTENT = 1e-6
@@ -90,8 +91,7 @@ class Rule:
         if len(kinds) != 1 or options.get("where") is None:
             raise ProblemError(f"{key}: give `where` and exactly one of {', '.join(KINDS)}")
         self.key, self.kind, self.where = key, kinds[0], options["where"]
-        wheres = self.where if isinstance(self.where, list | tuple) else [self.where]
-        self.wheres = wheres
+        self.wheres = wheres = self.where if isinstance(self.where, list | tuple) else [self.where]
         for where in wheres:
             if isinstance(where, str) and is_condition(where):
                 Formula.parse(where, f"{key}.where")

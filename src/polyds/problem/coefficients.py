@@ -18,12 +18,12 @@ from polyds.problem.fields import (
     CellField,
     Field,
     FormulaField,
-    FunctionField,
     MeshLike,
     RegionField,
     constant_field,
 )
 from polyds.problem.formulas.formula import Formula
+from polyds.problem.function_field import FunctionField
 from polyds.problem.rasters.raster import Raster
 
 Coefficient = Callable[[MeshLike], list[Field]]
