@@ -72,11 +72,10 @@ class Stepper:
 
     Attributes:
         has_rate: whether the last step tells the rate of change from here on.
-        level: the greatest |p| so far.
     """
 
     def __init__(self, base: Discretization, tolerance: float, first: float, end: float) -> None:
-        self.time, self.has_rate, self.level = 0.0, False, 0.0
+        self.time, self.has_rate = 0.0, False
         self.timeline, self._coefficients = base.problem.timelines(end, 1e-2 * tolerance)
         self._assembler, self._tolerance, self._first = Assembler(base), tolerance, first
         self._newton = Newton(keeps=True, most_steps=15) if base.problem.using("p") else None
@@ -117,13 +116,13 @@ class Stepper:
         factorization = self._newton.jacobian if self._newton else self._factorization
         assert factorization is not None
         gap = factorization.solve(stage.stored(gap, state.values), 0 * self._data[1]).values
-        before = self._range, self.level
+        before = self._range
         self._widen(state.values)
         error = self._assembler.size(gap) / self._allowed
         if error <= 1 or must:
             self.time, self._stage, self._state, self.has_rate = end, stage, state, True
         else:
-            self._range, self.level = before
+            self._range = before
         return error
 
     def result(self) -> Result:
@@ -142,6 +141,11 @@ class Stepper:
         return Result.of(now, shown, self._rate(stage, state))
 
     @property
+    def level(self) -> float:
+        """The greatest |p| so far."""
+        return float(np.abs(self._range).max())
+
+    @property
     def _allowed(self) -> float:
         spread = self._range[1] - self._range[0]
         return max(self._tolerance * spread, _ROUNDING * self.level, 1e-300)
@@ -149,7 +153,6 @@ class Stepper:
     def _widen(self, vector: Array) -> None:
         low, high = self._assembler.extremes(vector)
         self._range = min(low, self._range[0]), max(high, self._range[1])
-        self.level = float(np.abs(self._range).max())
 
     @staticmethod
     def _rate(stage: Stage, state: State) -> Array:
