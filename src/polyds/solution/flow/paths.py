@@ -42,7 +42,7 @@ class FlowPath:
 def trace(
     result: Result, points: Any, porosity: Any, backward: bool, max_time: float | None
 ) -> list[FlowPath]:
-    """It takes any solution, though only a steady, mixed one has paths that can be trusted."""
+    """`Solution.trace`, which has checked that the solution is steady and mixed."""
     mesh, starts = result.mesh, _checked(points)
     if max_time is not None and not (isinstance(max_time, Real) and max_time > 0):
         raise ProblemError(f"max_time: expected a positive number, not {shorten(max_time)}")
@@ -64,11 +64,10 @@ def trace(
 
     def follow(first: tuple[int, Array]) -> FlowPath:
         rows, has_left = stepping.follow(field, *first, limit)
-        # Both wedges note the point at which a path crosses between them.
-        last, rows = int(rows[-1, 0]), rows[np.append(np.diff(rows[:, 3]) > 0, True)]
+        last, times = int(rows[-1, 0]), rows[:, 3].copy()
         places = wedges.positions(mesh, rows[:, 0].astype(np.int64), rows[:, 1:3])
-        at_rest = sinks.get(int(mesh.corner_cells[last])) if rows[-1, 3] < 0.999 * limit else None
-        return FlowPath(places, rows[:, 3], exits[mesh.corner_edges[last]] if has_left else at_rest)
+        at_rest = sinks.get(int(mesh.corner_cells[last])) if times[-1] < 0.999 * limit else None
+        return FlowPath(places, times, exits[mesh.corner_edges[last]] if has_left else at_rest)
 
     return list(map_in_threads(follow, firsts, result.space.threads))
 

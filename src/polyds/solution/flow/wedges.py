@@ -24,13 +24,17 @@ _NEWTON_STEPS = 8
 
 
 def wedge_map(mesh: Mesh, corners: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """x − centre, and its derivatives in the weights (n, points, 2) of a side's start and end."""
-    centres = (mesh.chords or mesh).centroids[mesh.corner_cells[corners], None]
-    by_start = mesh.coordinates(corners)[:, None] - centres + 0 * weights
-    by_end = by_start + mesh.side_vectors[corners, None]
-    arms = by_start * weights[..., :1] + by_end * weights[..., 1:]
+    """x − centre, and its derivatives in the weights (n, points, 2) of a side's start and end.
+
+    If no side is curved, the derivatives are (n, 1, 2).
+    """
+    by_start = (mesh.coordinates(corners) - _centres(mesh, corners))[:, None]
+    by_end = by_start + mesh.side_vectors.take(corners, axis=0)[:, None]
+    a, b = weights[..., 0], weights[..., 1]
+    arms = np.stack([a * by_start[..., k] + b * by_end[..., k] for k in range(2)], axis=-1)
     is_curved, bulges = mesh.side_bulges.find(corners)
     if is_curved.any():
+        by_start, by_end = by_start + 0 * arms, by_end + 0 * arms
         # On the side, 4 a b = 1 − z², which divides every mode of a bulge.
         a, b = weights[is_curved, :, :1], weights[is_curved, :, 1:]
         j = np.arange(2, BULGE_MODES + 2)
@@ -47,14 +51,17 @@ def wedge_map(mesh: Mesh, corners: Array, weights: Array) -> tuple[Array, Array,
 
 def positions(mesh: Mesh, corners: Array, weights: Array) -> Array:
     """The points (n, 2) with these weights (n, 2)."""
-    centres = (mesh.chords or mesh).centroids[mesh.corner_cells[corners]]
-    return centres + wedge_map(mesh, corners, weights[:, None])[0][:, 0]
+    return _centres(mesh, corners) + wedge_map(mesh, corners, weights[:, None])[0][:, 0]
+
+
+def _centres(mesh: Mesh, corners: Array) -> Array:
+    return (mesh.chords or mesh).centroids.take(mesh.corner_cells[corners], axis=0)
 
 
 def find_wedges(mesh: Mesh, cells: Array, points: Array) -> tuple[Array, Array]:
     """The corner and the weights of points (n, 2) in these cells."""
     corners, owners = mesh.corners_of(cells), np.repeat(np.arange(len(cells)), mesh.sides[cells])
-    wanted = (points - (mesh.chords or mesh).centroids[cells])[owners, None]
+    wanted = (points[owners] - _centres(mesh, corners))[:, None]
     weights = np.zeros((len(corners), 1, 2))
     for _ in range(_NEWTON_STEPS if len(mesh.curves) else 1):
         arms, by_start, by_end = wedge_map(mesh, corners, weights)
@@ -67,8 +74,8 @@ def find_wedges(mesh: Mesh, cells: Array, points: Array) -> tuple[Array, Array]:
 
 
 @cache
-def _interpolation(degree: int) -> tuple[Array, Array, Array]:
-    """Nodes (n, 2), the powers (n, 3) of Bernstein's terms, and the matrix from values to those."""
+def _interpolation(degree: int) -> tuple[Array, Array]:
+    """Nodes (n, 2), and the matrix from values there to the coefficients of Bernstein's terms."""
     from modepy import warp_and_blend_nodes
 
     # A hair inside, since the flux of a fan jumps along its spokes.
@@ -78,17 +85,13 @@ def _interpolation(degree: int) -> tuple[Array, Array, Array]:
     )
     scales = np.array([comb(degree, i) * comb(degree - i, j) for _, i, j in powers])
     weights = np.column_stack([1 - nodes.sum(axis=1), nodes])
-    return (
-        nodes,
-        powers,
-        np.linalg.inv((weights[:, None] ** powers).prod(axis=2) * scales).T * scales,
-    )
+    return nodes, np.linalg.inv((weights[:, None] ** powers).prod(axis=2) * scales).T * scales
 
 
-def wedge_rates(function: DiscreteFunction, porosity: Field, sign: float) -> tuple[Array, Array]:
-    """The `coefficients` and the `powers` of a `stepping.Field`, for the flux times `sign`."""
+def wedge_rates(function: DiscreteFunction, porosity: Field, sign: float) -> tuple[Array, int]:
+    """The `coefficients` and the `degree` of a `stepping.Field`, for the flux times `sign`."""
     space, mesh = function.space, function.mesh
-    nodes, powers, fit = _interpolation(space.order + _EXTRA_DEGREES)
+    nodes, fit = _interpolation(degree := space.order + _EXTRA_DEGREES)
     coefficients = np.empty((len(mesh.indices), 3, len(nodes)))
 
     def interpolate(batch: CellBatch) -> Array:
@@ -103,9 +106,10 @@ def wedge_rates(function: DiscreteFunction, porosity: Field, sign: float) -> tup
         if (pores <= 0).any():
             raise ProblemError(f"porosity: is not positive at {sample.at.first(pores <= 0)}")
         volumes = pores.reshape(len(corners), -1) * cross(by_start, by_end)
-        return np.stack([cross(u, by_end), cross(by_start, u), volumes], axis=1) @ fit
+        values = np.stack([cross(u, by_end), cross(by_start, u), volumes], axis=1)
+        return (values.reshape(-1, len(fit)) @ fit).reshape(values.shape)
 
     groups = list(space.groups(np.arange(mesh.cell_count), len(nodes) / 4))
     for cells, found in space.map(interpolate, groups, "paths"):
         coefficients[mesh.corners_of(cells)] = found
-    return coefficients, powers
+    return coefficients, degree
