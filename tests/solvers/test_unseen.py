@@ -1,6 +1,7 @@
 """What the mesh cannot see is integrated properly, or named in a warning."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -78,6 +79,15 @@ def test_what_cannot_be_integrated_is_named(keys, key, x):
         pair = [solve(lloyd(36), problem, method, 2) for method in METHODS[:2]]
     assert x is None or place_in(caught)[0] == pytest.approx(x, abs=0.01)
     assert not error_bound(*pair).guaranteed
+
+
+def test_a_storage_that_jumps_within_cells_is_named_wherever_it_counts():
+    mesh, problem = lloyd(36), Problem(storage="where(abs(x - 0.43) < 1e-4, 1e4, 1)")
+    for use in (polyds.eigenmodes, polyds.assemble, partial(polyds.evolve, times=[1])):
+        with pytest.warns(PolydsWarning, match=r"^storage: it jumps") as caught:
+            use(mesh, problem)
+        assert place_in(caught)[0] == pytest.approx(0.43, abs=0.01)
+    solve(mesh, problem)
 
 
 @expect_warnings

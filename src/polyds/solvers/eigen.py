@@ -54,7 +54,7 @@ def eigenmodes(
         raise SolverError(f"count: expected a whole number from 1, not {count!r}")
     options = "hybrid", lines, s, solver, threads, split_bad_cells
     base = discretize(mesh, problem.for_modes(), "ds", order, *options, caller="eigenmodes")
-    with watched(base, steady=False):
+    with watched(base, steady=False, with_storage=True):
         system = System(base)
         values, vectors = _lowest(base, system, count)
         return Modes(

@@ -102,5 +102,5 @@ def assemble(
     """The ds matrices of a linear problem that does not depend on t; keywords as for `solve`."""
     options = "hybrid", lines, s, "auto", threads, split_bad_cells
     discretization = discretize(mesh, problem, "ds", order, *options, caller="assemble")
-    with watched(discretization, steady=False):
+    with watched(discretization, steady=False, with_storage=True):
         return System(discretization)

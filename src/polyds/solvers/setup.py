@@ -55,12 +55,14 @@ def discretize(
 
 
 @contextmanager
-def watched(discretization: Discretization, steady: bool = True) -> Iterator[None]:
+def watched(
+    discretization: Discretization, steady: bool = True, with_storage: bool = False
+) -> Iterator[None]:
     """Warn of what may cost accuracy, and name it as the likely cause if the solver fails."""
     with stage("checks"):
         # A problem that has no solution is refused before anything else is said of it.
         _ = steady and discretization.balance
-        troubles = find_troubles(discretization)
+        troubles = find_troubles(discretization, with_storage)
     if note := describe_fans(discretization.space):
         log.warning("%s", note)
     for trouble in troubles:

@@ -60,7 +60,7 @@ def results_at(discretization: Discretization, times: Any, tolerance: float) -> 
     check_tolerance("tolerance", tolerance)
     times = _checked(times)
     end = float(times[-1]) or 1.0
-    with watched(discretization, steady=False):
+    with watched(discretization, steady=False, with_storage=True):
         mesh, equation = discretization.mesh, discretization.equation
         held = discretization.reactions + equation.storage(Places.centroids_of(mesh))[:, 0] / end
         check_anchor(mesh, equation, discretization.conditions, held, in_time=True)

@@ -21,13 +21,13 @@ _FEW_EDGES = 6
 _REMEDY = "Remove short edges (`short_edge_ratio`), split nearly flat corners, or lower the order"
 
 
-def find_troubles(discretization: Discretization) -> list[str]:
+def find_troubles(discretization: Discretization, with_storage: bool) -> list[str]:
     """A message for each kind of trouble, the most serious first."""
     space, equation = discretization.space, discretization.equation
     messages = [
         _lost_digits(space, discretization.defects),
         discretization.source.trouble,
-        _rough_coefficients(space, equation),
+        _rough_coefficients(space, equation, with_storage),
         _rough_rules(discretization),
         *_stray_edges(discretization),
         *extreme_coefficients(space, equation),
@@ -61,9 +61,10 @@ def _lost_digits(space: Space, defects: Array) -> str | None:
     )
 
 
-def _rough_coefficients(space: Space, equation: Equation) -> str | None:
+def _rough_coefficients(space: Space, equation: Equation, with_storage: bool) -> str | None:
     diffusion = equation.fields("diffusion")
-    others = [f for key in ("reaction", "velocity", "advection") for f in equation.fields(key)]
+    keys = ["reaction", "velocity", "advection"] + ["storage"] * with_storage
+    others = [field for key in keys for field in equation.fields(key)]
     misfits = chain(
         coefficients.in_cells(space, diffusion[::3], with_inverse=True),
         coefficients.in_cells(space, diffusion[1:2] + others),
