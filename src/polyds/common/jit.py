@@ -32,7 +32,11 @@ def kernel(function: Function) -> Function:
 
 
 def simd_kernel(function: Function) -> Function:
-    """Compile with sums reordered and fused, so that loops over points vectorise."""
+    """Compile with sums reordered and fused, so that loops over points vectorise.
+
+    If other kernels call it, its long sums may round one way when just compiled and another when
+    loaded from the cache. Write those with packs.
+    """
     return _compiled(function, fastmath={"reassoc", "contract", "nsz"})
 
 

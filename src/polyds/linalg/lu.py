@@ -7,8 +7,8 @@ only within A, so its user must check the residual.
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import kernel, simd_kernel
-from polyds.common.simd import padded
+from polyds.common.jit import kernel
+from polyds.common.simd import WIDTH, packs, padded, spread, total
 from polyds.linalg.dissection import Dissection
 from polyds.linalg.fronts import Fronts, Storage, Tree, border_of, fill_front, kept_blocks
 from polyds.linalg.lapack import invert, multiply
@@ -61,13 +61,16 @@ def _substitute(tree: Tree, factor: Array, blocks: Array, x: Array) -> None:
                 own[k] -= value
 
 
-@simd_kernel
+@kernel
 def _product(matrix: Array, first: int, vector: Array) -> Array:
-    """With the columns from `first` on."""
-    out = np.empty(len(matrix))
+    """With the columns from `first` on, which starts a pack."""
+    out, whole = np.empty(len(matrix)), np.zeros(padded(len(vector)))
+    for j, value in enumerate(vector):
+        whole[j] = value
+    rows, factors, start = packs(matrix), packs(whole), first // WIDTH
     for i in range(len(matrix)):
-        total = 0.0
-        for j in range(len(vector)):
-            total += matrix[i, np.uint64(first + j)] * vector[j]
-        out[i] = total
+        sums = spread(0.0)
+        for p in range(len(factors)):
+            sums += rows[i, np.uint64(start + p)] * factors[p]
+        out[i] = total(sums)
     return out
