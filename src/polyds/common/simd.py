@@ -45,8 +45,9 @@ def padded(count: Any) -> Any:
 def pad(table: Array) -> Array:
     """Contiguous, with zeros that make its last axis `padded`."""
     if missing := -table.shape[-1] % WIDTH:
-        return np.concatenate([table, np.zeros((*table.shape[:-1], missing))], axis=-1)
-    return np.ascontiguousarray(table, dtype=float)
+        table = np.concatenate([table, np.zeros((*table.shape[:-1], missing))], axis=-1)
+    # Numba would compile again for an array that cannot be written.
+    return np.require(table, float, ["C", "W"])
 
 
 def aligned(size: int) -> Array:
