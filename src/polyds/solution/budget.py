@@ -1,7 +1,6 @@
 """What enters and what leaves, by each rule, source and region, and what is left over."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.discrete.conditions import outline_of
 from polyds.problem.boundary import assign_rules
-from polyds.solution.measures import cell_gains
 from polyds.solution.result import Result
 
 
@@ -65,8 +63,7 @@ def _through_edges(result: Result) -> Iterator[Item]:
 
 
 def _within_cells(result: Result) -> Iterator[Item]:
-    mesh, equation, space = result.mesh, result.equation, result.space
-    gains = space.per_cell(partial(cell_gains, result, result.source), "budget")
+    mesh, equation, gains = result.mesh, result.equation, result.cell_gains.copy()
     for point in result.problem.point_sources:
         rate = point.rate_at(equation.moment.time)
         gains[0, mesh.locator(np.array([point.at]))] -= rate

@@ -13,7 +13,6 @@ from polyds.common.limits import MAX_SUBDIVISIONS, check_count, check_subdivisio
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.function import Sample
 from polyds.mesh.draft import free_name
-from polyds.mesh.mesh import Mesh
 from polyds.solution.result import Result
 
 if TYPE_CHECKING:
@@ -56,8 +55,8 @@ def sample_solution(solution: Result, subdivisions: int | None = None) -> Sample
     def sample(batch: CellBatch) -> dict[str, Array]:
         weights = _fan(batch.polygons.sides, parts)[0]
         points = batch.polygons.vertices.transpose(0, 2, 1) @ weights
-        if mesh.is_curved[batch.cells].any():
-            points += _bulges(mesh, batch, parts)
+        if batch.polygons.bulges is not None:
+            points += _offsets(batch.polygons.bulges, parts)
         return _fields(solution, solution.sample(batch, points))
 
     space = solution.space
@@ -101,11 +100,8 @@ def solution_grid(
     return grid
 
 
-def _bulges(mesh: Mesh, batch: CellBatch, parts: int) -> Array:
+def _offsets(bulges: Array, parts: int) -> Array:
     """What takes each point (cells, 2, points) of the chords' fans to c + s (γ(z) − c)."""
-    is_curved, own = mesh.side_bulges.find(batch.corners)
-    bulges = np.zeros((*is_curved.shape, *own.shape[1:]))
-    bulges[is_curved] = own
     rings = [np.zeros((len(bulges), 1, 2))]
     for ring in range(1, parts + 1):
         offsets = modes_at(2 * np.arange(ring) / ring - 1)[0] @ bulges

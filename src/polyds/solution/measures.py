@@ -143,32 +143,38 @@ def overview(function: DiscreteFunction) -> dict[str, float]:
     }
 
 
-def cell_gains(function: DiscreteFunction, source: Source, batch: CellBatch) -> Array:
-    """What each cell gains by the source, the reaction, advection and storage: (4, cells)."""
-    equation = function.equation
-    points, weights = batch.polygons.quadrature(function.space.form_degree)
-    terms = np.zeros((4, *weights.shape))
+def cell_gains(function: DiscreteFunction, source: Source) -> Array:
+    """What each cell gains by the source, the reaction, advection and storage: (4, cells).
+
+    It takes the rule of the forms, so that it shows what the method conserves.
+    """
+    space, equation = function.space, function.equation
     has_terms_in_p = equation.has_reaction or equation.has_advection or equation.in_p
-    if has_terms_in_p or function.rate is not None:
-        s = function.sample(batch, points, weights)
-        terms[0] = source(batch, points, s.at.p)
-        terms[1] = -equation.reaction(s.at) * s.p
-        terms[2] = -(equation.advection(s.at) * s.gradient).sum(axis=1)
-        terms[3] = -function.storing(s, batch, points)
-    else:
-        terms[0] = source(batch, points)
-    return np.asarray((terms * weights).sum(axis=2))
+
+    def integrate(batch: CellBatch) -> Array:
+        points, weights = batch.polygons.quadrature(space.form_degree)
+        terms = np.zeros((4, *weights.shape))
+        if has_terms_in_p or function.rate is not None:
+            s = function.sample(batch, points, weights)
+            terms[0] = source(batch, points, s.at.p)
+            terms[1] = -equation.reaction(s.at) * s.p
+            terms[2] = -(equation.advection(s.at) * s.gradient).sum(axis=1)
+            terms[3] = -function.storing(s, batch, points)
+        else:
+            terms[0] = source(batch, points)
+        return np.asarray((terms * weights).sum(axis=2))
+
+    return space.per_cell(integrate, "sources")
 
 
-def mass_balance(function: DiscreteFunction, source: Source) -> Array:
-    """With the rule of the forms, so that it shows what the method conserves."""
+def cell_outflows(function: DiscreteFunction) -> Array:
+    """∫_∂E u·ν on each cell."""
     space = function.space
 
     def integrate(batch: CellBatch) -> Array:
         polygons = batch.polygons
-        z, edge_weights = gauss(space.order + (2 if polygons.bulges is None else 2 * EXTRA_POINTS))
+        z, weights = gauss(space.order + (2 if polygons.bulges is None else 2 * EXTRA_POINTS))
         u = function.sample(batch, polygons.edge_points(z)).u
-        outflow = (u * (polygons.edge_normals(z) * edge_weights).reshape(u.shape)).sum(axis=(1, 2))
-        return (outflow - cell_gains(function, source, batch).sum(axis=0))[None]
+        return (u * (polygons.edge_normals(z) * weights).reshape(u.shape)).sum(axis=(1, 2))[None]
 
-    return function.space.per_cell(integrate, "mass balance")[0]
+    return space.per_cell(integrate, "outflows")[0]

@@ -85,8 +85,12 @@ class Result(DiscreteFunction):
         survey = survey_source(self.mesh, self.equation)
         return Source(self.space, self.equation, self.problem.point_sources, survey)
 
+    @cached_property
+    def cell_gains(self) -> Array:
+        return measures.cell_gains(self, self.source)
+
     def mass_balance(self) -> Array:
-        return measures.mass_balance(self, self.source)
+        return measures.cell_outflows(self) - self.cell_gains.sum(axis=0)
 
     def cell_errors(self) -> dict[str, Array]:
         return {quantity: np.sqrt(error) for quantity, (error, _) in self._squared_errors.items()}
