@@ -40,6 +40,15 @@ def test_a_vtu_keeps_polygons_sigma_names_and_data(tmp_path):
     assert (mesh.boundaries["inlet"].tolist(), mesh.cell_data["k"].tolist()) == ([[0, 3]], [7, 8])
 
 
+def test_a_very_large_file_is_not_compressed_and_reads_the_same(tmp_path, monkeypatch):
+    for most, is_compressed in [(36, True), (35, False)]:
+        monkeypatch.setattr("polyds.io.formats.vtk.files._MOST_CELLS_COMPRESSED", most)
+        polyds.write_vtu(tmp_path / "m.vtu", lloyd(36))
+        assert (b"compressor=" in (tmp_path / "m.vtu").read_bytes()) == is_compressed
+        assert np.array_equal(meshio.read(tmp_path / "m.vtu").points[:, :2], lloyd(36).points)
+        assert np.array_equal(polyds.read_mesh(tmp_path / "m.vtu").sigma, lloyd(36).sigma)
+
+
 def test_names_are_not_misapplied_after_another_program_changes_the_cells(tmp_path):
     polyds.write_vtu(tmp_path / "m.vtu", polyds.read_mesh(DATA / "two_squares.41.msh"))
     pyvista.read(tmp_path / "m.vtu").extract_cells([1]).save(tmp_path / "part.vtu")
