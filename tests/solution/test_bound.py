@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from support import CORNER, L_SHAPE, SINE, lloyd, staggered
+import pyvista
+from support import CORNER, DATA, L_SHAPE, SINE, lloyd, staggered
 
 import polyds
 from polyds import Problem, error_bound, solve
@@ -84,6 +85,34 @@ def test_it_is_called_guaranteed_only_when_it_is(keys, reason):
     bound = bound_of(lloyd(36), Problem(**{"source": 1} | keys), 2)
     assert bound.guaranteed == (not reason)
     assert reason in bound.reason
+
+
+@pytest.mark.filterwarnings("ignore::polyds.PolydsWarning")
+@pytest.mark.parametrize(("dent", "is_star_shaped"), [(0.1, True), (0.2, False)])
+def test_a_curved_cell_must_be_star_shaped(dent, is_star_shaped, tmp_path):
+    """From a dent of 1/6, the centre of this triangle cannot see the ends of its base."""
+    points = [(0, 0), (1, 0), (0.5, 1), (0.5, dent), (0.75, 0.5), (0.25, 0.5)]
+    cell = pyvista.UnstructuredGrid([6, *range(6)], [22], np.pad(points, [(0, 0), (0, 1)]))
+    cell.save(tmp_path / "dented.vtu")
+    bound = bound_of(polyds.read_mesh(tmp_path / "dented.vtu"), Problem(exact="exp(x)*y"), 2)
+    assert bound.guaranteed == is_star_shaped
+    assert bound.error <= bound.total if is_star_shaped else "not star-shaped" in bound.reason
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [{"dirichlet": "exact"}, {"flux": "exact"}, {"robin": {"coefficient": 3, "value": "exact"}}],
+)
+def test_it_holds_with_a_rule_on_a_curved_inner_line(rule):
+    mesh = polyds.read_mesh(DATA / "meshes/curved/disc_quads_4.msh")
+    wave = "exp(x/2)*sin(y)"
+    problem = Problem(
+        exact={"core": f"{wave} + (1 - x^2 - y^2)*(1 + x)", "shell": wave},
+        boundary=[{"where": "interface", **rule}, {"where": "outer", "dirichlet": "exact"}],
+    )
+    bound = bound_of(mesh, problem, 2)
+    assert bound.guaranteed, bound.reason
+    assert bound.error <= bound.total < 2 * bound.error
 
 
 def test_the_solutions_must_belong_together():
