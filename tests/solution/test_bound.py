@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import pyvista
-from support import CORNER, DATA, L_SHAPE, SINE, lloyd, staggered
+from support import CORNER, DATA, L_SHAPE, METHODS, SINE, lloyd, staggered
 
 import polyds
 from polyds import Problem, error_bound, solve
@@ -19,11 +19,8 @@ def bound_of(mesh, problem, order, method="mixed_full", mixed_order=None):
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
 @pytest.mark.parametrize(("make", "size"), [(staggered, 6), (staggered, 14), (lloyd, 100)])
 def test_it_is_sharp_for_the_sine_problem(make, size, order):
-    mesh, problem = make(size), Problem(exact=SINE)
-    bound, error = (
-        bound_of(mesh, problem, order),
-        solve(mesh, problem, "ds", order).errors()["p_h1"],
-    )
+    ds, mixed = (solve(make(size), Problem(exact=SINE), method, order) for method in METHODS[:2])
+    bound, error = error_bound(ds, mixed), ds.errors()["p_h1"]
     assert bound.guaranteed
     assert error <= bound.total <= 1.15 * error
     assert (bound.error, np.linalg.norm(bound.per_cell)) == pytest.approx(

@@ -1,5 +1,7 @@
 """The budget, against rates that are known."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from support import METHODS, circle
@@ -9,6 +11,7 @@ from polyds.solution.budget import budget
 from polyds.solution.solution import result_of
 
 
+@cache
 def field():
     return polyds.voronoi_mesh(
         cells=120,

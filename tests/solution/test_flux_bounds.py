@@ -1,5 +1,7 @@
 """Intervals for the flow between two levels, against known flows."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from support import circle, lloyd
@@ -24,17 +26,21 @@ def box(x0, y0, x1, y1):
     return [[x0, y0], [x1, y0], [x1, y1], [x0, y1]]
 
 
+@cache
+def lagged_pipe():
+    insulation = {"difference": [circle(0, 0, 0.08, "air"), circle(0, 0, 0.03, "pipe")]}
+    layer = {"difference": [circle(0, 0, 0.05), circle(0, 0, 0.03)]}
+    return polyds.voronoi_mesh(insulation, 60, regions={"wool": layer}, iterations=30)
+
+
 @pytest.mark.parametrize("order", [1, 2, 4, 6])
 @pytest.mark.parametrize(
     ("outside", "film"), [({"where": "air", "dirichlet": 20}, 0), (robin("air", 5, 20), 1 / 0.4)]
 )
 def test_a_pipe_with_two_layers(order, outside, film):
-    insulation = {"difference": [circle(0, 0, 0.08, "air"), circle(0, 0, 0.03, "pipe")]}
-    layer = {"difference": [circle(0, 0, 0.05), circle(0, 0, 0.03)]}
-    mesh = polyds.voronoi_mesh(insulation, 60, regions={"wool": layer}, iterations=30)
     rules = [{"where": "pipe", "dirichlet": 100}, outside]
     diffusion = {"regions": {"wool": 0.04}, "default": 0.1}
-    solutions = pair(mesh, order, diffusion=diffusion, boundary=rules)
+    solutions = pair(lagged_pipe(), order, diffusion=diffusion, boundary=rules)
     loss = 2 * np.pi * 80 / (np.log(5 / 3) / 0.04 + np.log(8 / 5) / 0.1 + film)
     low, high = flux_bounds(*solutions, "air")
     assert low <= loss <= high

@@ -1,6 +1,7 @@
 """Any valid cell solves: where rounding defeats the paper's basis, a fan of triangles steps in."""
 
 import logging
+from functools import cache
 
 import numpy as np
 import pytest
@@ -58,14 +59,18 @@ def test_polygons_with_clusters_of_short_edges(seed, method):
     assert cubic_patch_error(mesh, method, min(3 + seed, 10 - (method != "ds"))) < 1e-7
 
 
-@pytest.mark.parametrize("seed", range(8))
-@pytest.mark.parametrize("method", METHODS)
-def test_randomly_buffered_shapes(seed, method):
+@cache
+def buffered(seed):
     generator = np.random.default_rng(seed)
     path = shapely.LineString(generator.random((3, 2))).buffer(0.2, quad_segs=1)
     shape = path.buffer(10 ** generator.uniform(-3, -1), quad_segs=int(generator.integers(2, 9)))
-    mesh = polyds.voronoi_mesh(shape, 12, iterations=10, short_edge_ratio=[0.15, 0][seed % 2])
-    assert cubic_patch_error(mesh, method, min(3 + seed, 10 - (method != "ds"))) < 1e-7
+    return polyds.voronoi_mesh(shape, 12, iterations=10, short_edge_ratio=[0.15, 0][seed % 2])
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("method", METHODS)
+def test_randomly_buffered_shapes(seed, method):
+    assert cubic_patch_error(buffered(seed), method, min(3 + seed, 10 - (method != "ds"))) < 1e-7
 
 
 def test_the_generator_makes_no_bad_cell_at_rounded_corners():

@@ -24,6 +24,18 @@ def thiem_mesh(cells):
 
 
 @cache
+def wells_beside_a_river():
+    wells = {"A": (60, 20, 300), "B": (110, -50, 700)}
+    return wells, polyds.voronoi_mesh(
+        {"rectangle": [-100, -300, 400, 300]},
+        500,
+        wells={name: {"at": [x, y], "radius": 0.1} for name, (x, y, _) in wells.items()},
+        inner_lines={"river": [[0, -300], [0, 300]]},
+        iterations=60,
+    )
+
+
+@cache
 def with_a_river():
     return polyds.voronoi_mesh(cells=60, inner_lines={"river": [[0.4, 0], [0.4, 1]]})
 
@@ -69,14 +81,7 @@ def test_a_well_with_no_rule_takes_nothing():
     ],
 )
 def test_two_wells_beside_a_river_match_their_images(method, options):
-    wells = {"A": (60, 20, 300), "B": (110, -50, 700)}
-    mesh = polyds.voronoi_mesh(
-        {"rectangle": [-100, -300, 400, 300]},
-        500,
-        wells={name: {"at": [x, y], "radius": 0.1} for name, (x, y, _) in wells.items()},
-        inner_lines={"river": [[0, -300], [0, 300]]},
-        iterations=60,
-    )
+    wells, mesh = wells_beside_a_river()
     heads = " + ".join(
         f"{rate}/(2*pi*500)*log(hypot(x - {x}, y - {y})/hypot(x + {x}, y - {y}))"
         for x, y, rate in wells.values()
