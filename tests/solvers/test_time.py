@@ -147,7 +147,7 @@ def test_coefficients_and_rules_in_time_on_a_refined_mesh_with_a_river():
 def test_a_factorisation_serves_many_steps(monkeypatch):
     calls, factorize = [], Assembler.factorize
     monkeypatch.setattr(Assembler, "factorize", lambda *a: calls.append(1) or factorize(*a))
-    evolve(staggered(3), Problem(exact="sin(t + x)"), np.linspace(0.01, 2, 200), tolerance=1e-5)
+    evolve(staggered(3), Problem(exact="x*sin(t)"), np.linspace(0.01, 2, 200), tolerance=1e-5)
     assert len(calls) < 10
 
 

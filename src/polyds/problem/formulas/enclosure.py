@@ -4,15 +4,16 @@ Samples cannot show that a narrow peak or a small jump is absent, but ranges can
 on a convex patch, each part of a formula carries the size of what is not smooth there.
 """
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, reduce
+from functools import cache, cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.problem.formulas.functions import FUNCTIONS, Expression, P, T, X, Y, bracket
+from polyds.problem.formulas.functions import FUNCTIONS, VARIABLES, Expression, X, Y, bracket
 
 # Over this much of their argument, exp and sin are still close to a polynomial of low degree.
 _SMOOTH_WIDTH = 4.0
@@ -73,45 +74,75 @@ def enclose(
     expression: Expression, x: Array, y: Array, t: float = 0.0, p: Array | float = 0.0
 ) -> Enclosure:
     """On the convex hull of each row of the points (patches, points), with one p for each."""
-    known: dict[Expression, Array | Enclosure] = {X: x, Y: y}
-    known |= {T: np.full((1, 1), t), P: np.reshape(p, (-1, 1))}
-
-    def visit(node: Expression) -> Array | Enclosure:
-        """A linear part stays its values at the points, so a jump along an edge is seen exactly."""
-        if node not in known:
-            parts = [visit(argument) for argument in node.args]
-            is_linear = not any(isinstance(part, Enclosure) for part in parts)
-            if node.is_Atom:
-                known[node] = np.full((1, 1), float(node) if node.is_Number else np.nan)
-            elif is_linear and node.is_Add:
-                known[node] = reduce(np.add, parts)  # type: ignore[arg-type]
-            elif is_linear and node.is_Mul and sum(not a.is_Number for a in node.args) <= 1:
-                known[node] = reduce(np.multiply, parts)  # type: ignore[arg-type]
-            elif is_linear and _NAMES.get(node.func) in ("<", "<=", "=="):
-                gap = _bounds(parts[0] - parts[1])  # type: ignore[operator]
-                known[node] = _apply(node, [gap, Enclosure(0.0, 0.0)])
-            else:
-                known[node] = _apply(node, [_bounds(part) for part in parts])
-        return known[node]
-
+    known: list[Any] = [x, y, np.full((1, 1), t), np.reshape(p, (-1, 1))]
     with np.errstate(all="ignore"):
-        return _bounds(visit(expression))
+        for rule, inputs in _plan(expression):
+            known.append(rule(*[known[i] for i in inputs]))
+    return known[-1]
 
 
-def _bounds(part: Array | Enclosure) -> Enclosure:
-    if isinstance(part, Enclosure):
-        return part
-    return Enclosure(reduce(np.minimum, part.T), reduce(np.maximum, part.T))
+@lru_cache(maxsize=1024)
+def _plan(expression: Expression) -> list[tuple[Callable[..., Any], list[int]]]:
+    """Steps that each add a result to x, y, t and p, from earlier ones. The last is the whole.
+
+    A linear part stays its values at the points, so a jump along an edge is seen exactly.
+    """
+    steps: list[tuple[Callable[..., Any], list[int]]] = []
+
+    def add(rule: Callable[..., Any], *inputs: int) -> int:
+        steps.append((rule, list(inputs)))
+        return len(VARIABLES) + len(steps) - 1
+
+    @cache
+    def linear(node: Expression) -> int | None:
+        if node in VARIABLES:
+            return VARIABLES.index(node)
+        if node.is_Atom:
+            return add(np.full((1, 1), float(node) if node.is_Number else np.nan).copy)
+        is_scaled = node.is_Mul and sum(not part.is_Number for part in node.args) <= 1
+        parts = linear_parts(node) if node.is_Add or is_scaled else []
+        return add(_rule(node), *parts) if parts else None
+
+    def linear_parts(node: Expression) -> list[int]:
+        """Its arguments, if all of them are linear."""
+        parts = [part for part in map(linear, node.args) if part is not None]
+        return parts if len(parts) == len(node.args) else []
+
+    @cache
+    def enclosed(node: Expression) -> int:
+        if (values := linear(node)) is not None:
+            return add(_bounds, values)
+        if _NAMES.get(node.func) in ("<", "<=", "==") and (parts := linear_parts(node)):
+            gap = add(_bounds, add(np.subtract, *parts))
+            return add(_rule(node), gap, add(lambda: Enclosure(0.0, 0.0)))
+        return add(_rule(node), *map(enclosed, node.args))
+
+    enclosed(expression)
+    return steps
 
 
-def _apply(node: Expression, parts: list[Enclosure]) -> Enclosure:
+def _bounds(values: Array) -> Enclosure:
+    return Enclosure(reduce(np.minimum, values.T), reduce(np.maximum, values.T))
+
+
+def _sum(*parts: Any) -> Any:
+    return reduce(operator.add, parts)
+
+
+def _product(*parts: Any) -> Any:
+    return reduce(operator.mul, parts)
+
+
+def _rule(node: Expression) -> Callable[..., Enclosure]:
+    """From the enclosures of its arguments to its own. A sum or a product takes values too."""
     if node.is_Add or node.is_Mul:
-        return reduce(Enclosure.__add__ if node.is_Add else Enclosure.__mul__, parts)
+        return _sum if node.is_Add else _product
     if not node.is_Pow:
-        return RULES[_NAMES[node.func]](*parts)
+        return RULES[_NAMES[node.func]]
     if node.args[1].is_Number:
-        return _power(parts[0], float(node.args[1]))
-    return RULES["exp"](RULES["log"](parts[0]) * parts[1])
+        power = float(node.args[1])
+        return lambda base, _: _power(base, power)
+    return lambda base, power: RULES["exp"](RULES["log"](base) * power)
 
 
 def _times(a: Any, b: Any) -> Any:
