@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from polyds.common.arrays import SIDES, Array, length
-from polyds.common.names import shorten, suggest
+from polyds.common.names import check_keys, shorten, suggest
 from polyds.errors import ProblemError
 from polyds.problem.arguments import variables_in
-from polyds.problem.coefficients import Coefficient, check_keys, parse_coefficient
+from polyds.problem.coefficients import Coefficient, parse_coefficient
 from polyds.problem.equation import Equation
 from polyds.problem.fields import Field, MeshLike, Places, constant_field
 from polyds.problem.formulas.formula import Formula
@@ -86,7 +86,7 @@ class Rule:
             raise ProblemError(
                 f"{key}: expected {{where: W, dirichlet: g}}, not {shorten(options)}"
             )
-        check_keys(options, ("where", "name", *KINDS), key)
+        check_keys(options, ("where", "name", *KINDS), key, ProblemError)
         kinds = [kind for kind in KINDS if options.get(kind) is not None]
         if len(kinds) != 1 or options.get("where") is None:
             raise ProblemError(f"{key}: give `where` and exactly one of {', '.join(KINDS)}")
@@ -109,7 +109,7 @@ class Rule:
         self.given_coefficient = None
         if self.kind == "robin":
             if isinstance(value, Mapping):
-                check_keys(value, ("coefficient", "value"), value_key)
+                check_keys(value, ("coefficient", "value"), value_key, ProblemError)
             if not isinstance(value, Mapping) or len(value) != 2:
                 raise ProblemError(f"{value_key}: expected {{coefficient: α, value: g}}")
             self._coefficient = parse_coefficient(

@@ -12,7 +12,7 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.callables import returns_a_scalar
-from polyds.common.names import shorten, suggest
+from polyds.common.names import check_keys, shorten, suggest
 from polyds.errors import ProblemError
 from polyds.problem.fields import (
     CellField,
@@ -101,12 +101,12 @@ def _from_mapping(options: Mapping[str, Any], key: str, rank: int) -> Coefficien
         raster = Raster(options, key)
         return lambda mesh: _from_cells(raster.per_cell(mesh), key, rank, mesh)
     if "cell_data" in options:
-        check_keys(options, ("cell_data",), key)
+        check_keys(options, ("cell_data",), key, ProblemError)
         return lambda mesh: _from_cells(
             _cell_data(options["cell_data"], key, mesh), key, rank, mesh
         )
     if isinstance(options.get("regions"), Mapping):
-        check_keys(options, ("regions", "default"), key)
+        check_keys(options, ("regions", "default"), key, ProblemError)
         options = {**options["regions"], "default": options.get("default")}
     parts = {
         str(name): parse_coefficient(value, f"{key}.{name}", rank)
@@ -114,12 +114,6 @@ def _from_mapping(options: Mapping[str, Any], key: str, rank: int) -> Coefficien
         if value is not None or name != "default"
     }
     return lambda mesh: _from_regions(parts, key, mesh)
-
-
-def check_keys(options: Mapping[str, Any], valid: tuple[str, ...], key: str) -> None:
-    for name in options:
-        if name not in valid:
-            raise ProblemError(f"{key}: unknown key '{name}'. {suggest(name, valid)}")
 
 
 def _cell_data(name: Any, key: str, mesh: MeshLike) -> Array:

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from polyds.common.names import shorten
+from polyds.common.names import check_keys, shorten
 from polyds.errors import ProblemError
-from polyds.problem.coefficients import check_keys
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.parameters import with_constants
 
@@ -38,7 +37,7 @@ def parse_point_sources(given: Any) -> list[PointSource]:
 def _parse(name: str, options: Any) -> PointSource:
     key = f"point_sources.{name}"
     if isinstance(options, Mapping):
-        check_keys(options, ("at", "rate"), key)
+        check_keys(options, ("at", "rate"), key, ProblemError)
     if not isinstance(options, Mapping) or len(options) != 2:
         raise ProblemError(f"{key}: expected {{at: [x, y], rate: q}}, not {shorten(options)}")
     at = with_constants(options["at"], f"{key}.at")

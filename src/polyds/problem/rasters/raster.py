@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from polyds.common.arrays import Array, format_point
-from polyds.common.names import shorten, suggest
+from polyds.common.names import check_keys, shorten
 from polyds.common.progress import warn
 from polyds.errors import ProblemError
 from polyds.problem.fields import MeshLike
@@ -25,9 +25,7 @@ class Raster:
 
     def __init__(self, options: Mapping[str, Any], key: str) -> None:
         self._key = key
-        for name in options:
-            if name not in _KEYS:
-                raise ProblemError(f"{key}: unknown key '{name}'. {suggest(name, _KEYS)}")
+        check_keys(options, _KEYS, key, ProblemError)
         for name in ("band", "crs"):
             if options.get(name) is not None and not is_geotiff(options["raster"]):
                 raise ProblemError(f"{key}.{name}: only a GeoTIFF (.tif) takes this key")
