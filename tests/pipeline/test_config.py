@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import jsonschema
 import pytest
@@ -10,8 +11,10 @@ import yaml
 from support import DATA, ROOT
 
 from polyds import ConfigError
+from polyds.pipeline.config.families import FileFamily, GridFamily, OwnFamily, VoronoiFamily
 from polyds.pipeline.config.loading import load_config
 from polyds.pipeline.config.models import json_schema
+from polyds.pipeline.plan.whole import Plan
 
 TEXT = """\
 meshes:
@@ -174,6 +177,18 @@ FAMILY = "generator: voronoi\n    cells: [36]\n    tolerance: 0.001"
 def test_faults_name_the_file_the_key_and_the_value(load, old, new, message):
     with pytest.raises(ConfigError, match=f"^my run.yaml.*{message}"):
         load(TEXT.replace(old, new))
+
+
+@pytest.mark.parametrize("value", [3, "a", [1, 2]])
+def test_your_own_generator_may_take_the_keys_of_other_families(value):
+    keys = {key for model in (GridFamily, VoronoiFamily, FileFamily) for key in model.model_fields}
+    own = dict.fromkeys(keys - OwnFamily.model_fields.keys(), value)
+    # This function takes any keyword.
+    family = {"generator": "argparse:Namespace", "n": 2} | own
+    plan = Plan([], yaml.safe_load(TEXT) | {"meshes": {"own": family}}, None)
+    assert plan.levels["own"]["2"].items() >= own.items()
+    job = SimpleNamespace(study="poisson", family="own", level="2")
+    assert plan.mesh_needs(job).threads == plan.solve_needs(job).threads == 1
 
 
 def test_all_faults_are_listed_at_once(load):

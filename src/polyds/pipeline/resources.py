@@ -37,7 +37,9 @@ def cell_count(keys: Mapping[str, Any]) -> int:
     if keys["generator"] == "file":
         cells = Path(keys["files"]).stat().st_size // _FILE_BYTES_PER_CELL
     else:
-        cells = keys.get("cells") or keys["n"] * keys.get("rows", keys["n"])
+        # For a user's own generator, `rows` may be anything.
+        rows = keys["rows"] if isinstance(keys.get("rows"), int) else keys.get("n")
+        cells = keys.get("cells") or keys["n"] * rows
     return cells * 2 ** len(keys["reflect"])
 
 

@@ -71,7 +71,7 @@ class Checker:
         """Snakemake deletes an output before it makes it again, so none may be a user's file."""
         families = self._config.meshes
         for name, family in families.items():
-            for file in getattr(family, "files", []):
+            for file in plugins.named_files(getattr(family, "files", None)):
                 folder = Path(file).resolve().parent
                 if any(
                     folder == Path(paths.mesh(other, "")).resolve().parent for other in families

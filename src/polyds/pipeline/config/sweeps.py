@@ -7,7 +7,7 @@ from math import prod
 from typing import Any
 
 from polyds.common.names import suggest
-from polyds.pipeline.config.families import BaseFamily
+from polyds.pipeline.config.families import BaseFamily, GridFamily
 from polyds.pipeline.config.models import Config
 from polyds.pipeline.paths import variant
 from polyds.problem.parameters import words_in
@@ -59,7 +59,7 @@ def combinations(sweep: Mapping[str, list[float]]) -> list[Values]:
 def naming_values(family: BaseFamily, used: Used, swept: Values, defaults: Values) -> Values:
     """Those that make a mesh differ from the usual one of its level."""
     # A level is named by its n or its cells. But a list of rows goes by its position.
-    by_position = len(getattr(family, "rows", None) or []) > 1
+    by_position = isinstance(family, GridFamily) and len(family.rows or []) > 1
     keys = [key for key in used if by_position or key not in ("n", "cells")]
     names = set[str]().union(*(used[key] for key in keys))
     return {name: swept[name] for name in swept if name in names and swept[name] != defaults[name]}
