@@ -212,7 +212,7 @@ def _accuracy(results: StudyResults) -> Table:
 
 def rate_notes(results: StudyResults) -> Iterator[tuple[bool, str]]:
     """A sentence for each series whose rate is not the theory's, and whether it is a warning."""
-    for rows in results.series.values():
+    for rows in results.series:
         row, verdict = rows[0], judge(rows)
         run = listed(
             row["family"], case_of(row), row["method"], f"r = {row['order']}", row["quantity"]

@@ -91,12 +91,12 @@ class StudyResults:
 
     Attributes:
         swept: the names of the swept parameters. Each row has their values as `parameters`, and as
-            text in `combination`; `case` is the folder of its level and combination.
+            text in `combination`.
         at_all_times: each table, by family, method, order and level; empty if it does not apply.
         time: the last output time; None if the study has no times.
         rows: the tables at that time.
-        series: the errors that have a rate. Adapted levels all end near one error, and have none.
-            In a sweep, the family in each key is followed by the combination.
+        series: the errors that have a rate, in lists over the levels. Adapted levels all end near
+            one error, and have none.
     """
 
     def __init__(self, name: str, families: Mapping[str, Any]) -> None:
@@ -115,7 +115,6 @@ class StudyResults:
                 shared = {
                     "family": family,
                     "level": case["level"],
-                    "case": level,
                     "parameters": values,
                     "combination": paths.described(values),
                     "rate": None,
@@ -138,11 +137,7 @@ class StudyResults:
         self.is_adaptive = bool(self.rows["adaptation"])
         rated = [] if self.is_adaptive else self.at_all_times["convergence"]
         series = grouped(rated, "family", "method", "order", "quantity", "time", "combination")
-        self.series = {
-            (f"{family} ({combination})" if combination else family, *run): rows
-            for (family, *run, time, combination), rows in series.items()
-            if time == self.time
-        }
+        self.series = [rows for rows in series.values() if rows[0]["time"] == self.time]
         published = grouped(_published("errors"), "mesh", "method", "order", "quantity", "cells")
         for (family, method, order, quantity, *_), rows in series.items():
             for index, row in enumerate(rows):
