@@ -4,7 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 import pyvista
-from support import rows_of, snakemake
+from pipeline.running import plan_of, run_here
+from support import rows_of
 
 import polyds
 from polyds.errors import ConfigError
@@ -27,9 +28,7 @@ pytestmark = pytest.mark.xdist_group("adaptive run")
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("adaptive")
-    snakemake(folder, CONFIG)
-    return folder / "results"
+    return run_here(tmp_path_factory.mktemp("adaptive"), CONFIG)
 
 
 def test_each_run_has_its_own_last_mesh(results):
@@ -64,12 +63,6 @@ def test_it_says_why_each_run_stopped(results):
     page = (results / "report.html").read_text(encoding="utf-8")
     assert "Warning for start/2: adapt stopped" in page
     assert "theory" not in page
-    assert "adapt: step 1," in (results / "logs/solve/corner/start/2.log").read_text()
-
-
-def plan_of(folder, config):
-    (folder / "run.yaml").write_text(config)
-    return Plan([folder / "run.yaml"], {}, None)
 
 
 @pytest.mark.parametrize(

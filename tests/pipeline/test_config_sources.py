@@ -1,12 +1,11 @@
 """The ways to give a config, and configs that must be refused at once."""
 
 import re
-import subprocess
-import sys
 import time
 
 import numpy as np
 import pytest
+from pipeline.running import forked_snakemake
 from support import DATA
 
 import polyds
@@ -34,12 +33,11 @@ def dry_run(tmp_path):
     def run(snakefile, *options):
         show = SHOW.format("fem." if "module" in snakefile else "")
         (tmp_path / "Snakefile").write_text(IMPORT + snakefile + show)
-        command = [sys.executable, "-m", "snakemake", "results/report.html", "-n", *options]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        assert "Traceback" not in done.stderr, done.stderr
-        if done.returncode:
-            return done.stderr
-        return re.findall(r"meshes/(.*?)\.vtu", re.search(r"meshes: \[.*", done.stdout)[0])
+        status, output = forked_snakemake(tmp_path, "results/report.html", "-n", *options)
+        assert "Traceback" not in output, output
+        if status:
+            return output
+        return re.findall(r"meshes/(.*?)\.vtu", re.search(r"meshes: \[.*", output)[0])
 
     return run
 

@@ -6,8 +6,9 @@ import numpy as np
 import pyogrio.raw
 import pytest
 import shapely
+from pipeline.running import run_here
 from scipy.special import exp1
-from support import ROOT, rows_of, snakemake
+from support import ROOT, rows_of
 
 
 @pytest.fixture
@@ -15,7 +16,7 @@ def run(tmp_path):
     def run_example(name, study, table):
         for folder in ("config", "meshes/input"):
             shutil.copytree(ROOT / folder, tmp_path / folder)
-        snakemake(tmp_path, ROOT / f"config/examples/{name}.yaml")
+        run_here(tmp_path, ROOT / f"config/examples/{name}.yaml")
         assert (tmp_path / "results/summary.txt").read_text(encoding="utf-8").count("\n") <= 60
         page = (tmp_path / "results/report.html").read_text(encoding="utf-8")
         return rows_of(tmp_path / f"results/{study}/{table}.csv"), page

@@ -6,7 +6,8 @@ import subprocess
 import time
 
 import numpy as np
-from support import lloyd, snakemake, snakemake_command
+from pipeline.running import snakemake
+from support import lloyd, snakemake_command
 
 import polyds
 

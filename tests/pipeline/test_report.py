@@ -1,20 +1,14 @@
 """The report's answers and pictures, from steps that run in this process."""
 
-import json
-from contextlib import chdir
-from importlib import import_module
-from pathlib import Path
-
 import numpy as np
 import pytest
 from matplotlib.contour import ContourSet
 from matplotlib.text import Text
+from pipeline.running import plan_of, run_here
 from support import rows_of
 
 import polyds
 from polyds.errors import ConfigError
-from polyds.pipeline.jobs import STEPS
-from polyds.pipeline.plan.whole import Plan
 from polyds.pipeline.report.figures.drawing import png_of
 from polyds.pipeline.report.figures.fields import Stored, field_figure
 from polyds.pipeline.report.names import Names
@@ -42,23 +36,9 @@ studies:
 pytestmark = pytest.mark.xdist_group("report")
 
 
-def plan_of(folder, config):
-    (folder / "run.yaml").write_text(config, encoding="utf-8")
-    return Plan([folder / "run.yaml"], {}, None)
-
-
-def make(task):
-    for file, earlier in task.needs.items():
-        if not Path(file).exists():
-            make(earlier)
-    step = getattr(import_module(f"polyds.pipeline.steps.{STEPS[task.step][0]}"), task.step)
-    step(json.loads(json.dumps(task.description)), 1)
-
-
 def run(folder, config):
-    with chdir(folder):
-        make(plan_of(folder, config).report())
-    return lambda file: (folder / "results" / file).read_text(encoding="utf-8")
+    results = run_here(folder, config)
+    return lambda file: (results / file).read_text(encoding="utf-8")
 
 
 def lines_of(text):

@@ -10,7 +10,9 @@ import meshio
 import numpy as np
 import pytest
 import pyvista
-from support import DATA, ROOT, rows_of, snakemake
+import support
+from pipeline.running import snakemake
+from support import DATA, ROOT, rows_of
 
 import polyds
 from polyds.io.formats.vtk.names import record_of
@@ -128,13 +130,10 @@ def test_snakemakes_own_report(run):
     assert "convergence.png" in (run[0] / "snakemake.html").read_text(encoding="utf-8")
 
 
-def planned(folder, config, **options):
+def planned(folder, config, run=snakemake, **options):
     """The number of jobs of each rule that a run would start."""
-    table = (
-        snakemake(folder, config, "--dry-run", **options)
-        .partition("Job stats:")[2]
-        .partition("total")[0]
-    )
+    output = run(folder, config, "--dry-run", **options)
+    table = output.partition("Job stats:")[2].partition("total")[0]
     return {rule: int(count) for rule, count in re.findall(r"(?m)^(\w+) +(\d+)$", table)}
 
 
@@ -183,7 +182,7 @@ def test_changing_the_code_reruns_what_depends_on_it(run, tmp_path, file, meshes
     )
     with (tmp_path / "polyds" / file).open("a") as source:
         source.write("CHANGED = True\n")
-    jobs = planned(run[0], CONFIG, env={"PYTHONPATH": str(tmp_path)})
+    jobs = planned(run[0], CONFIG, support.snakemake, env={"PYTHONPATH": str(tmp_path)})
     assert (jobs.get("generate_mesh", 0), jobs.get("solve_poisson", 0), jobs["write_report"]) == (
         meshes,
         solves,

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 import pyvista
-from support import rows_of, snakemake
+from pipeline.running import run_here, snakemake
+from support import rows_of
 
 import polyds
 from polyds.errors import ConfigError
@@ -23,10 +24,10 @@ studies:
 
 
 def test_tables_and_frames(tmp_path):
-    output = snakemake(tmp_path, CONFIG.replace("TIMES", "{to: 1.5, count: 3}"))
+    results = run_here(tmp_path, CONFIG.replace("TIMES", "{to: 1.5, count: 3}"))
+    output = (results / "summary.txt").read_text(encoding="utf-8")
     assert "at t = 1.5" in output
     assert "Study drum\n  eigenvalue on" in output
-    results = tmp_path / "results"
     errors = rows_of(results / "decay/convergence.csv")
     rates = {r["time"]: r["rate"] for r in errors if (r["level"], r["quantity"]) == ("6", "p_h1")}
     assert list(rates) == ["0.5", "1.0", "1.5"]

@@ -8,7 +8,8 @@ import sys
 import time
 
 import pytest
-from support import snakemake, snakemake_command
+from pipeline.running import snakemake
+from support import snakemake_command
 
 import polyds
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import pyvista
 import yaml
+from pipeline.running import run_here, snakemake
 from scipy.special import ellipk
-from support import ROOT, rows_of, snakemake
+from support import ROOT, rows_of
 
 import polyds
 from polyds.errors import ConfigError
@@ -33,8 +34,7 @@ studies:
 
 
 def test_tables_paths_and_an_added_value(tmp_path):
-    snakemake(tmp_path, CONFIG.replace("VALUES", "[1, 2]"))
-    results = tmp_path / "results"
+    results = run_here(tmp_path, CONFIG.replace("VALUES", "[1, 2]"))
     rows = [r for r in rows_of(results / "wave/convergence.csv") if r["quantity"] == "p_h1"]
     assert [(r["k"], r["level"], r["rate"] == "") for r in rows] == [
         (k, level, level == "3") for k in "12" for level in "36"
@@ -62,6 +62,7 @@ def test_tables_paths_and_an_added_value(tmp_path):
 
 
 def test_every_kind_of_study(tmp_path):
+    """Through Snakemake, so that the rules which only these kinds have are run."""
     config = """
     parameters: {k: 1}
     meshes: {grid: {generator: squares, n: 2}}
@@ -74,7 +75,7 @@ def test_every_kind_of_study(tmp_path):
              <<: &shared {sweep: {k: [2, 4]}, pictures: false, vtk: false}}
       rise: {problem: rise, methods: {ds: 1}, times: [1, 3], <<: *shared}
       flow: {problem: flow, methods: {ds: 2}, adapt: {tolerance: 0.1}, <<: *shared,
-             paths: {from: [0.5, 0.4], backward: true}}
+             paths: {from: [0.5, 0.4], backward: true}, pictures: true, vtk: true}
     """
     snakemake(tmp_path, config)
 
@@ -88,10 +89,12 @@ def test_every_kind_of_study(tmp_path):
     assert mean == pytest.approx(k * time) == [2, 6, 4, 12]
     assert columns("flow/adaptation", "k").tolist() == [[2, 4]]
     assert columns("flow/paths", "travel_time")[0] == pytest.approx([1 / 4, 1 / 8])
+    assert (tmp_path / "results/flow/grid/2_k=4/last_mesh.png").exists()
+    assert "adapt: step 0," in (tmp_path / "results/logs/solve/flow/grid/2_k=4.log").read_text()
 
 
 def test_the_example_follows_the_elliptic_integrals(tmp_path):
-    snakemake(tmp_path, ROOT / "config/examples/pile_depth.yaml")
+    run_here(tmp_path, ROOT / "config/examples/pile_depth.yaml")
     rows = rows_of(tmp_path / "results/depths/fluxes.csv")
     rows = [row for row in rows if (row["boundary"], row["method"]) == ("downstream", "ds")]
     assert [row["depth"] for row in rows] == ["2", "4", "6", "8"]
