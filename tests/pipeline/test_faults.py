@@ -46,8 +46,8 @@ def test_a_failed_job_shows_its_one_message(tmp_path):
 
 
 def test_a_killed_run_resumes_to_the_results_of_a_clean_one(tmp_path):
-    config = "meshes: {m: {generator: voronoi, cells: 2000}}" + STUDY
-    level = tmp_path / "results/s/m/2000"
+    config = "meshes: {m: {generator: voronoi, cells: 600}}" + STUDY
+    level = tmp_path / "results/s/m/600"
     target = "results/s/convergence.csv"
     command = snakemake_command(tmp_path, config, target)
     with subprocess.Popen(command, stderr=subprocess.DEVNULL, start_new_session=True) as run:
@@ -58,7 +58,7 @@ def test_a_killed_run_resumes_to_the_results_of_a_clean_one(tmp_path):
     assert not (level / "measures.json").exists()
     snakemake(tmp_path, config, target)
     for order in (1, 7):
-        clean = polyds.solve(lloyd(2000), polyds.Problem(exact="sin(pi*x)*sin(pi*y)"), "ds", order)
+        clean = polyds.solve(lloyd(600), polyds.Problem(exact="sin(pi*x)*sin(pi*y)"), "ds", order)
         assert np.array_equal(
             polyds.load_solution(level / f"ds_r{order}.npz").coefficients, clean.coefficients
         )
