@@ -58,7 +58,7 @@ def _figure(
             parts = (row["family"] * has_families, run_of(row) * (len(runs) > 1))
             labels.append(without_mathematics(listed(row["item"], row["case"], *parts)))
     at = [row["at"] for row in points]
-    if may_be_log and all(map(_is_number, at)) and 0 < min(at) <= max(at) / _WIDE_RANGE:
+    if may_be_log and 0 < min(at) <= max(at) / _WIDE_RANGE:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:g}")
     axes.set(xlabel=without_mathematics(x_label), ylabel=without_mathematics(y_label), title=title)
@@ -73,16 +73,8 @@ def _figure(
     return f"{y_label} against {x_label}", figure
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float)
-
-
 def _draw(axes: Any, line: list[Row], color: int, run: int) -> Any:
-    if all(_is_number(row["at"]) for row in line):
-        line = sorted(line, key=lambda row: row["at"])
-        x = [row["at"] for row in line]
-    else:
-        x = [without_mathematics(shown(row["at"])) for row in line]
+    line = sorted(line, key=lambda row: row["at"])
     marker = "ox+"[run] if len(line) <= _MOST_WITH_MARKERS else ""
-    y = [row["value"] for row in line]
+    x, y = ([row[key] for row in line] for key in ("at", "value"))
     return axes.plot(x, y, _STYLES[run], color=f"C{color + run}", marker=marker, markersize=4)[0]
