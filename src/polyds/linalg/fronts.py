@@ -18,6 +18,8 @@ from polyds.linalg.dissection import Dissection
 from polyds.linalg.parts import CellMatrix, Parts
 
 _STEPS_PER_CALL = 256
+# A square matrix, and the rising columns of the front that its own go to.
+Update = tuple[Array, Array]
 
 
 class Tree(NamedTuple):
@@ -118,19 +120,20 @@ def fill_front(
     """[A B], C and D, from the step's children or its parts."""
     top, c = kept_blocks(tree, storage.factor, storage.blocks, step)
     d, border, local = _handed_on(tree, storage, step), border_of(tree, step), storage.local
-    _clear(top, False)
-    _clear(c, False)
-    _clear(d, symmetric)
     places = np.concatenate((np.arange(tree.starts[step], tree.starts[step + 1]), border))
     for k, place in enumerate(places):
         local[place] = k if k < len(top) else k - len(top) + padded(len(top))
     if tree.heights[step] == 0:
         whole = _sum_of_parts(tree, parts, scale, local, step, len(places))
-        _add(whole, local[places], top, c, d, symmetric)
+        first, second = (whole, local[places]), (whole, local[:0])
     else:
-        for child in (step - 2 ** tree.heights[step], step - 1):
-            columns = local[border_of(tree, child)]
-            _add(_handed_on(tree, storage, child), columns, top, c, d, symmetric)
+        left, right = step - 2 ** tree.heights[step], step - 1
+        first = _handed_on(tree, storage, left), local[border_of(tree, left)]
+        second = _handed_on(tree, storage, right), local[border_of(tree, right)]
+    width = c.shape[1]
+    _gather(first, second, top, 0, 0, symmetric)
+    _gather(first, second, c, width, 0, False)
+    _gather(first, second, d, width, width, symmetric)
     return top, c, d
 
 
@@ -138,13 +141,6 @@ def fill_front(
 def _handed_on(tree: Tree, storage: Storage, step: int) -> Array:
     size, start = tree.borders_at[step + 1] - tree.borders_at[step], storage.tops[step]
     return storage.stack[start : start + size * padded(size)].reshape(size, padded(size))
-
-
-@kernel
-def _clear(block: Array, upper: bool) -> None:
-    for i in range(len(block)):
-        for j in range(np.uint64(i - i % WIDTH if upper else 0), np.uint64(block.shape[1])):
-            block[i, j] = 0.0
 
 
 @kernel
@@ -171,23 +167,33 @@ def _sum_of_parts(
 
 
 @kernel
-def _add(update: Array, columns: Array, top: Array, c: Array, d: Array, symmetric: bool) -> None:
-    """Add a square matrix at rising `columns`. Unsigned indices spare a test for negative ones."""
-    first, count, split = np.uint64(c.shape[1]), np.uint64(len(columns)), np.uint64(0)
-    for column in columns:
-        split += np.uint64(column < first)
-    for i in range(count):
-        start = np.uint64(i if symmetric else 0)
-        if i < split:
-            row = columns[i]
-            for j in range(start, count):
-                top[row, columns[j]] += update[i, j]
-        else:
-            row = columns[i] - first
-            for j in range(start, split):
-                c[row, columns[j]] += update[i, j]
-            for j in range(max(start, split), count):
-                d[row, columns[j] - first] += update[i, j]
+def _gather(first: Update, second: Update, block: Array, top: int, left: int, upper: bool) -> None:
+    """Set the block whose corner is at (top, left) of the front to the sum of two updates.
+
+    Each row is finished while it is in the cache. Unsigned indices spare a test for negative ones.
+    """
+    (a, at_a), (b, at_b), shift, width = first, second, np.uint64(left), block.shape[1]
+    i, start_a, stop_a = (
+        np.searchsorted(at_a, top),
+        np.searchsorted(at_a, left),
+        np.searchsorted(at_a, left + width),
+    )
+    k, start_b, stop_b = (
+        np.searchsorted(at_b, top),
+        np.searchsorted(at_b, left),
+        np.searchsorted(at_b, left + width),
+    )
+    for row in range(len(block)):
+        for j in range(np.uint64(row - row % WIDTH if upper else 0), np.uint64(width)):
+            block[row, j] = 0.0
+        if i < len(at_a) and at_a[i] == top + row:
+            for j in range(np.uint64(i if upper else start_a), np.uint64(stop_a)):
+                block[row, at_a[j] - shift] = a[i, j]
+            i += 1
+        if k < len(at_b) and at_b[k] == top + row:
+            for j in range(np.uint64(k if upper else start_b), np.uint64(stop_b)):
+                block[row, at_b[j] - shift] += b[k, j]
+            k += 1
 
 
 @kernel
