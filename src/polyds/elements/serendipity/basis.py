@@ -134,7 +134,8 @@ class SerendipityBasis(Potentials):
         # At lower orders, the supplements are too large a part of the basis to save anything.
         if diffusion.shape[1] == 1 and is_full and sides > 3 and self.order > 3:
             matrices, loads = split_stiffness(*known, pad(sources))
-            return matrices * diffusion[:, :, None], loads
+            matrices *= diffusion[:, :, None]
+            return matrices, loads
         return stiffness(*known, pad(weights * diffusion), pad(sources))
 
 

@@ -77,7 +77,7 @@ def tabulate_cell(
     x, terms, jets = packs(points), scratch.terms, scratch.jets
     _products(basis, cell, x, scratch)
     for k in range(len(basis.owners)):
-        _edge_terms(basis, cell, k, x, scratch)
+        _edge_terms(basis, cell, k, x, scratch, len(terms))
         for trace, function in enumerate(basis.owners[k]):
             shares = basis.coefficients[cell, k, trace]
             for p in range(x.shape[1]):
@@ -107,12 +107,19 @@ def values_and_supplements(
         for p in range(x.shape[1]):
             out[function, p] = spread(0.0) if is_mode else scratch.jets[function, 0, p]
     for k in range(sides):
-        _edge_terms(basis, cell, k, x, scratch)
+        later_edges = max(min(sides - 3, sides - k - 2), 0)
+        _edge_terms(basis, cell, k, x, scratch, later_edges)
         for trace, function in enumerate(basis.owners[k]):
             shares = basis.coefficients[cell, k, trace]
-            for p in range(x.shape[1]):
-                out[function, p] += _plus_sum(_constant(0.0), shares, terms, p)[0]
-        for j in range(min(sides - 3, sides - k - 2)):
+            for p in range(0, x.shape[1], 2):
+                # Two packs at a time share the loads of the coefficients.
+                q = min(p + 1, x.shape[1] - 1)
+                first, second = out[function, p], out[function, q]
+                for term in range(len(terms)):
+                    first += shares[term] * terms[term, 0, p]
+                    second += shares[term] * terms[term, 0, q]
+                out[function, p], out[function, q] = first, second
+        for j in range(later_edges):
             for p in range(x.shape[1]):
                 _, slopes[number, 0, p], slopes[number, 1, p] = _get(terms, j, p)
             number += 1
@@ -139,7 +146,7 @@ def evaluate(basis: BasisArrays, weights: Array, points: Array) -> Array:
             jet = _plus_sum(_constant(0.0), of_vertices, jets, p)
             _set(out, cell, p, _plus_sum(jet, of_bubbles, bubbles, p))
         for k in range(sides):
-            _edge_terms(basis, cell, k, x, scratch)
+            _edge_terms(basis, cell, k, x, scratch, len(terms))
             shares = np.zeros(term_count)
             for trace, function in enumerate(basis.owners[k]):
                 for term in range(term_count):
@@ -192,8 +199,13 @@ def _bubbles(
 
 
 @subroutine
-def _edge_terms(basis: BasisArrays, cell: int, k: int, x: Array, scratch: Scratch) -> None:
-    """B_k λ_kl^q / (λ_k + λ_l) for each edge l not adjacent to k, and then B_k t_k^d for d < q."""
+def _edge_terms(
+    basis: BasisArrays, cell: int, k: int, x: Array, scratch: Scratch, with_slopes: int
+) -> None:
+    """B_k λ_kl^q / (λ_k + λ_l) for each edge l not adjacent to k, and then B_k t_k^d for d < q.
+
+    Only the first `with_slopes` terms need more than their values.
+    """
     lam, products, terms, _ = scratch
     lines, sides = basis.lines[cell], len(lam)
     power = len(terms) - (sides - 3)
@@ -201,16 +213,32 @@ def _edge_terms(basis: BasisArrays, cell: int, k: int, x: Array, scratch: Scratc
         other, pair = (k + j + 2) % sides, _line(basis.pairs[cell, k], j)
         b, c = lines[k, 1] + lines[other, 1], lines[k, 2] + lines[other, 2]
         for p in range(x.shape[1]):
-            jet = _over(_get(products, k, p), (lam[k, p] + lam[other, p], b, c))
-            for _ in range(power):
-                jet = _times(jet, _at(pair, x, p))
-            _set(terms, j, p, jet)
+            term = _get(products, k, p), (lam[k, p] + lam[other, p], b, c), _at(pair, x, p), power
+            if j < with_slopes:
+                _set(terms, j, p, _rational(*term))
+            else:
+                terms[j, 0, p] = _rational(*term)[0]
     t = _line(basis.coordinates[cell], k)
-    for p in range(x.shape[1] if power else 0):
-        jet = _get(products, k, p)
-        for term in range(sides - 3, len(terms)):
-            _set(terms, term, p, jet)
-            jet = _times(jet, _at(t, x, p))
+    for j in range(sides - 3, len(terms)):
+        for p in range(x.shape[1]):
+            jet = (
+                _get(products, k, p)
+                if j == sides - 3
+                else _times(_get(terms, j - 1, p), _at(t, x, p))
+            )
+            if j < with_slopes:
+                _set(terms, j, p, jet)
+            else:
+                terms[j, 0, p] = jet[0]
+
+
+@subroutine
+def _rational(f: Jet, g: Jet, h: Jet, power: int) -> Jet:
+    """f / g × h^power."""
+    jet = _over(f, g)
+    for _ in range(power):
+        jet = _times(jet, h)
+    return jet
 
 
 # The arithmetic of jets
