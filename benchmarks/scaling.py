@@ -4,6 +4,7 @@ import csv
 import resource
 import subprocess
 import sys
+from collections import Counter
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -106,5 +107,9 @@ def million():
 
 
 def _stage_times(log):
-    pairs = (line.split(" took ") for line in log.read_text().splitlines() if " took " in line)
-    return {name: float(time.split()[0]) for name, time in pairs}
+    seconds = Counter()
+    for line in log.read_text().splitlines():
+        if " took " in line:
+            name, time = line.split(" took ")
+            seconds[name] += float(time.split()[0])
+    return seconds
