@@ -33,7 +33,7 @@ def free_unknowns(operator: Operator) -> Array:
 
 def _unresolved_modes(operator: Operator) -> Array:
     """High modes on very short boundary edges. The diagonal tells their size, or its inverse."""
-    discretization, diagonal = operator.discretization, np.abs(operator.matrix.diagonal())
+    discretization, diagonal = operator.discretization, np.abs(operator.matrix.diagonal)
     mesh, conditions = discretization.mesh, discretization.conditions
     modes = discretization.skeleton.modes(mesh.corner_edges[conditions.corners])
     energies = diagonal[discretization.skeleton.alias[modes]]

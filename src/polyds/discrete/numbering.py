@@ -157,7 +157,7 @@ class ConformingNumbering(Numbering):
             batch.cells,
             own,
             np.hstack([fluxes.reshape(multipliers.shape), inner, multipliers]),
-            np.hstack([flux_signs, np.ones(inner.shape), signs]),
+            np.hstack([flux_signs, np.ones(inner.shape), signs]).astype(signs.dtype),
             conforming_basis(space.mixed(batch)),
         )
 

@@ -57,11 +57,14 @@ class Skeleton:
     def _unknowns(self, corners: Array, vertices: Array) -> tuple[Array, Array]:
         mesh, shape = self.mesh, (len(corners), corners.shape[1] * len(self.mode_degrees))
         backwards = mesh.indices[corners] > mesh.side_ends[corners]
-        signs = np.where(backwards[..., None], (-1.0) ** self.mode_degrees, 1.0).reshape(shape)
+        # Those of all cells are kept through a solve, so they take a byte each.
+        if_backwards = ((-1) ** self.mode_degrees).astype(np.int8)
+        signs = np.where(backwards[..., None], if_backwards, np.int8(1)).reshape(shape)
         modes = self.modes(mesh.corner_edges[corners]).reshape(shape)
         if self.space.is_mixed:
             return self.alias[modes], signs
-        return np.hstack([self.alias[vertices], modes]), np.hstack([np.ones(vertices.shape), signs])
+        ones = np.ones(vertices.shape, dtype=np.int8)
+        return np.hstack([self.alias[vertices], modes]), np.hstack([ones, signs])
 
     def projection(self, points: int) -> tuple[Array, Array]:
         """Points z on an edge, and the matrix from values there to coefficients of the `traces`.

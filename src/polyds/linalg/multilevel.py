@@ -67,10 +67,11 @@ def _two_level(
 ) -> Inverse:
     import pyamg
 
-    functions = _free_columns(structure.coarse_functions(), free)
-    prolongation = (sparse.diags_array(1 / scale[free]) @ functions).tocsr()
-    restriction = prolongation.T.tocsr()
-    coarse = sparse.csr_matrix(restriction @ (matrix @ prolongation))
+    prolongation = (
+        sparse.diags_array(1 / scale[free]) @ _free_columns(structure.coarse_functions(), free)
+    ).tocsr()
+    restriction = prolongation.T
+    coarse = sparse.csr_matrix(restriction.tocsr() @ (matrix @ prolongation))
     coarse.indices, coarse.indptr = coarse.indices.astype(np.int32), coarse.indptr.astype(np.int32)
     cycle = pyamg.ruge_stuben_solver(coarse, **_AMG).aspreconditioner() if coarse.shape[0] else None
     starts, members = _free_patches(*structure.patches(), free)
@@ -101,7 +102,7 @@ def _free_columns(functions: sparse.csr_array, free: Array) -> sparse.csr_array:
 def _free_patches(patches: Array, unknowns: Array, free: Array) -> tuple[Array, Array]:
     """The offsets and the members of each patch, numbered among the free unknowns."""
     patches, unknowns = patches[free[unknowns]], unknowns[free[unknowns]]
-    members = (np.cumsum(free) - 1)[unknowns[np.argsort(patches, kind="stable")]]
+    members = (np.cumsum(free, dtype=np.int32) - 1)[unknowns[np.argsort(patches, kind="stable")]]
     sizes = np.bincount(patches)
     return offsets_of(sizes[sizes > 0]), members
 

@@ -1,5 +1,6 @@
 """A sparse matrix kept as the sum of its local matrices, which is all that Cholesky needs."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,9 @@ class CellMatrix:
         """Set parts to `matrices` less their first `skip` rows and columns. Thread-safe."""
         _put(self.parts, parts, unknowns, signs, matrices, skip)
 
+    @cached_property
     def diagonal(self) -> Array:
+        """Once all parts are set."""
         return _diagonal(self.parts, self.size)
 
     def __matmul__(self, vector: Array) -> Array:

@@ -139,7 +139,7 @@ def _superlu(matrix: sparse.csr_array, kind: str) -> Inverse:
 
 
 def _diagonal_scale(matrix: CellMatrix) -> Array:
-    diagonal = np.abs(matrix.diagonal())
+    diagonal = np.abs(matrix.diagonal)
     return 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
 
 
