@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from polyds.pipeline.report.answers import answers, finest
-from polyds.pipeline.report.figures.drawing import new_figure, without_mathematics
+from polyds.pipeline.report.figures.drawing import label_values, new_figure, without_mathematics
 from polyds.pipeline.report.names import Names, case_of, listed, parameters_of, run_of, shown
 from polyds.pipeline.report.results import Row, StudyResults, grouped
 
@@ -62,7 +62,7 @@ def _figure(
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:g}")
     axes.set(xlabel=without_mathematics(x_label), ylabel=without_mathematics(y_label), title=title)
-    axes.ticklabel_format(axis="y", useOffset=False)
+    label_values(axes)
     axes.grid(alpha=0.25)
     if any(labels):
         # Of many lines, evenly spaced ones are named.

@@ -12,6 +12,8 @@ from polyds.common.files import atomic
 from polyds.version import __version__
 
 matplotlib.rcParams.update({"font.size": 9, "axes.titlesize": 9.5, "axes.linewidth": 0.6})
+# An axis spans at least this share of its values.
+_LEAST_SPAN = 1e-5
 
 
 def new_figure(
@@ -20,6 +22,15 @@ def new_figure(
     """A grid of axes (rows, columns), each of this size in inches."""
     figure = Figure((columns * size[0], rows * size[1]), dpi=110, layout=layout)
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def label_values(axes: Any) -> None:
+    """Label the y-axis in full. Values that agree to many digits lie flat, to keep labels short."""
+    low, high = axes.get_ylim()
+    middle = (low + high) / 2
+    if high - low < (least := _LEAST_SPAN * abs(middle)):
+        axes.set_ylim(middle - least / 2, middle + least / 2)
+    axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 6))
 
 
 def without_mathematics(text: str) -> str:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter, LogLocator, NullLocator
 
-from polyds.pipeline.report.figures.drawing import new_figure, without_mathematics
+from polyds.pipeline.report.figures.drawing import label_values, new_figure, without_mathematics
 from polyds.pipeline.report.names import by_case, case_of, run_of
 from polyds.pipeline.report.rates import theoretical_rate
 from polyds.pipeline.report.results import Row, StudyResults, grouped
@@ -59,7 +59,7 @@ def convergence_figure(results: StudyResults, against: str) -> Figure:
     # Margins in inches: Matplotlib's own layout would double the time.
     width, height = figure.get_size_inches()
     legend = min(0.22 * -(-len(labels) // across), height / 2)
-    sides = {"left": 0.85 / width, "right": 1 - 0.15 / width, "bottom": 0.5 / height}
+    sides = {"left": 1 / width, "right": 1 - 0.15 / width, "bottom": 0.5 / height}
     figure.subplots_adjust(**sides, top=1 - (0.45 + legend) / height, wspace=0.25, hspace=0.32)
     return figure
 
@@ -126,7 +126,7 @@ def _panel(axes: Any, rows: list[Row], against: str, families: list[str], by_ord
         if np.ptp(np.log10(axes.get_ylim())) > 1.5:
             axes.yaxis.set_minor_locator(NullLocator())
     else:
-        axes.ticklabel_format(axis="y", useOffset=False)
+        label_values(axes)
     axes.set(title=f"{method}: {_TITLES[quantity]}", xlabel=_AXES[against])
     axes.grid(alpha=0.25)
     if against == "order":
