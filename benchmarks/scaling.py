@@ -96,7 +96,7 @@ def million():
         for stage in ("mesh", "regularity", "solve/scale", "export/scale"):
             logs = Path(folder, "results/logs", stage, "lloyd")
             mebibytes = float(_rows(logs / f"{SIZES[-1]}.tsv", "\t")[0]["max_rss"])
-            print(f"  {stage}: {mebibytes * 2**20 / 1e9:.1f} GB at most")
+            print(f"  {stage}: {mebibytes * 2**20 / 1e9:.1f} GB, as Snakemake samples it")
             times = [_stage_times(logs / f"{cells}.log") for cells in SIZES]
             for name in times[-1]:
                 a, b, c = (max(level[name], 1e-3) for level in times)

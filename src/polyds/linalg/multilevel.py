@@ -70,6 +70,7 @@ def _two_level(
     prolongation = (
         sparse.diags_array(1 / scale[free]) @ _free_columns(structure.coarse_functions(), free)
     ).tocsr()
+    # Only this view is kept. As a factor it would make SciPy copy the large product into columns.
     restriction = prolongation.T
     coarse = sparse.csr_matrix(restriction.tocsr() @ (matrix @ prolongation))
     coarse.indices, coarse.indptr = coarse.indices.astype(np.int32), coarse.indptr.astype(np.int32)
