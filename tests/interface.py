@@ -29,14 +29,15 @@ def python_facts():
     yield from _signature("pipeline.workflow_file", polyds.pipeline.workflow_file)
     mesh, problem = polyds.staggered_mesh(2), polyds.Problem(source=1)
     solution = polyds.solve(mesh, problem)
+    mixed = polyds.solve(mesh, problem, "mixed_full")
     samples = {
         "Mesh": mesh,
         "Solution": solution,
-        "ErrorBound": polyds.error_bound(solution, polyds.solve(mesh, problem, "mixed_full")),
+        "ErrorBound": polyds.error_bound(solution, mixed),
         "SerendipityElement": polyds.SerendipityElement(SQUARE, 2),
         "MixedElement": polyds.MixedElement(SQUARE, 1),
     }
-    documented = set(re.findall(r"`(\w+)", (MANUAL / "python.md").read_text(encoding="utf-8")))
+    documented = _documented("python")
     for name in polyds.__all__:
         item = getattr(polyds, name)
         yield f"polyds.{name}"
@@ -52,6 +53,23 @@ def python_facts():
             yield f"{owner}.{name}"
             if inspect.ismethod(member := getattr(sample, name)):
                 yield from _signature(f"{owner}.{name}", member)
+    # What these functions return is described on the page of its topic too.
+    results = {
+        "adapt": ("accuracy", polyds.adapt(mesh, problem, 2, tolerance=0.5)),
+        "eigenmodes": ("spectra", polyds.eigenmodes(mesh, polyds.Problem(), 1)),
+        "assemble": ("spectra", polyds.assemble(mesh, problem)),
+        "trace": ("flow", mixed.trace([[0.3, 0.4]])[0]),
+    }
+    for function, (page, result) in results.items():
+        for name in sorted((documented | _documented(page)) & set(dir(result))):
+            yield f"{function} gives .{name}"
+            if inspect.ismethod(member := getattr(result, name)):
+                yield from _signature(f"{function}().{name}", member)
+    yield from (f"adapt gives a history with {key}" for key in results["adapt"][1].history[0])
+
+
+def _documented(page):
+    return set(re.findall(r"`(\w+)", (MANUAL / f"{page}.md").read_text(encoding="utf-8")))
 
 
 def _signature(name, function):

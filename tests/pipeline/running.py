@@ -72,11 +72,11 @@ def plan_of(folder, config):
         return Plan([config], {}, None)
 
 
-def _make(task):
+def make(task):
     if all(Path(file).exists() for file in task.outputs):
         return
     for earlier in task.needs.values():
-        _make(earlier)
+        make(earlier)
     log = Path(paths.log(task.step, Path(task.receipt.path).stem))
     for file in [*task.outputs, log]:
         Path(file).parent.mkdir(parents=True, exist_ok=True)
@@ -90,9 +90,9 @@ def run_here(folder, config):
     """
     plan = plan_of(folder, config)
     with chdir(folder):
-        _make(plan.report())
+        make(plan.report())
         for study, options in plan.studies.items():
             for family in plan.config.families_of(study) if options.vtk else []:
-                _make(plan.collection(study, family))
+                make(plan.collection(study, family))
     assert "Nothing to be done" in snakemake(folder, config)
     return folder / "results"

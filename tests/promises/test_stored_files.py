@@ -2,18 +2,19 @@
 
 import json
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 import pyvista
-from support import DATA, METHODS, rows_of
+from freeze import mesh_values, run_project, solution_values
+from support import DATA, METHODS, expect_warnings, rows_of
 
 import polyds
 
 RELEASE = DATA / "release_0.1.0"
 VALUES = json.loads((RELEASE / "values.json").read_text(encoding="utf-8"))
+SECOND = DATA / "release_0.2.0"
+SECOND_VALUES = json.loads((SECOND / "values.json").read_text(encoding="utf-8"))
 POINTS = np.random.default_rng(0).random((50, 2))
 
 
@@ -71,18 +72,59 @@ def test_meshes_from_files_keep_their_names(name):
     assert mesh.boundaries["inlet"].tolist() == [[0, 3]]
 
 
-def test_a_project_made_by_init_runs_and_writes_all_that_it_did(tmp_path):
-    project = shutil.copytree(RELEASE / "project", tmp_path / "project")
-    command = [sys.executable, "-m", "snakemake", "--cores", "2"]
-    run = subprocess.run(command, cwd=project, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr[-4000:]
-    written = VALUES["project"]
+def assert_close(found, stored, tolerance=1e-9):
+    for key, value in stored.items():
+        assert found[key] == pytest.approx(np.array(value), rel=tolerance, abs=tolerance), key
+
+
+@pytest.mark.parametrize("name", ["site.vtu", "site_ds.npz"])
+def test_a_mesh_of_format_2_keeps_its_curves_wells_lines_and_barriers(name):
+    mesh, stored = polyds.read_mesh(SECOND / "solutions" / name), SECOND_VALUES["solutions"]
+    assert_close(mesh_values(mesh), stored["site_ds"]["mesh"])
+    assert mesh.areas.sum() == pytest.approx(1 + np.pi * (0.5**2 / 2 - 0.08**2), rel=1e-9)
+    problem = polyds.load_solution(SECOND / "solutions/site_ds.npz").problem
+    solved = polyds.solve(mesh, problem, "ds", 2)
+    assert_close(solution_values(solved), stored["site_ds"]["solution"])
+
+
+@expect_warnings
+@pytest.mark.parametrize("name", SECOND_VALUES["solutions"])
+def test_solutions_of_format_2(name, tmp_path):
+    values = SECOND_VALUES["solutions"][name]
+    stored = polyds.load_solution(SECOND / f"solutions/{name}.npz")
+    polyds.save_solution(tmp_path / "again.npz", stored)
+    for solution in (stored, polyds.load_solution(tmp_path / "again.npz")):
+        assert solution.time == values["time"]
+        assert_close(mesh_values(solution.mesh), values["mesh"])
+        assert_close(solution_values(solution), values["solution"])
+    given, run = (stored.mesh, stored.problem), (stored.method, stored.order)
+    if stored.time is None:
+        assert_close(solution_values(polyds.solve(*given, *run)), values["solution"])
+    else:
+        # Other steps may be taken, each within 1e-6 of the range of p; u is a derivative of that.
+        (solved,) = polyds.evolve(*given, [stored.time], *run)
+        assert_close(solution_values(solved), values["solution"], 1e-4)
+
+
+def run_and_compare(release, written, folder):
+    project = shutil.copytree(release / "project", folder / "project")
+    run_project(project)
     assert [name for name in written["files"] if not (project / name).exists()] == []
     for name, columns in written["columns"].items():
         header = (project / name).read_text(encoding="utf-8").partition("\n")[0].split(",")
         assert [column for column in header if column in columns] == columns
     for name, arrays in written["arrays"].items():
         assert set(arrays) <= set(pyvista.read(project / name).array_names)
+    return project
+
+
+def test_a_project_with_every_kind_of_study_writes_all_that_it_did(tmp_path):
+    run_and_compare(SECOND, SECOND_VALUES["project"], tmp_path)
+
+
+def test_a_project_made_by_init_runs_and_writes_all_that_it_did(tmp_path):
+    written = VALUES["project"]
+    project = run_and_compare(RELEASE, written, tmp_path)
     # The mesh that a seed gives may change, so only the regular family is compared.
     rows = rows_of(project / "results/poisson/convergence.csv")
     errors = [float(row["error"]) for row in rows if row["family"] == "staggered"]
