@@ -35,3 +35,7 @@ include: "rules/report.smk"
 
 onsuccess:
     RUN.print_summary()
+
+
+onerror:
+    RUN.report_failures()

@@ -15,7 +15,7 @@ from typing import Any
 
 from polyds.common.files import atomic
 from polyds.errors import ConfigError
-from polyds.pipeline import paths, workers
+from polyds.pipeline import failures, paths, workers
 from polyds.pipeline.config.choice import chosen_config, for_polyds
 from polyds.pipeline.jobs import SUBJECT, Task
 from polyds.pipeline.messages import escape_unprintable
@@ -79,16 +79,28 @@ class Run:
         return lambda wildcards: task_of(*_subject(wildcards)).job_file()
 
     def print_summary(self) -> None:
-        """Unless it is left from another config, as after a run for some other target."""
-        if self.plan.report().receipt.covers([paths.SUMMARY]):
-            escape_unprintable()
-            print(Path(paths.SUMMARY).read_text(encoding="utf-8"), flush=True)
+        _print_summary(self.plan.report())
+
+    def report_failures(self) -> None:
+        """If the run was to keep going and to end in a report, and the user did not stop it."""
+        workflow = self._workflow
+        if not workflow.execution_settings.keep_going or workflow.scheduler._user_kill:
+            return
+        if workflow.is_main_process and any(paths.REPORT in j.output for j in workflow.dag.jobs):
+            _print_summary(failures.report_failures(self.plan, workflow))
 
     def _check_late_config(self) -> None:
         files = self._workflow.configfiles
         late, self._files_seen = for_polyds(files[self._files_seen :]), len(files)
         if late:
             sys.exit(f"{late[0]}: move its `configfile:` line above the one that includes polyds")
+
+
+def _print_summary(report: Task) -> None:
+    """Unless it is left from another config, as after a run for some other target."""
+    if report.receipt.covers([paths.SUMMARY]):
+        escape_unprintable()
+        print(Path(paths.SUMMARY).read_text(encoding="utf-8"), flush=True)
 
 
 def _subject(wildcards: Any) -> list[str]:

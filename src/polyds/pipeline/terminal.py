@@ -42,7 +42,7 @@ class _Brief(logging.Filter):
             path, message = found
             if path not in self._failed:
                 # A local job has printed its message itself.
-                said = "" if self._workflow.local_exec else f"{message}\n"
+                said = "" if self._workflow.local_exec else f"error: {message}\n"
                 print(f"{said}That job's log is {path}", flush=True)
             self._failed.add(path)
             return False
@@ -50,15 +50,30 @@ class _Brief(logging.Filter):
         return not (event in _ROUTINE_EVENTS or text.startswith(_ROUTINE_LINES) or is_ours)
 
 
-def _own_error(logs: list[str]) -> tuple[str, str] | None:
-    """A job's log and the message that it ended with, unless it crashed or was killed."""
+def _after_last(marker: str, logs: list[str]) -> tuple[str, str] | None:
+    """The first log in which a line starts with `marker`, and all that follows the last such."""
     for path in logs:
         with suppress(OSError):
             text = "\n" + Path(path).read_text("utf-8", "replace")
-            _, marker, message = text.rpartition("\nerror: ")
-            if marker:
-                return path, f"error: {message.strip()}"
+            _, found, rest = text.rpartition(f"\n{marker}")
+            if found:
+                return path, rest
     return None
+
+
+def _own_error(logs: list[str]) -> tuple[str, str] | None:
+    """A job's log and the message that it ended with, unless it crashed or was killed."""
+    found = _after_last("error: ", logs)
+    return found and (found[0], found[1].strip())
+
+
+def last_error(logs: list[str]) -> str | None:
+    """A job's own message, or else the exception at the end of its traceback."""
+    if found := _own_error(logs):
+        return found[1]
+    found = _after_last("Traceback (most recent call last):\n", logs)
+    lines = found[1].splitlines() if found else []
+    return next((line for line in lines if not line.startswith(" ")), None)
 
 
 def shorten_output(workflow: Any) -> None:

@@ -148,6 +148,9 @@ class Plan(SolvePlan):
                 self._study(name) | {"pictures": self._pictured_levels(name)}
                 for name in self.studies
             ],
+            # A run that fails fills these in.
+            "failures": [],
+            "missing": [],
         }
         outputs = [paths.REPORT, paths.SUMMARY, paths.PROVENANCE]
         return Task("write_report", description, outputs, outputs_of(tables + pictures) | figures)

@@ -11,6 +11,7 @@ import yaml
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job
 from polyds.pipeline.report import answers, tables
+from polyds.pipeline.report.failures import failure_notes
 from polyds.pipeline.report.layouts import when
 from polyds.pipeline.report.names import Names
 from polyds.pipeline.report.results import Row, StudyResults
@@ -32,7 +33,7 @@ def html(job: Job, meshes: list[Row], studies: list[Study]) -> str:
     )
     environment.filters |= {"embedded": _embedded, "yaml": _yaml}
     environment.globals |= {"plots": _plots, "budget": _budget, "most_rows": _REPORT_ROWS}
-    environment.globals["repairs"] = repairs(job, meshes)
+    environment.globals |= {"repairs": repairs(job, meshes), "failures": failure_notes(job)}
     return environment.get_template("report.html.j2").render(
         job=job,
         meshes=meshes,
@@ -88,6 +89,10 @@ def summary(job: Job, meshes: list[Row], studies: list[Study]) -> str:
         f"Warning for {results.name}, {text}" for results, _ in studies for text in results.warnings
     ]
     parts += ["\n".join(lines) for lines in (repairs(job, meshes), warnings) if lines]
+    parts += [
+        f"{heading}\n" + textwrap.indent("\n".join(lines), "  ")
+        for heading, lines in failure_notes(job).items()
+    ]
     files = {
         "Report": paths.REPORT,
         "Meshes": f"{paths.mesh('<family>', '<level>', 'vtu')} and {paths.REGULARITY_CSV}",
