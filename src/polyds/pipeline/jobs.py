@@ -23,7 +23,7 @@ _NUMERICS = (*_MESHING, "linalg", "elements", "problem", "discrete", "solution",
 _REPORTING = ("common", "pipeline/report", "pipeline/steps/summaries.py")
 # For each step: its module under `steps/`, and the other code that its result depends on.
 STEPS = {
-    "generate_mesh": ("meshing", _MESHING),
+    "generate_mesh": ("meshing", (*_MESHING, "pipeline/steps/chords.py")),
     "measure_regularity": ("regularity", ("mesh",)),
     "solve_level": ("solving", (*_NUMERICS, "pipeline/steps/studies")),
     "export_level": ("export", _NUMERICS),

@@ -14,6 +14,7 @@ from polyds.pipeline.report import answers, tables
 from polyds.pipeline.report.failures import failure_notes
 from polyds.pipeline.report.layouts import when
 from polyds.pipeline.report.names import Names
+from polyds.pipeline.report.outlines import outline_notes
 from polyds.pipeline.report.results import Row, StudyResults
 from polyds.pipeline.report.table_formats import Table, as_text
 from polyds.version import __version__
@@ -34,6 +35,7 @@ def html(job: Job, meshes: list[Row], studies: list[Study]) -> str:
     environment.filters |= {"embedded": _embedded, "yaml": _yaml}
     environment.globals |= {"plots": _plots, "budget": _budget, "most_rows": _REPORT_ROWS}
     environment.globals |= {"repairs": repairs(job, meshes), "failures": failure_notes(job)}
+    environment.globals["outline_notes"] = outline_notes
     return environment.get_template("report.html.j2").render(
         job=job,
         meshes=meshes,
@@ -84,6 +86,7 @@ def summary(job: Job, meshes: list[Row], studies: list[Study]) -> str:
     parts = []
     for results, names in studies:
         found = [as_text(_shortened(table)) for table in answers.answer_tables(results, names)]
+        found += outline_notes(results, meshes, last_levels=True)
         parts.append(f"Study {results.name}\n" + textwrap.indent("\n".join(found), "  "))
     warnings = [
         f"Warning for {results.name}, {text}" for results, _ in studies for text in results.warnings

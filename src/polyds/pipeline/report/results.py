@@ -109,12 +109,13 @@ class StudyResults:
             own: dict[str, list[Row]] = defaultdict(list)
             for level in options["levels"]:
                 content = read_json(paths.measures(name, family, level))
-                case = content["config"].get("case", {"level": level})
+                case = content["config"].get("case", {"level": level, "mesh": level})
                 values = {key: case["parameters"][key] for key in self.swept}
                 levels[family, paths.described(values)] += 1
                 shared = {
                     "family": family,
                     "level": case["level"],
+                    "mesh": case["mesh"],
                     "parameters": values,
                     "combination": paths.described(values),
                     "rate": None,

@@ -13,6 +13,7 @@ from polyds.mesh.mesh import Mesh
 from polyds.pipeline import paths
 from polyds.pipeline.config import plugins
 from polyds.pipeline.jobs import Job
+from polyds.pipeline.steps.chords import chord_notes
 
 _DISTORTION = 0.8
 
@@ -34,6 +35,8 @@ def make_mesh(generator: str, reflect: list[str], **keys: Any) -> Mesh:
     """One mesh, from the keys of one level."""
     if generator == "voronoi":
         mesh = voronoi_mesh(**keys)
+        if not keys.get("curved", True):
+            mesh.notes += chord_notes(mesh, keys)
     elif generator == "file":
         mesh = read_mesh(keys.pop("files"), **keys)
     elif ":" in generator:
