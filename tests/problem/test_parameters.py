@@ -1,7 +1,6 @@
 """A problem with parameters is the one with their values written out."""
 
 import pytest
-from support import staggered
 
 import polyds
 from polyds.errors import ProblemError
@@ -23,7 +22,8 @@ def problem(k, cut, **keys):
 def test_in_every_formula_and_in_a_stored_solution(tmp_path):
     given = problem("k", "x2d", parameters={"k": -2, "x2d": 0.25})
     solution, written = (
-        polyds.solve(staggered(4), own) for own in (given, problem("(-2)", "0.25"))
+        polyds.solve(polyds.structured_mesh("squares", 4), own)
+        for own in (given, problem("(-2)", "0.25"))
     )
     polyds.save_solution(tmp_path / "s.npz", solution)
     loaded = polyds.load_solution(tmp_path / "s.npz")

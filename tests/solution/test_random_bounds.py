@@ -6,6 +6,7 @@ from support import circle
 
 import polyds
 from polyds import Problem, error_bound, solve
+from polyds.discrete.switches import with_vertices_at_switches
 
 SQUARE = {"rectangle": [-1, -1, 1, 1]}
 KINDS = ["polygon", "disc", "hole", "inclusion", "river", "barrier", "well"]
@@ -136,6 +137,7 @@ def true_error(solution, rules, exact, diffusion, reaction, alpha):
 def bound_and_error(seed):
     mesh, rules, keys, functions = random_case(seed)
     rng, problem = np.random.default_rng([seed, 1]), Problem(boundary=rules, **keys)
+    mesh, problem = with_vertices_at_switches(mesh, problem, 10**4)
     order, method = int(rng.integers(1, 5)), str(rng.choice(["mixed_full", "mixed_reduced"]))
     mixed_order = max(order + int(rng.integers(-1, 2)), int(method == "mixed_reduced"))
     solution = solve(mesh, problem, "ds", order)

@@ -152,4 +152,6 @@ def test_longitudes_and_latitudes_are_projected():
         {"where": f"x < {west}", "dirichlet": 1},
         {"where": f"x > {east}", "dirichlet": 0, "name": "out"},
     ]
-    assert solve(mesh, Problem(boundary=rules)).boundary_flux("out") == pytest.approx(1, rel=0.02)
+    with pytest.warns(polyds.PolydsWarning, match="switches inside an edge"):
+        solution = solve(mesh, Problem(boundary=rules))
+    assert solution.boundary_flux("out") == pytest.approx(1, rel=0.02)

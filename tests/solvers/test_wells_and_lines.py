@@ -200,4 +200,5 @@ def test_a_condition_that_meets_only_the_ends_of_a_river_is_questioned():
     with pytest.warns(polyds.PolydsWarning, match="band inside the domain.*`inner_lines`"):
         solve(lloyd(400), Problem(boundary={"where": "abs(x - 0.5) < 0.03", "dirichlet": 1}))
     for where in ("y > 0.99 and abs(x - 0.5) < 0.05", "x + y < 0.2"):
-        solve(lloyd(400), Problem(boundary={"where": where, "dirichlet": 1}))
+        with pytest.warns(polyds.PolydsWarning, match="switches inside an edge"):
+            solve(lloyd(400), Problem(boundary={"where": where, "dirichlet": 1}))

@@ -42,8 +42,16 @@ def outline_of(mesh: Mesh) -> Outline:
     exposed = np.arange(len(corners)) < len(mesh.boundary_corners)
     for name in mesh.features:
         exposed &= ~named[name]
-    points = mesh.side_points(corners, np.array([-1.0, 0.0, 1.0]))[0]
-    return Outline(points[:, ::2], points[:, 1], mesh.bounds, named, exposed)
+    pairs, (is_curved, own) = mesh.side_pairs(corners), mesh.side_bulges.find(corners)
+    bulges = np.zeros((len(corners), *own.shape[1:]))
+    bulges[is_curved] = own
+    # Where the boundary touches itself, two edges start at one vertex, and neither follows.
+    starts, starting = pairs[exposed, 0], np.full(len(mesh.points), -1)
+    starting[starts] = np.flatnonzero(exposed)
+    for ends in pairs[exposed].T:
+        starting[np.flatnonzero(np.bincount(ends) > 1)] = -1
+    following = np.where(exposed, starting[pairs[:, 1]], -1)
+    return Outline(mesh.points[pairs], bulges, mesh.bounds, exposed, following, named)
 
 
 class Conditions:

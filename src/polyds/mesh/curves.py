@@ -54,11 +54,15 @@ class Curves:
         """The first curve of each edge."""
         return self[first_of_each_edge(self.pairs)]
 
-    def halves(self, middles: Array) -> "Curves":
-        """The first halves and then the second ones, which meet at these new vertices."""
-        z, middle = bulge_nodes(), (modes_at(np.zeros(1))[0] @ self.bulges)
-        first = modes_at((z - 1) / 2)[0] @ self.bulges - middle * (1 + z[:, None]) / 2
-        second = modes_at((z + 1) / 2)[0] @ self.bulges - middle * (1 - z[:, None]) / 2
+    def halves(self, middles: Array, at: Array | None = None) -> "Curves":
+        """The first halves and then the second ones, which meet at these new vertices.
+
+        They meet at z = 0, or each curve's at its own z in `at`.
+        """
+        z, cut = bulge_nodes(), np.zeros(1) if at is None else at[:, None]
+        middle, rising, falling = modes_at(cut)[0] @ self.bulges, (1 + z) / 2, (1 - z) / 2
+        first = modes_at(cut * rising - falling)[0] @ self.bulges - middle * rising[:, None]
+        second = modes_at(cut * falling + rising)[0] @ self.bulges - middle * falling[:, None]
         start, end = self.pairs.T
         pairs = np.column_stack([np.append(start, middles), np.append(middles, end)])
         return Curves(pairs, fit_bulges(z, np.concatenate([first, second])))

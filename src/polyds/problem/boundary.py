@@ -1,12 +1,13 @@
 """Boundary rules: which edges each one selects, and its data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from polyds.common.arrays import SIDES, Array, length
+from polyds.common.arrays import SIDES, Array, format_point, length
 from polyds.common.names import check_keys, shorten, suggest
 from polyds.errors import ProblemError
 from polyds.problem.arguments import variables_in
@@ -15,10 +16,18 @@ from polyds.problem.equation import Equation
 from polyds.problem.fields import Field, MeshLike, Places, constant_field
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.formulas.functions import PRESSURE
-from polyds.problem.function_field import FunctionField
+from polyds.problem.where.condition import Test, read_condition
+from polyds.problem.where.edges import Edges
+from polyds.problem.where.search import Switch, find_switches
 
 KINDS = ("dirichlet", "flux", "robin", "total_flux")
-_SHARE_OF_EXTENT = 1e-6
+_MOST_PLACES = 4
+_FAULTS = {
+    "inside": "switches inside an edge, at",
+    "middle": "has another answer at the middle of an edge than on the rest of it, at",
+    "unclear": "is too close to call, or switches too often, along the edge from",
+}
+SWITCH_HINT = "Put a vertex there, as a point of the domain's outline, or use `adapt`, which does"
 INNER_LINES_HINT = (
     ". A condition is tested on the outer boundary only; for a river or a drain, give the mesh "
     "`inner_lines`, and use that name"
@@ -26,52 +35,84 @@ INNER_LINES_HINT = (
 
 
 @dataclass(frozen=True)
-class Outline:
+class Outline(Edges):
     """The edges on which rules can act: those of the boundary, and named ones inside the domain.
 
     Attributes:
-        ends, middles: (edges, 2, 2) and (edges, 2).
-        bounds: of the whole mesh, (2, 2).
         named: a mask for each name.
-        exposed: a mask of those that `all`, a side or a condition can match. Wells, inner lines
-            and barriers are matched by name only.
+
+    `wheres` in its methods are the `where` of rules by their keys, of which the first match wins.
     """
 
-    ends: Array
-    middles: Array
-    bounds: Array
     named: Mapping[str, Array]
-    exposed: Array
+    _conditions: dict[int, tuple[Any, Test, bool]] = field(default_factory=dict, init=False)
 
     def select(self, where: Any, key: str) -> Array:
-        """A mask of the edges that a side, a name, a condition or a list of them selects."""
-        if isinstance(where, list | tuple):
-            masks = [self.select(item, key) for item in where]
-            return np.any([np.zeros(len(self.ends), bool), *masks], axis=0)
-        if not callable(where) and str(where) in self.named:
-            return self.named[str(where)]
-        return self._by_place(where, key) & self.exposed
+        """A mask of the edges that a side, a name, a condition or a list of them selects.
 
-    def _by_place(self, where: Any, key: str) -> Array:
-        x, y = self.middles.T
-        if callable(where):
-            at = Places(x[:, None], y[:, None], np.zeros(len(x), dtype=int))
-            return FunctionField(key, where, ()).values(at)[:, 0] != 0
-        where, bounds = str(where), self.bounds
-        if where == "all":
-            return np.ones(len(x), dtype=bool)
-        slack = _SHARE_OF_EXTENT * np.ptp(bounds, axis=0) + 4 * np.spacing(np.abs(bounds).max())
-        if where in SIDES:
-            axis, end = SIDES[where]
-            offsets = np.abs(self.ends[:, :, axis] - bounds[end, axis]).max(axis=1)
+        A condition is tested at each edge's middle.
+        """
+        return self._test(where, key, np.arange(len(self)), np.zeros((len(self), 1)))[0]
+
+    def switches(self, wheres: Mapping[str, Any]) -> list[Switch]:
+        if not any(self._conditions_in(where) for where in wheres.values()):
+            return []
+        return find_switches(self, [partial(self._test, w, key) for key, w in wheres.items()])
+
+    def describe_switch(self, wheres: Mapping[str, Any], among: Array | None = None) -> str:
+        """Where a condition does not hold on whole edges, of all or of a mask; empty if nowhere."""
+        found = [s for s in self.switches(wheres) if s.kind != "at vertex"]
+        found = [switch for switch in found if among is None or among[switch.row]]
+        if not found:
+            return ""
+        first = found[0]
+        alike = [s for s in found if (s.number, s.kind) == (first.number, first.kind)]
+        places = ", ".join(format_point(switch.point) for switch in alike[:_MOST_PLACES])
+        if len(alike) > _MOST_PLACES:
+            places += f" and {len(alike) - _MOST_PLACES} more"
+        return f"{list(wheres)[first.number]} {_FAULTS[first.kind]} {places}"
+
+    def describe_untraced(self, wheres: Mapping[str, Any]) -> str:
+        for key, where in wheres.items():
+            if not all(self._read(item, key)[1] for item in self._conditions_in(where)):
+                return f"{key} is a function that cannot be traced, and may switch inside an edge"
+        return ""
+
+    def _conditions_in(self, where: Any) -> list[Any]:
+        if isinstance(where, list | tuple):
+            return [found for item in where for found in self._conditions_in(item)]
+        is_one = callable(where) or (is_condition(str(where)) and str(where) not in self.named)
+        return [where] * is_one
+
+    def _read(self, where: Any, key: str) -> tuple[Test, bool]:
+        # By identity, as one text may have two sets of parameters. Keeping it keeps its id.
+        if id(where) not in self._conditions:
+            self._conditions[id(where)] = where, *read_condition(where, key, self)
+        return self._conditions[id(where)][1:]
+
+    def _test(self, where: Any, key: str, rows: Array, z: Array) -> tuple[Array, Array]:
+        if isinstance(where, list | tuple):
+            masks = [np.array(self._test(item, key, rows, z)) for item in where]
+            surely, possibly = np.any([np.zeros((2, len(rows)), bool), *masks], axis=0)
+        elif self._conditions_in(where):
+            surely, possibly = np.array(self._read(where, key)[0](rows, z)) & self.exposed[rows]
+        else:
+            surely = possibly = self._by_name(str(where), key)[rows]
+        return surely, possibly
+
+    def _by_name(self, name: str, key: str) -> Array:
+        if name in self.named:
+            return self.named[name]
+        if name == "all":
+            return self.exposed
+        if name in SIDES:
+            axis, end = SIDES[name]
+            offsets = np.abs(self.ends[:, :, axis] - self.bounds[end, axis]).max(axis=1)
             spans = np.abs(self.ends[:, 1, axis] - self.ends[:, 0, axis])
             along = spans < 0.5 * length(self.ends[:, 1] - self.ends[:, 0])
-            return (offsets <= slack[axis]) & along
-        if is_condition(where):
-            # Strict comparisons stay exact, so that `x < 1e-12` holds on x = 0.
-            return Formula.parse(where, key)(x, y, slack.min()) > 0
+            return (offsets <= self.slack[axis]) & along & self.exposed
         valid = ["all", *SIDES, *self.named]
-        raise ProblemError(f"{key}: the mesh has no boundary '{where}'. {suggest(where, valid)}")
+        raise ProblemError(f"{key}: the mesh has no boundary '{name}'. {suggest(name, valid)}")
 
 
 def is_condition(where: str) -> bool:
@@ -135,7 +176,7 @@ class Rule:
         if self._value is not None:
             return given
         keys = ["exact"] if self.kind == "dirichlet" else ["exact", "exact_gradient"]
-        return given + [field for key in keys for field in equation.fields(key)]
+        return given + [part for key in keys for part in equation.fields(key)]
 
     def pressure(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
         """The g of a Dirichlet or Robin rule; for the word `exact`, the exact p."""
@@ -178,11 +219,22 @@ def _sample(field: Field, at: Places) -> Array:
     return np.broadcast_to(field(at), at.x.shape)
 
 
+def wheres_of(rules: Sequence[Rule]) -> dict[str, Any]:
+    return {f"{rule.key}.where": rule.where for rule in rules}
+
+
 def assign_rules(rules: Sequence[Rule], outline: Outline) -> Array:
     """For each boundary edge, the first rule that matches it, or −1."""
     owners = np.full(len(outline.ends), -1)
     for number, rule in enumerate(rules):
         matched = outline.select(rule.where, f"{rule.key}.where")
+        if not (matched & (owners < 0)).any():
+            for switch in outline.switches(wheres_of(rules[: number + 1])):
+                if switch.number == number:
+                    raise ProblemError(
+                        f"{rule.key}.where: {rule.name!r} matches no edge, but only a part of one, "
+                        f"near {format_point(switch.point)}. {SWITCH_HINT}"
+                    )
         if not matched.any():
             raise ProblemError(
                 f"{rule.key}.where: {rule.name!r} matches no edge of the boundary"

@@ -80,6 +80,13 @@ def select_edges(problem: Problem, outline: Outline, where: Any) -> Array:
     return chosen
 
 
+def cut_edges(problem: Problem, outline: Outline, where: Any, is_open: Array) -> str:
+    """Where `select_edges` takes all or none of an open edge, of which `where` means a part."""
+    if isinstance(where, str) and where in [rule.label for rule in problem.rules]:
+        return ""
+    return outline.describe_switch({"the condition": where}, is_open)
+
+
 def by_name(problem: Problem, outline: Outline, edge_fluxes: Array) -> dict[str, float]:
     edges = edges_by_name(problem, outline)
     return {name: float(edge_fluxes[own].sum()) for name, own in edges.items()}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from polyds.common.arrays import Array
+from polyds.common.progress import warn
 from polyds.discrete.conditions import outline_of
 from polyds.discrete.function import DiscreteFunction
 from polyds.errors import ProblemError
@@ -13,7 +14,7 @@ from polyds.mesh.mesh import Mesh
 from polyds.problem.problem import Problem
 from polyds.solution.dataset import solution_grid
 from polyds.solution.flow.stream import stream_function
-from polyds.solution.fluxes import select_edges
+from polyds.solution.fluxes import cut_edges, select_edges
 from polyds.solution.result import Result
 
 if TYPE_CHECKING:
@@ -88,8 +89,11 @@ class Solution:
 
     def boundary_flux(self, where: Any = "all") -> float:
         """∫ u·ν, outward, over the edges that `where` selects, or over the rule of that `name`."""
-        chosen = select_edges(self.problem, outline_of(self.mesh), where)
-        return float(self._result.edge_fluxes[chosen].sum())
+        outline, fluxes = outline_of(self.mesh), self._result.edge_fluxes
+        chosen = select_edges(self.problem, outline, where)
+        if fault := cut_edges(self.problem, outline, where, fluxes != 0):
+            warn(f"boundary_flux: {fault}, but an edge counts whole or not at all, by its middle")
+        return float(fluxes[chosen].sum())
 
     def integral(self) -> float:
         """∫ p over the domain."""

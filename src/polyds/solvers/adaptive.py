@@ -11,6 +11,7 @@ from polyds.common.arrays import Array
 from polyds.common.limits import ORDERS, check_order, is_integer
 from polyds.common.progress import log, warn
 from polyds.common.threads import serial_blas
+from polyds.discrete.switches import with_vertices_at_switches
 from polyds.errors import SolverError
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.refinement.refine import Refinement
@@ -73,6 +74,7 @@ def adapt(
         raise SolverError(f"max_cells: expected a whole number from 1, not {max_cells!r}")
     methods = [("ds", order), ("mixed_full", min(order, ORDERS["mixed_full"][-1]))]
     options = formulation, lines, s, solver, threads, split_bad_cells
+    mesh, problem = with_vertices_at_switches(mesh, problem, max_cells)
     state = first = Refinement.of(mesh, _arrays_of(problem, mesh))
     marker, history = Marker(order, state, max_cells), list[dict[str, Any]]()
     while True:

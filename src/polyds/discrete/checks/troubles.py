@@ -1,7 +1,6 @@
 """Warnings before a solve: bad cells, and data that the mesh cannot follow."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -13,8 +12,9 @@ from polyds.discrete.rough import coefficients
 from polyds.discrete.space import Space
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.regularity import POOR_SIGMA
-from polyds.problem.boundary import INNER_LINES_HINT, is_condition
+from polyds.problem.boundary import INNER_LINES_HINT, SWITCH_HINT, is_condition, wheres_of
 from polyds.problem.equation import Equation
+from polyds.problem.where.condition import holds_at
 
 LEAST_THRESHOLD, _GREATEST_THRESHOLD = 1e-8, 1e-4
 _FEW_EDGES = 6
@@ -29,7 +29,7 @@ def find_troubles(discretization: Discretization, with_storage: bool) -> list[st
         discretization.source.trouble,
         _rough_coefficients(space, equation, with_storage),
         _rough_rules(discretization),
-        *_stray_edges(discretization),
+        *(list(_stray_edges(discretization)) or [_switch(discretization)]),
         *extreme_coefficients(space, equation),
         _poor_shape(space.mesh),
     ]
@@ -85,6 +85,13 @@ def _rough_rules(discretization: Discretization) -> str | None:
     return coefficients.describe(misfits, "edge(s)", "put a vertex at a jump, or refine there")
 
 
+def _switch(discretization: Discretization) -> str:
+    wheres = wheres_of(discretization.problem.rules)
+    if fault := discretization.conditions.outline.describe_switch(wheres):
+        return f"{fault}, but each edge takes the rule of its middle. {SWITCH_HINT}"
+    return ""
+
+
 def _stray_edges(discretization: Discretization) -> Iterator[str]:
     """A condition that holds along a band across the domain matches only at its ends."""
     mesh, conditions = discretization.mesh, discretization.conditions
@@ -93,15 +100,10 @@ def _stray_edges(discretization: Discretization) -> Iterator[str]:
         if not rule.has_condition or not 0 < len(corners) <= _FEW_EDGES:
             continue
         middles = mesh.points[mesh.edges].mean(axis=1)
-        everywhere = replace(
-            conditions.outline,
-            middles=middles,
-            ends=mesh.points[mesh.edges],
-            exposed=np.ones(len(middles), bool),
-            named={},
-        )
+        slack = conditions.outline.slack.min()
         wheres = [w for w in rule.wheres if callable(w) or is_condition(str(w))]
-        band = middles[everywhere.select(wheres, rule.key)]
+        masks = [holds_at(where, rule.key, middles[:, None], slack)[:, 0] for where in wheres]
+        band = middles[np.any(masks, axis=0)]
         if len(band) < 3 * len(corners):
             continue
         # The band's length and width, along its principal axes.

@@ -35,6 +35,10 @@ def flux_bounds(ds_solution: Solution, mixed_solution: Solution, where: Any) -> 
         chosen = fluxes.select_edges(ds_solution.problem, flow.conditions.outline, where)
     except ProblemError as error:
         raise ProblemError(str(error).replace("boundary_flux", "flux_bounds", 1)) from None
+    outline = flow.conditions.outline
+    fault = fluxes.cut_edges(ds_solution.problem, outline, where, flow.is_open)
+    if fault := fault or outline.describe_untraced({"the condition": where}):
+        raise ProblemError(f"flux_bounds: no interval is proven, since {fault}")
     return flow.through(chosen, where)
 
 

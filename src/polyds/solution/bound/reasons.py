@@ -6,6 +6,7 @@ from polyds.common.arrays import Array, format_point
 from polyds.discrete.conditions import Conditions
 from polyds.discrete.rough import coefficients
 from polyds.discrete.rough.patches import Patches, survey_sides
+from polyds.discrete.switches import describe_switch
 from polyds.solution.bound.cells import CellTerms
 from polyds.solution.bound.conformity import Lifts
 from polyds.solution.bound.edges import EdgeTerms
@@ -22,7 +23,7 @@ def of_problem(ds: Result, cells: CellTerms) -> str:
         return "the problem is not steady"
     if ds.problem.using("p"):
         return "the problem is nonlinear"
-    if reason := point_source(ds):
+    if reason := point_source(ds) or describe_switch(mesh, ds.problem):
         return reason
     if not equation.is_symmetric:
         return "the problem has convection"
