@@ -101,6 +101,7 @@ def test_a_sudden_start(method):
         {"source": "where(t > 700 and t < 700.5, 4, 0)"},
         {"source": "200 * where(mod(t, 250) < 0.25 and x < 0.01, 1, 0)"},
         {"source": "2/sqrt(pi) * exp(-(t - 432.1)^2)"},
+        {"source": "2/sqrt(pi) * exp(-(t - 432.1 - x)^2)"},
         {"source": lambda x, y, t: np.where((t > 3) & (t < 5), 1.0, 0.0)},
         {"point_sources": {"pump": {"at": [0.3, 0.4], "rate": "where(t < 2, 1, 0)"}}},
         {"boundary": {"where": "left", "flux": "-max(0, 2 - abs(t - 40)) / 2"}},
@@ -111,6 +112,36 @@ def test_no_pulse_is_missed(keys):
     problem = Problem(**{"boundary": SEALED, "storage": 2, **keys})
     (last,) = evolve(staggered(3), problem, [999], "mixed_full", 1, 1e-4)
     assert last.integral() == pytest.approx(1, rel=3e-4)
+
+
+DAYS, RAIN = [0, 99, 100, 101, 229, 230, 231, 365], [0, 0, 50, 0, 0, 50, 0, 0]
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        lambda x, y, t: np.interp(t, DAYS, RAIN) + 0 * x,
+        lambda x, y, t: float(np.interp(float(t), DAYS, RAIN)),
+        lambda x, y, t: 50.0 if int(t) in (100, 230) else 0.0,
+    ],
+)
+def test_a_series_in_a_function_is_followed(source):
+    (last,) = evolve(bar(1, 1), Problem(source=source, boundary=SEALED), [365], order=1)
+    assert last.integral() == pytest.approx(100, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("length", "words"), [(1e-5, "no sample shows a change"), (0.1, "a pulse about that short")]
+)
+def test_a_pulse_that_samples_may_miss_is_warned_of(length, words):
+    problem = Problem(source=lambda x, y, t: float(0 < float(t) - 100 < length), boundary=SEALED)
+    with pytest.warns(polyds.PolydsWarning, match=f"source: .* cannot be traced.*{words}"):
+        evolve(bar(1, 1), problem, [365], order=1)
+
+
+def test_a_function_that_takes_t_and_never_reads_it_is_quiet():
+    problem = Problem(source=lambda x, y, t: float(np.size(x) > 0), boundary=SEALED)
+    assert evolve(bar(1, 1), problem, [2], order=1)[0].integral() == pytest.approx(2)
 
 
 def test_an_output_at_a_switch_is_from_before_it():

@@ -228,7 +228,43 @@ class MixedTables(Tables):
         return self._lifted(np.concatenate([inside, on_edges], axis=2), 0)
 
 
-def tabulate(space: Space, equation: Equation, batch: CellBatch) -> Tables:
+class ExpandedTables(MixedTables):
+    """The expanded form of Arbogast, Wheeler and Yotov, for an equation without c.
+
+    g = −∇p lies in the space of u, and u is the projection of D g + b p. A cell then conducts as
+    the mean of D does. With the mean of D⁻¹, its driest point would hold back a wetting front.
+    """
+
+    def __init__(self, space: Space, batch: CellBatch) -> None:
+        super().__init__(space, batch, is_nonlinear=True)
+        one = np.ones(self.weights.shape)
+        self._unit = Terms(Tensor(one, None, one), None, None, None)
+        self._flux_mass = _tensor_inner(self._vectors, self._unit.diffusion, self.weights)
+
+    def matrices(self, terms: Terms) -> Array:
+        system = super().matrices(self._unit._replace(reaction=terms.reaction))
+        u = slice(0, self._basis.size)
+        system[:, u, u] = 0.0
+        system[:, u] += self._flux_mass @ self._descent(terms)
+        return system
+
+    def gradient(self, local: Array, terms: Terms) -> Array:
+        return -combine((self._descent(terms) @ local[:, :, None])[..., 0], self._vectors)
+
+    def _descent(self, terms: Terms) -> Array:
+        """From the unknowns to the coefficients of g: (cells, fluxes, unknowns)."""
+        basis, vectors = self._basis, self._vectors
+        moments = np.zeros((len(self.weights), basis.size, self.size))
+        moments[:, :, : basis.size] = self._flux_mass
+        if terms.velocity is not None:
+            columns, carried = self._carried(self._unit.diffusion, terms.velocity)
+            moments[:, :, columns] -= inner(_along(terms.velocity, vectors), carried, self.weights)
+        return np.linalg.solve(_tensor_inner(vectors, terms.diffusion, self.weights), moments)
+
+
+def tabulate(space: Space, equation: Equation, batch: CellBatch, in_time: bool = False) -> Tables:
+    if space.is_mixed and in_time and "diffusion" in equation.in_p and not equation.has_advection:
+        return ExpandedTables(space, batch)
     if space.is_mixed:
         return MixedTables(space, batch, bool(equation.in_p))
     return SerendipityTables(space, batch)

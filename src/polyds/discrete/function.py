@@ -1,5 +1,6 @@
 """A member of a discrete space, and its values."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from dataclasses import field as attribute
 
@@ -8,12 +9,17 @@ import numpy as np
 from polyds.common.arrays import Array, offsets_of
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.space import Space
+from polyds.errors import ProblemError
 from polyds.linalg.dense import combine
 from polyds.mesh.mesh import Mesh
 from polyds.problem.equation import Equation
 from polyds.problem.fields import Places
+from polyds.problem.tensor import Tensor
 
 _MOST_POINTS_PER_ROW = 32
+# Shares of the way to the cell's centre. The first leaves the boundary, on which D may vanish; the
+# others leave the strip in which a discrete p may have crossed a root of D(p).
+_INWARDS = (1e-6, 1e-3, 1e-2, 0.1, 0.3, 1.0)
 
 
 @dataclass(frozen=True)
@@ -34,13 +40,15 @@ class Sample:
 class DiscreteFunction:
     """The `equation` relates u to ∇p; `coefficients` are laid out as `space.offsets` says.
 
-    In time, `rate` has those of ∂p/∂t.
+    In time, `rate` has those of ∂p/∂t. If s depends on p, `storage_rate` (cells, monomials) is the
+    rate at which the stored amount grows, as a polynomial on each cell.
     """
 
     space: Space
     equation: Equation
     coefficients: Array
     rate: Array | None = attribute(default=None, kw_only=True)
+    storage_rate: Array | None = attribute(default=None, kw_only=True)
 
     @property
     def mesh(self) -> Mesh:
@@ -53,7 +61,9 @@ class DiscreteFunction:
         if not self.space.is_mixed:
             p, gradient = self.space.serendipity(batch).evaluate(local, points)
             at = at.with_p(p) if equation.in_p else at
-            return Sample(at, p, equation.flux(at, p, gradient), gradient, None)
+            u = -(self._diffusion(at, batch, points) @ gradient)
+            u = u + equation.velocity(at) * p[:, None] if equation.has_velocity else u
+            return Sample(at, p, u, gradient, None)
         basis = self.space.mixed(batch)
         if weights is None:
             # One curl and one radial field cost far less than tables of the whole basis.
@@ -69,9 +79,22 @@ class DiscreteFunction:
         p = combine(local[:, basis.size :], scalars)
         at = at.with_p(p) if equation.in_p else at
         carried = equation.velocity(at) * p[:, None] if equation.has_velocity else 0.0
-        gradient = equation.diffusion(at).inverse() @ (carried - u)
+        gradient = self._diffusion(at, batch, points).inverse() @ (carried - u)
         divergence = combine(basis.divergence(local[:, : basis.size]), scalars)
         return Sample(at, p, u, gradient, divergence)
+
+    def _diffusion(self, at: Places, batch: CellBatch, points: Array) -> Tensor:
+        """D at the places of these local points; where it is not definite, just inside the cell."""
+        equation = self.equation
+        with suppress(ProblemError):
+            return equation.diffusion(at)
+        shares = np.zeros(at.x.shape)
+        for share in _INWARDS if "diffusion" in equation.in_p else _INWARDS[:1]:
+            shares = np.where(equation.unchecked_diffusion(at).is_definite(), shares, share)
+            moved = points * (1 - shares[:, None])
+            at = batch.places(moved)
+            at = at.with_p(self._scalar(self.coefficients, batch, moved)) if equation.in_p else at
+        return equation.diffusion(at)
 
     def sample_at(self, at: Places) -> Sample:
         """The same at global places, whose cells must suit one batch."""
@@ -93,6 +116,9 @@ class DiscreteFunction:
         """s ∂p/∂t at the local points of a sample."""
         if self.rate is None:
             return 0.0
+        if self.storage_rate is not None:
+            monomials = batch.polygons.monomials(points, self.space.order)
+            return combine(self.storage_rate[batch.cells], monomials)
         return self.equation.storage(sample.at) * self._scalar(self.rate, batch, points)
 
     def _scalar(self, coefficients: Array, batch: CellBatch, points: Array) -> Array:

@@ -139,6 +139,8 @@ def result_content(result: "Result") -> dict[str, Any]:
             "time": result.time,
             "time_of_data": result.equation.moment.time,
             "rate": result.rate,
+            "storage_rate": result.storage_rate,
+            "p_range": np.array(result.equation.p_range),
         },
     }
 
@@ -172,6 +174,7 @@ def result_from(
     choices = Choices(stored["lines"], stored["s"])
     fans = stored.get("fans", np.empty(0, dtype=np.int64))
     equation = problem.on(mesh)
+    equation = equation.within(stored.get("p_range", equation.p_range))
     return Result(
         Space(mesh, stored["method"], stored["order"], choices, threads, fans),
         equation.at(replace(equation.moment, time=stored.get("time_of_data", 0.0))),
@@ -181,4 +184,5 @@ def result_from(
         stored["has_zero_mean"],
         time=stored.get("time"),
         rate=stored.get("rate"),
+        storage_rate=stored.get("storage_rate"),
     )

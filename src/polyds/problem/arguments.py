@@ -58,10 +58,34 @@ def variables_in(value: Any) -> set[str]:
     return set().union(*names) - {"x", "y"}
 
 
-def expressions_in_time(value: Any) -> list[Expression | None]:
-    """Those of a coefficient that may depend on t; None for a function that cannot be traced."""
+def expressions_in(value: Any, variable: str) -> list[Expression | None]:
+    """Those of a coefficient that may depend on t, or on p; None for a function without one."""
     return [
-        trace(item, ()) if callable(item) else parse(item)
+        expression
         for item in _formulas(value)
-        if "t" in variables_in(item)
+        if variable in variables_in(item)
+        for expression in (_traced(item) if callable(item) else [parse(item)])
     ]
+
+
+def _traced(function: Callable[..., Any]) -> list[Expression | None]:
+    """Each component, whether it gives a scalar, a vector or a tensor."""
+    for rank in range(3):
+        found = [trace(function, index) for index in np.ndindex((2,) * rank)]
+        if all(expression is not None for expression in found):
+            return found
+    return [None]
+
+
+def takes_arrays(value: Any, x: float, y: float) -> bool:
+    """Whether all functions of a coefficient do, as tried at this place."""
+    more = {"t": 0.0, "p": np.ones(2)}
+    try:
+        for function in filter(callable, _formulas(value)):
+            with np.errstate(all="ignore"):
+                function(
+                    np.full(2, x), np.full(2, y), **{k: more[k] for k in variables_of(function)}
+                )
+    except Exception:  # Any failure in the user's code only means that it gets fewer places.
+        return False
+    return True

@@ -1,6 +1,7 @@
 """s ∂p/∂t + ∇·u + c·∇p + a p = f with u = −D∇p + b p, on one mesh and at one moment."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from copy import copy
 from functools import cached_property, reduce
 from typing import Any
 
@@ -13,12 +14,25 @@ from polyds.problem.formulas.enclosure import Enclosure
 from polyds.problem.formulas.functions import PRESSURE, TIME
 from polyds.problem.tensor import Tensor
 
+UNBOUNDED = (-np.inf, np.inf)
+
 
 class Equation:
-    """Scalars come as (rows, points) and vectors as (rows, 2, points); an absent term is zero."""
+    """Scalars come as (rows, points) and vectors as (rows, 2, points); an absent term is zero.
 
-    def __init__(self, fields: Mapping[str, list[Field]], moment: Moment) -> None:
-        self.moment = moment
+    Attributes:
+        p_range: bounds on the true p. A discrete p overshoots them beside a layer, where D and s
+            need not make sense. So they see the bound, or D sees p mirrored in it if that makes
+            it greater.
+    """
+
+    def __init__(
+        self,
+        fields: Mapping[str, list[Field]],
+        moment: Moment,
+        p_range: tuple[float, float] = UNBOUNDED,
+    ) -> None:
+        self.moment, self.p_range = moment, p_range
         self._fields = {key: [field.at(moment) for field in own] for key, own in fields.items()}
         self.in_p = {key for key, own in fields.items() if any("p" in f.variables for f in own)}
         self.has_exact = "exact" in fields
@@ -30,7 +44,13 @@ class Equation:
         self.is_symmetric = not (self.has_velocity or self.has_advection)
 
     def at(self, moment: Moment) -> "Equation":
-        return Equation(self._fields, moment)
+        return Equation(self._fields, moment, self.p_range)
+
+    def within(self, p_range: Iterable[float]) -> "Equation":
+        low, high = map(float, p_range)
+        other = copy(self)
+        other.p_range = low, high
+        return other
 
     def with_source(self, key: str) -> "Equation":
         """With another coefficient in the place of the source."""
@@ -40,16 +60,41 @@ class Equation:
         """The derivative in p of each component of a coefficient."""
         return [field.derivative(PRESSURE)(at) for field in self._fields[key]]
 
+    def diffusion_slope(self, at: Places) -> Tensor:
+        """The derivative of `diffusion` in p."""
+        mirrored, signs = self._mirrored(at)
+        return Tensor.of([signs * slope for slope in self.slopes("diffusion", mirrored)])
+
+    def _mirrored(self, at: Places) -> tuple[Places, Array | float]:
+        """With the p that D sees, and the slope of that in p."""
+        if "diffusion" not in self.in_p:
+            return at, 1.0
+        p = self.moment.p(at)
+        nearest = np.clip(p, *self.p_range)
+        if (is_inside := nearest == p).all():
+            return at, 1.0
+        image = 2 * nearest - p
+        mirrored, field = np.clip(image, *self.p_range), self._fields["diffusion"][0]
+        # An overshoot that lowered D would trap what caused it.
+        is_raised = field.values(at.with_p(mirrored)) > field.values(at.with_p(nearest))
+        signs = np.where(is_inside, 1.0, -1.0 * (is_raised & (mirrored == image)))
+        return at.with_p(np.where(is_raised, mirrored, nearest)), signs
+
     def storage(self, at: Places) -> Array:
+        if "storage" in self.in_p:
+            at = at.with_p(np.clip(self.moment.p(at), *self.p_range))
         values = self._scalar("storage", at)
         if (values < 0).any():
             raise ProblemError(f"storage: is negative at {at.first(values < 0)}")
         return values
 
     def diffusion(self, at: Places) -> Tensor:
-        if at.p is None and "diffusion" in self.in_p:
-            at = at.with_p(self.moment.p(at))
-        return Tensor.evaluate(self._fields["diffusion"], at)
+        return Tensor.evaluate(self._fields["diffusion"], self._mirrored(at)[0])
+
+    def unchecked_diffusion(self, at: Places) -> Tensor:
+        """For places that may lie on the boundary, where D may vanish."""
+        at = self._mirrored(at)[0]
+        return Tensor.of([field.values(at) for field in self._fields["diffusion"]])
 
     def reaction(self, at: Places) -> Array:
         return self._scalar("reaction", at)
@@ -63,7 +108,7 @@ class Equation:
     def flux(self, at: Places, p: Array, gradient: Array) -> Array:
         """u = −D∇p + b p."""
         at = at.with_p(p) if self.in_p else at
-        u = -(self.diffusion(at) @ gradient)
+        u = -(self.unchecked_diffusion(at) @ gradient)
         return u + self.velocity(at) * p[:, None] if self.has_velocity else u
 
     def lower_order_terms(self, at: Places, p: Array, gradient: Array) -> Array:

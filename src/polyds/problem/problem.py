@@ -13,7 +13,8 @@ from polyds.problem.arguments import (
     Change,
     change_arrays,
     change_rules,
-    expressions_in_time,
+    expressions_in,
+    takes_arrays,
     variables_in,
 )
 from polyds.problem.boundary import Rule
@@ -23,6 +24,7 @@ from polyds.problem.fields import MeshLike, Moment, constant_field
 from polyds.problem.parameters import checked_parameters, with_constants, with_parameters
 from polyds.problem.point_sources import parse_point_sources
 from polyds.problem.rasters.raster import check_pixels, with_pixels
+from polyds.problem.stored_amount import StoredAmount
 from polyds.problem.timeline import Timeline
 
 _RANKS = {
@@ -160,17 +162,30 @@ class Problem:
                         "is constant in time"
                     )
 
-    def timelines(self, end: float, share: float) -> tuple[Timeline, Timeline]:
+    def timelines(self) -> tuple[Timeline, Timeline]:
         """That of all data, and that of the coefficients, on which the matrix depends."""
-        found = {key: expressions_in_time(value) for key, value in self._formulas().items()}
+        found = {key: expressions_in(value, "t") for key, value in self._formulas().items()}
         found.pop("initial", None)
         # Derived data have its rate of change, which its values do not tell.
         derived = [None] * ("exact" in self.using("t"))
         in_matrix = [key for key in found if key in _COEFFICIENTS or key.endswith(".coefficient")]
         return (
-            Timeline(chain(derived, *found.values()), end, share),
-            Timeline(chain(*(found[key] for key in in_matrix)), end, share),
+            Timeline(chain(derived, *found.values())),
+            Timeline(chain(*(found[key] for key in in_matrix))),
         )
+
+    def untraced_in_time(self, x: float, y: float) -> dict[str, bool]:
+        """The keys with a function of t that cannot be traced, and whether it takes arrays."""
+        return {
+            key: takes_arrays(value, x, y)
+            for key, value in self._formulas().items()
+            if key != "initial" and None in expressions_in(value, "t")
+        }
+
+    def stored_amount(self) -> StoredAmount | None:
+        """None unless the storage depends on p."""
+        expressions = expressions_in(self._with_pixels.get("storage"), "p")
+        return StoredAmount(expressions) if expressions else None
 
     def for_modes(self) -> "Problem":
         """With the same coefficients and kinds of rules, but no source and no boundary values."""

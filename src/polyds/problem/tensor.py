@@ -22,14 +22,14 @@ class Tensor:
         """Refuses a tensor that is not symmetric positive definite."""
         if len(fields) == 1:
             value = fields[0](at)
-            tensor, definite = Tensor(value, None, value), value > 0
+            tensor = Tensor(value, None, value)
         else:
             xx, xy, yx, yy = (field(at) for field in fields)
             skew = np.abs(xy - yx) > 1e-10 * (np.abs(xx) + np.abs(yy))
             if skew.any():
                 raise ProblemError(f"diffusion: is not symmetric at {at.first(skew)}")
-            tensor, definite = Tensor(xx, xy, yy), (xx > 0) & (xx * yy > xy * xy)
-        if not definite.all():
+            tensor = Tensor(xx, xy, yy)
+        if not (definite := tensor.is_definite()).all():
             raise ProblemError(f"diffusion: is not positive definite at {at.first(~definite)}")
         return tensor
 
@@ -37,6 +37,11 @@ class Tensor:
     def of(entries: list[Array]) -> "Tensor":
         """From one entry or four, unchecked."""
         return Tensor(entries[0], entries[1] if len(entries) == 4 else None, entries[-1])
+
+    def is_definite(self) -> Array:
+        if self.xy is None:
+            return self.xx > 0
+        return (self.xx > 0) & (self.xx * self.yy > self.xy**2)
 
     def inverse(self) -> "Tensor":
         if self.xy is None:

@@ -6,16 +6,21 @@ the last rate of change, and loses less order to data that vary. The other (Hair
 SDIRK) needs no such rate, so it takes the first step, and that after a switch.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from polyds.common.arrays import Array
+from polyds.discrete.checks.layers import crossing_time, unresolved_layer
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import Factorization, State
 from polyds.discrete.repeated.assembler import Assembler
+from polyds.discrete.repeated.data_range import DataRange
 from polyds.discrete.repeated.stage import Stage
+from polyds.discrete.repeated.storing import Storing
 from polyds.errors import ProblemError, SolverError
+from polyds.problem.fields import Places
 from polyds.solution.result import Result
 from polyds.solvers.nonlinear import Newton
 
@@ -24,6 +29,10 @@ DIAGONAL = 1 / 4
 _NEWTON_SHARE, _ROUNDING = 3e-3, 1e-12
 # Shares of the first output time. A stage so short only fits the initial p to the space.
 _INSTANT, _MOMENT = 1e-13, 1e-7
+# A guess that moves p by over this share of its range is at a front, and worse than none.
+_LEAP = 0.05
+# The most Newton steps in a stage. Each may bring only one point into a narrow peak of s.
+_NEWTON_STEPS, _NEWTON_STEPS_WITH_PEAKS = 15, 50
 
 
 class Scheme(NamedTuple):
@@ -67,6 +76,20 @@ SDIRK = Scheme(
 )
 
 
+class Stored(NamedTuple):
+    """What a stage finds of a storage that depends on p, at the assembler's places.
+
+    Attributes:
+        p, surplus: the stored amount is that of this p, plus what Newton's last step adds.
+        storing, total: the `Storing.rates`, with that surplus.
+    """
+
+    p: Array
+    surplus: Array
+    storing: Array
+    total: Array
+
+
 class Stepper:
     """The solution at `time`, and the means to take it further.
 
@@ -74,11 +97,14 @@ class Stepper:
         has_rate: whether the last step tells the rate of change from here on.
     """
 
-    def __init__(self, base: Discretization, tolerance: float, first: float, end: float) -> None:
-        self.time, self.has_rate = 0.0, False
-        self.timeline, self._coefficients = base.problem.timelines(end, 1e-2 * tolerance)
-        self._assembler, self._tolerance, self._first = Assembler(base), tolerance, first
-        self._newton = Newton(keeps=True, most_steps=15) if base.problem.using("p") else None
+    def __init__(self, base: Discretization, tolerance: float, first: float) -> None:
+        self.time, self.has_rate, self._restarted = 0.0, False, 0.0
+        self.timeline, self._coefficients = base.problem.timelines()
+        self._assembler = Assembler(base, in_time=True)
+        self._tolerance, self._first = tolerance, first
+        self._amount = base.problem.stored_amount()
+        most = _NEWTON_STEPS_WITH_PEAKS if self._amount else _NEWTON_STEPS
+        self._newton = Newton(True, most, weigh=self._weigh) if base.problem.using("p") else None
         self._now, self._data_key = base, self.timeline.signature(0.0)
         self._stage = Stage(self._assembler, base, 1 / (_INSTANT * first))
         self._data = self._stage.data_load(), base.boundary_values()
@@ -86,59 +112,164 @@ class Stepper:
         self._matrix_key: tuple[float, ...] = ()
         self._state, self._range = self._stage.first_state(), (np.inf, -np.inf)
         self._widen(self._state.values)
+        source = self._stage.initial()
+        initial = self._assembler.at_points(lambda tables, _: source(tables.batch, tables.points))
+        self._bounds = DataRange(self._assembler, initial)
+        self._bounds.include(base)
+        self._excused: Exception | None = None
+        # The amount taken up since t = 0, the greatest so far, and the least s so far.
+        self._taken_up, self._most_taken_up, self._least_storage = np.zeros(1), 0.0, 0.0
+        if self._amount:
+            at = self._assembler.places.with_p(initial[:, None])
+            self._least_storage = float(base.equation.within(self._bounds.levels).storage(at).min())
+        self._stored = Stored(initial, *np.zeros((3, len(initial)))) if self._amount else None
 
     def restart(self, time: float) -> None:
         """Go on just after a switch in the data."""
-        self.time, self.has_rate = time, False
+        self.time, self.has_rate, self._restarted = time, False, time
 
     def look_ahead(self, time: float) -> None:
         """Learn the range of p from one crude step: from rest, there is none to measure against."""
-        values = self._state.values
+        values, surplus = self._state.values, self._stored.surplus if self._stored else None
         try:
-            self._widen(self._solve(time, 1 / (time - self.time), values, values)[1].values)
+            stage, state = self._solve(time, 1 / (time - self.time), values, values, surplus)
         except (ProblemError, SolverError):
+            conditions = self._now.conditions
+            given = conditions.pressures(conditions.z)[conditions.is_dirichlet]
+            self._range = given.min(initial=self._range[0]), given.max(initial=self._range[1])
             return
+        self._widen(state.values)
+        if self._newton and stage.storing:
+            self._note(_stored(self._newton, stage, state).total / stage.pace)
 
     def attempt(self, step: float, end: float, must: bool) -> float:
         """The step's error over the tolerance. It is taken if that is up to 1, or it `must`."""
         start, pace = self._state.values, 1 / (DIAGONAL * step)
-        scheme, rates = (
-            (ESDIRK, [self._rate(self._stage, self._state)]) if self.has_rate else (SDIRK, [])
-        )
+        scheme = ESDIRK if self.has_rate else SDIRK
+        rates = [self._rate(self._stage, self._state)] if self.has_rate else []
+        # If s depends on p, the scheme advances the stored amount, and `rates` only give guesses.
+        stored = self._stored
+        totals = [stored.storing] if stored and self.has_rate else []
+        reached = start
         for row in scheme.rows:
             past = start + step * _sum(row, rates)
             time = end if row is scheme.rows[-1] else self.time + step * (sum(row) + DIAGONAL)
             guess = past + rates[-1] / pace if rates else past
-            stage, state = self._solve(time, pace, past, guess)
+            if stored and self._assembler.size(guess - reached) > _LEAP * np.ptp(self._range):
+                guess = reached
+            amount = self._stored.surplus + step * _sum(row, totals) if self._stored else None
+            stage, state = self._solve(time, pace, past, guess, amount)
             rates.append(self._rate(stage, state))
-        gap = step * _sum(np.subtract([*row, DIAGONAL], scheme.embedded), rates)
-        # Stiff components die out, so the estimate goes through the stage's own solve (Shampine).
-        factorization = self._newton.jacobian if self._newton else self._factorization
-        assert factorization is not None
-        gap = factorization.solve(stage.stored(gap, state.values), 0 * self._data[1]).values
-        before = self._range
+            reached = state.values
+            if self._newton and stored:
+                stored = _stored(self._newton, stage, state)
+                totals.append(stored.total)
+        weights = [*row, DIAGONAL]
+        gap = step * _sum(np.subtract(weights, scheme.embedded), totals or rates)
+        before = self._range, self._most_taken_up
         self._widen(state.values)
-        error = self._assembler.size(gap) / self._allowed
+        taken_up = self._note(step * _sum(weights, totals)) if stored else self._taken_up
+        error = self._size_of_error(stage, gap) / self._allowed
         if error <= 1 or must:
             self.time, self._stage, self._state, self.has_rate = end, stage, state, True
+            self._stored, self._taken_up = stored, taken_up
+            if self._newton and self._newton.capacity is not None:
+                self._least_storage = min(self._least_storage, float(self._newton.capacity.min()))
         else:
-            self._range = before
+            self._range, self._most_taken_up = before
         return error
+
+    def _size_of_error(self, stage: Stage, gap: Array) -> float:
+        """Stiff components die out, so the estimate goes through the stage's solve (Shampine)."""
+        assembler = self._assembler
+        if stage.storing:
+            load = assembler.load(lambda tables, _: stage.pace * assembler.part(gap, tables))
+        else:
+            load = stage.stored(gap)
+        factorization = self._newton.jacobian if self._newton else self._factorization
+        assert factorization is not None
+        gap = factorization.solve(load, 0 * self._data[1]).values
+        return self._newton.size(assembler, gap) if self._newton else assembler.size(gap)
+
+    def excuse(self, failure: Exception) -> bool:
+        """Whether to try again with p held to the levels of the data, though sinks may pass them.
+
+        That is for the overshoot of a sudden start, until its layer has crossed the first cells.
+        """
+        if self._excused or not self._is_starting():
+            return False
+        self._excused = failure
+        return True
+
+    def review(self, is_output: bool) -> None:
+        """End an excuse that is no longer needed. If it has run out, its failure stands."""
+        if self._excused is None:
+            return
+        stage = self._stage.within(self._bounds.at(self.time))
+        try:
+            stage.residual(self._state.values, self._data[0])
+        except ProblemError:
+            if is_output or not self._is_starting():
+                raise self._excused from None
+        else:
+            self._excused, self._stage = None, stage
+
+    def _is_starting(self) -> bool:
+        now, levels = self._now, self._bounds.levels
+        cells = now.conditions.cells[now.conditions.is_dirichlet]
+        if not (now.equation.in_p & {"diffusion", "storage"} and len(cells) and np.ptp(levels)):
+            return False
+        at = Places.centroids_of(now.mesh)[cells].with_p(levels.mean())
+        try:
+            duration = crossing_time(now.equation, at, now.mesh.diameters[cells])
+        except ProblemError:
+            return False
+        return self.time - self._restarted < duration
 
     def result(self) -> Result:
         stage, state = self._stage, self._state
-        values = state.values
+        values, newton = state.values, self._newton
         if stage.past is None:
             # The initial p has no rate of change, and so no fluxes, until it has moved a little.
-            stage, state = self._solve(self.time, 1 / (_MOMENT * self._first), values, values)
-        if self._newton and self.time:
+            stage, state = self._first_moment()
+        elif newton:
             # To rounding, so that the budget closes.
-            state = Newton(True, jacobian=self._newton.jacobian).solve(
-                stage, stage.data_load(), values, 0.0
-            )
+            self.review(is_output=True)
+            stage = self._stage
+            newton = Newton(True, jacobian=newton.jacobian, capacity=newton.capacity)
+            state = newton.solve(stage, stage.data_load(), values, 0.0)
         now = stage.now.with_conditions(stage.conditions(state.values))
         shown = state if self.time else State(values, state.residual)
-        return Result.of(now, shown, self._rate(stage, state))
+        result = Result.of(now, shown, self._rate(stage, state))
+        if newton and stage.storing:
+            storing = _stored(newton, stage, state).storing
+            return replace(result, storage_rate=self._assembler.polynomials(storing))
+        return result
+
+    def _first_moment(self) -> tuple[Stage, State]:
+        values, stored = self._state.values, self._stored
+        if stored:
+            self._stored = stored._replace(p=self._assembler.p(values))
+        try:
+            surplus = stored.surplus if stored else None
+            return self._solve(self.time, 1 / (_MOMENT * self._first), values, values, surplus)
+        except (ProblemError, SolverError) as failure:
+            if not self.excuse(failure):
+                raise
+            return self._first_moment()
+        finally:
+            self._stored = stored
+
+    def layer(self) -> str | None:
+        """A warning if the mesh does not resolve p just now."""
+        equation = self._stage.now.equation.within(self._bounds.at(self.time))
+        if self._stage.past is None or not np.isfinite(equation.p_range).any():
+            return None
+        p = self._assembler.p(self._state.values)
+        spread = max(np.ptp(self._bounds.levels), np.ptp(p))
+        fastest = self._assembler.size(self._rate(self._stage, self._state))
+        age = min(self.time - self._restarted, spread / fastest if fastest else np.inf)
+        return unresolved_layer(self._assembler, equation, p, spread, age)
 
     @property
     def level(self) -> float:
@@ -154,28 +285,61 @@ class Stepper:
         low, high = self._assembler.extremes(vector)
         self._range = min(low, self._range[0]), max(high, self._range[1])
 
+    def _note(self, amount: Array) -> Array:
+        """All that is taken up, with this amount more."""
+        total = self._taken_up + amount
+        self._most_taken_up = max(self._most_taken_up, float(np.abs(total).max()))
+        return total
+
+    def _weigh(self, capacity: Array) -> Array:
+        """s over its mean on the range of p, so that the tolerance holds for the amount too."""
+        spread = self._range[1] - self._range[0]
+        mean = max(self._least_storage, self._most_taken_up / spread if spread else 0.0)
+        # No weight may ask for a change of p that is lost in rounding.
+        most = 10 * _NEWTON_SHARE * self._allowed / max(_ROUNDING * self.level, 1e-300)
+        return np.clip(capacity / mean, 1, max(most, 1)) if mean else np.ones(1)
+
     @staticmethod
     def _rate(stage: Stage, state: State) -> Array:
         assert stage.past is not None
         return stage.pace * (state.values - stage.past)
 
-    def _solve(self, time: float, pace: float, past: Array, guess: Array) -> tuple[Stage, State]:
-        """Data and the factorisation are made again only if they differ from the last."""
+    def _solve(
+        self, time: float, pace: float, past: Array, guess: Array, amount: Array | None
+    ) -> tuple[Stage, State]:
+        """Data and the factorisation are made again only if they differ from the last.
+
+        If s depends on p, `amount` is the G̃ of `Storing`.
+        """
         if (key := self.timeline.signature(time)) != self._data_key:
             now = self._now.at(time)
             self._data = Stage(self._assembler, now).data_load(), now.boundary_values()
             self._now, self._data_key = now, key
+            self._bounds.include(now)
         stage, (load, given) = Stage(self._assembler, self._now, pace, past), self._data
         if self._newton:
             if self._matrix_key != (pace,):
                 self._newton.jacobian, self._matrix_key = None, (pace,)
+            stage = stage.within(self._bounds.levels if self._excused else self._bounds.at(time))
+            if self._amount and self._stored and amount is not None:
+                at, start = self._assembler.places, self._stored.p
+                stage = replace(stage, storing=Storing(self._amount, at, start, amount, pace))
             guess = self._now.with_given(guess, given)
             return stage, self._newton.solve(stage, load, guess, _NEWTON_SHARE * self._allowed)
         if (key := (pace, *self._coefficients.signature(time))) != self._matrix_key:
             self._factorization, self._matrix_key = None, ()
             self._factorization, self._matrix_key = stage.factorize_linear(), key
         assert self._factorization is not None
-        return stage, self._factorization.solve(load + stage.stored(past, past), given)
+        return stage, self._factorization.solve(load + stage.stored(past), given)
+
+
+def _stored(newton: Newton, stage: Stage, state: State) -> Stored:
+    """As Newton's last linear system has it, which balances to rounding at any tolerance."""
+    assert stage.storing and newton.last is not None and newton.capacity is not None
+    p = stage.assembler.p(newton.last)
+    surplus = newton.capacity * stage.assembler.p(state.values - newton.last)
+    storing, total = stage.storing.rates(stage.now.equation, p)
+    return Stored(p, surplus, storing + stage.pace * surplus, total + stage.pace * surplus)
 
 
 def _sum(weights: Array | list[float], rates: list[Array]) -> Array:

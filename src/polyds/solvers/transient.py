@@ -9,13 +9,15 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.names import shorten
-from polyds.common.progress import Progress
+from polyds.common.progress import Progress, warn
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.floating import check_anchor
+from polyds.discrete.repeated.courses import courses
 from polyds.errors import ProblemError, SolverError
 from polyds.mesh.mesh import Mesh
 from polyds.problem.fields import Places
 from polyds.problem.problem import Problem
+from polyds.problem.smoothness import Course
 from polyds.problem.timeline import SAME_TIME
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution
@@ -28,6 +30,10 @@ _WORTHWHILE_GROWTH = 2.0
 # As shares of the time to the next output: the first step after a switch, and the least.
 _FIRST_STEP, _LEAST_STEP = 1e-2, 1e-11
 _MOST_LEAST_STEPS = 60
+# For so many steps after Newton's method has failed, a step at most doubles.
+_WARY_STEPS = 10
+# The share of the tolerance under which a switch or a kink in the data does not count.
+_NEGLIGIBLE = 1e-2
 
 
 def evolve(
@@ -65,10 +71,14 @@ def results_at(discretization: Discretization, times: Any, tolerance: float) -> 
         held = discretization.reactions + equation.storage(Places.centroids_of(mesh))[:, 0] / end
         check_anchor(mesh, equation, discretization.conditions, held, in_time=True)
         first = float(times[times > 0].min(initial=end))
-        clock = _Clock(Stepper(discretization, tolerance, first, end), end)
+        stepper, has_warned = Stepper(discretization, tolerance, first), False
+        clock = _Clock(stepper, courses(discretization, times, _NEGLIGIBLE * tolerance), end)
         for time in times.tolist():
             clock.advance(time)
-            yield replace(clock.stepper.result(), time=time)
+            if not has_warned and (layer := stepper.layer()):
+                warn(f"at t = {time:.6g}, {layer}")
+                has_warned = True
+            yield replace(stepper.result(), time=time)
 
 
 def _checked(times: Any) -> Array:
@@ -86,15 +96,15 @@ def _checked(times: Any) -> Array:
 class _Clock:
     """It chooses the steps: as long as the tolerance allows, but seldom a new one."""
 
-    def __init__(self, stepper: Stepper, end: float) -> None:
-        self.stepper, self._end = stepper, end
+    def __init__(self, stepper: Stepper, courses: list[Course], end: float) -> None:
+        self.stepper, self._courses, self._end = stepper, courses, end
         self._wanted, self._last, self._progress = np.inf, 0.0, Progress("time")
-        self._steps = self._least_steps = 0
+        self._steps = self._least_steps = self._wary_steps = 0
 
     def advance(self, target: float) -> None:
         stepper, span = self.stepper, target - self.stepper.time
         while target - stepper.time > SAME_TIME * target:
-            stop, resume = stepper.timeline.smooth_until(stepper.time, target)
+            stop, resume = self._smooth_until(target)
             if stop - stepper.time > SAME_TIME * stop and not stepper.has_rate:
                 stepper.look_ahead(stop)
                 self._wanted = _FIRST_STEP * (stop - stepper.time)
@@ -105,6 +115,13 @@ class _Clock:
                 stepper.restart(resume)
             elif stop < target and resume is None:
                 stepper.time = max(stepper.time, float(np.nextafter(stop, np.inf)))
+
+    def _smooth_until(self, target: float) -> tuple[float, float | None]:
+        stop, resume = target, None
+        for course in self._courses:
+            if (found := course.smooth_until(self.stepper.time, stop)) != (stop, None):
+                stop, resume = found
+        return stop, resume
 
     def _step(self, stop: float, least: float) -> None:
         """Try one."""
@@ -122,13 +139,17 @@ class _Clock:
                 step, stop if left < 1.5 * step else stepper.time + step, is_least
             )
         except (ProblemError, SolverError) as cause:
-            if is_least:
-                raise type(cause)(f"at t = {stepper.time:.9g}: {cause}") from None
-            self._wanted = step / 4
+            failure = type(cause)(f"at t = {stepper.time:.9g}: {cause}")
+            if is_least and not stepper.excuse(failure):
+                raise failure from None
+            self._wanted, self._wary_steps = step / 4, _WARY_STEPS
             return
+        stepper.review(is_output=False)
         factor = _SAFETY * max(error, 1e-12) ** -0.25
         # A step that passed is kept for the next, even if it only just did.
-        self._wanted = step * (max(factor, 0.1) if error > 1 else np.clip(factor, 1, _MOST_GROWTH))
+        most = _WORTHWHILE_GROWTH if self._wary_steps else _MOST_GROWTH
+        self._wanted = step * (max(factor, 0.1) if error > 1 else np.clip(factor, 1, most))
+        self._wary_steps = max(self._wary_steps - 1, 0)
         self._steps, self._least_steps = self._steps + 1, (self._least_steps + 1) * is_least
         self._progress.update(f"t = {stepper.time:.4g} of {self._end:.4g}, step {self._steps:,}")
         if self._least_steps > _MOST_LEAST_STEPS:

@@ -1,11 +1,12 @@
 """Loads and operators from tables that are made once."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from polyds.common.arrays import Array
+from polyds.common.arrays import Array, offsets_of
 from polyds.common.threads import map_in_threads
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.constraints import free_unknowns
@@ -15,6 +16,8 @@ from polyds.discrete.forms import LocalSystem, Tables, Terms, tabulate
 from polyds.discrete.numbering import CellUnknowns
 from polyds.discrete.operator import Operator
 from polyds.errors import SolverError
+from polyds.linalg.dense import inner, solve_definite
+from polyds.problem.fields import Places
 
 Outcome = TypeVar("Outcome")
 # Beyond this many bytes, tables are made again each time.
@@ -24,15 +27,16 @@ _MOST_KEPT = 2e9
 class Assembler:
     """For a discretization, and its copies at other moments."""
 
-    def __init__(self, discretization: Discretization) -> None:
+    def __init__(self, discretization: Discretization, in_time: bool = False) -> None:
         self._base, self._numbering = discretization, discretization.numbering
+        self.mesh, self._in_time = discretization.mesh, in_time
         self._kept: dict[int, Tables] = {}
         self._room = _MOST_KEPT
 
     def _tables(self, cells: Array) -> Tables:
         if (tables := self._kept.get(int(cells[0]))) is None:
             space = self._base.space
-            tables = tabulate(space, self._base.equation, space.batch(cells))
+            tables = tabulate(space, self._base.equation, space.batch(cells), self._in_time)
             self._room -= 3 * tables.weights.nbytes * tables.size
             if self._room > 0:
                 self._kept[int(cells[0])] = tables
@@ -52,6 +56,43 @@ class Assembler:
     def load(self, source: Callable[[Tables, CellUnknowns], Array]) -> Array:
         """(f, w) for an f at the points of the tables."""
         return self.vector(lambda tables, own: tables.loads(source(tables, own)[:, None])[:, 0])
+
+    def at_points(self, values: Callable[[Tables, CellUnknowns], Array]) -> Array:
+        """Values (cells, points) of all batches in one flat array, in the order of `places`."""
+        return np.concatenate([part.ravel() for part in self._map(values)])
+
+    @cached_property
+    def places(self) -> Places:
+        """All points of the rule: (n, 1)."""
+        x, y = self.at_points(lambda t, _: t.at.x), self.at_points(lambda t, _: t.at.y)
+        cells = self.at_points(lambda t, own: own.cells.repeat(t.weights.shape[1]))
+        return Places(x[:, None], y[:, None], cells)
+
+    def p(self, vector: Array) -> Array:
+        """p at the `places`."""
+        return self.at_points(lambda tables, own: tables.p(own.local(vector)))
+
+    @cached_property
+    def _starts(self) -> dict[int, int]:
+        sizes = np.array(list(self._map(lambda tables, _: tables.weights.size)))
+        firsts = [int(own.cells[0]) for own in self._numbering.batches]
+        return dict(zip(firsts, offsets_of(sizes)[:-1].tolist(), strict=True))
+
+    def part(self, values: Array, tables: Tables) -> Array:
+        """Of values at the `places`, those of one batch: (cells, points)."""
+        start = self._starts[int(tables.batch.cells[0])]
+        return values[start : start + tables.weights.size].reshape(tables.weights.shape)
+
+    def polynomials(self, values: Array) -> Array:
+        """The L² projection of values at the `places` on each cell: (cells, monomials)."""
+
+        def project(tables: Tables, _: CellUnknowns) -> Array:
+            tests = tables.batch.polygons.monomials(tables.points, self._base.space.order)
+            moments = inner(tests, self.part(values, tables)[:, None], tables.weights)
+            return solve_definite(inner(tests, tests, tables.weights), moments)[..., 0]
+
+        found = np.concatenate(list(self._map(project)))
+        return found[np.argsort(np.concatenate(self._numbering.groups))]
 
     def extremes(self, vector: Array) -> tuple[float, float]:
         """The least and the greatest p at the points of the rule."""

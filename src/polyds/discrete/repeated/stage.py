@@ -1,9 +1,12 @@
 """One implicit equation: s (p − p̃) / τ + ∇·u + c·∇p + a p = f.
 
 It is a stage of a time step, or with 1/τ = 0 a steady problem. Its Jacobian is an ordinary form:
-the slopes of D and b in p act as a velocity, and those of a, c, s and f as a reaction.
+the slopes of D and b in p act as a velocity, and those of a, c and f as a reaction. If s depends on
+p, a `Storing` gives the first term.
 """
 
+from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,9 +18,9 @@ from polyds.discrete.factorization import Factorization, State
 from polyds.discrete.forms import Tables, Terms
 from polyds.discrete.numbering import CellUnknowns
 from polyds.discrete.repeated.assembler import Assembler
+from polyds.discrete.repeated.storing import Storing
 from polyds.discrete.rough.source import Source, survey_source
 from polyds.problem.fields import Places
-from polyds.problem.tensor import Tensor
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,13 @@ class Stage:
     now: Discretization
     pace: float = 0.0
     past: Array | None = None
+    storing: Storing | None = None
+
+    def within(self, p_range: Iterable[float]) -> "Stage":
+        """With other bounds on p; see `Equation`."""
+        now = copy(self.now)
+        now.equation = now.equation.within(p_range)
+        return replace(self, now=now)
 
     # Linear problems
 
@@ -49,30 +59,28 @@ class Stage:
             load[: now.skeleton.size] += now.conditions.load(now.skeleton)
         return load
 
-    def stored(self, vector: Array, around: Array) -> Array:
-        """The load (s p / τ, w), with s at the p of `around`."""
-        equation = self.now.equation
+    def stored(self, vector: Array) -> Array:
+        """The load (s p / τ, w), for an s that does not depend on p."""
+        return self.assembler.load(
+            lambda tables, own: self._storage(tables.at) * tables.p(own.local(vector))
+        )
 
-        def source(tables: Tables, unknowns: CellUnknowns) -> Array:
-            at = tables.at
-            at = at.with_p(tables.p(unknowns.local(around))) if "storage" in equation.in_p else at
-            return self.pace * equation.storage(at) * tables.p(unknowns.local(vector))
-
-        return self.assembler.load(source)
+    def initial(self) -> Source:
+        """The `initial` p as the forms take it, with its moments kept where it is rough."""
+        of_initial = self.now.equation.with_source("initial")
+        survey = survey_source(self.now.mesh, of_initial) if self.pace else None
+        return Source(self.now.space, of_initial, [], survey)
 
     def first_state(self, is_driven: bool = True) -> State:
         """The solution with p̃ the `initial` p, about which the equation is made linear.
 
         Unless it `is_driven`, the source and the given fluxes are left out.
         """
-        now, equation = self.now, self.now.equation
-        of_initial = equation.with_source("initial")
-        survey = survey_source(now.mesh, of_initial) if self.pace else None
-        initial = Source(now.space, of_initial, [], survey)
+        now, equation, initial = self.now, self.now.equation, self.initial()
 
         def about(tables: Tables) -> tuple[Places, Array]:
             at = tables.at.with_p(equation.moment.p(tables.at))
-            return at, self._growth(at, None, None)
+            return at, self._growth(at, None)
 
         def terms(tables: Tables, _: CellUnknowns) -> Terms:
             at, growth = about(tables)
@@ -97,10 +105,14 @@ class Stage:
 
     def residual(self, vector: Array, data_load: Array) -> Array:
         now, equation = self.now, self.now.equation
+        rates = self.storing.rates(equation, self.assembler.p(vector))[0] if self.storing else None
 
         def local_residual(tables: Tables, unknowns: CellUnknowns) -> Array:
             local, at, _, terms = self._sampled(tables, unknowns, vector)
-            supply = -self._storage(at) * self._change(tables, unknowns, at)
+            if rates is None:
+                supply = -self._storage(at) * self._change(tables, unknowns, at)
+            else:
+                supply = -self.assembler.part(rates, tables)
             if "source" in equation.in_p:
                 supply = supply + now.source(tables.batch, tables.points, at.p)
             acting = (tables.matrices(terms) @ local[:, :, None])[..., 0]
@@ -117,24 +129,32 @@ class Stage:
 
     def factorize_jacobian(self, vector: Array, lagged: bool = False) -> Factorization:
         """A `lagged` one leaves out the slopes of D and b, as a fixed-point iteration does."""
-        equation = self.now.equation
+        equation, capacity = self.now.equation, self.capacity(vector)
 
         def tangent(tables: Tables, unknowns: CellUnknowns) -> Terms:
             local, at, in_flux, terms = self._sampled(tables, unknowns, vector)
             gradient, drift = tables.gradient(local, terms), []
             if "diffusion" in equation.in_p and not lagged:
-                drift.append(-(Tensor.of(equation.slopes("diffusion", in_flux)) @ gradient))
+                drift.append(-(equation.diffusion_slope(in_flux) @ gradient))
             if "velocity" in equation.in_p and not lagged:
                 slopes = equation.slopes("velocity", in_flux)
                 drift.append(np.stack([slope * in_flux.p for slope in slopes], axis=1))
             if drift:
                 velocity = 0.0 if terms.velocity is None else terms.velocity
                 terms = terms._replace(velocity=np.sum(drift, axis=0) + velocity)
-            growth = self._growth(at, gradient, self._change(tables, unknowns, at))
-            return terms.plus_reaction(growth + self._storage(at))
+            growth = self._growth(at, gradient)
+            if capacity is None:
+                return terms.plus_reaction(growth + self._storage(at))
+            return terms.plus_reaction(growth + self.pace * self.assembler.part(capacity, tables))
 
         now = self.now.with_conditions(self.conditions(vector, as_tangent=True))
         return self.assembler.factorize(now, tangent)
+
+    def capacity(self, vector: Array) -> Array | None:
+        """The s that the Jacobian takes, at the assembler's places, if it depends on p."""
+        if self.storing is None:
+            return None
+        return self.storing.capacity(self.now.equation, self.assembler.p(vector))
 
     def _sampled(
         self, tables: Tables, unknowns: CellUnknowns, vector: Array
@@ -154,7 +174,7 @@ class Stage:
             return np.zeros(at.x.shape)
         return np.subtract(self.now.equation.moment.p(at), tables.p(unknowns.local(self.past)))
 
-    def _growth(self, at: Places, gradient: Array | None, change: Array | None) -> Array:
+    def _growth(self, at: Places, gradient: Array | None) -> Array:
         """The part of the Jacobian's reaction that comes from slopes in p."""
         equation, growth = self.now.equation, np.zeros(at.x.shape)
         if "reaction" in equation.in_p:
@@ -164,6 +184,4 @@ class Stage:
         if "advection" in equation.in_p and gradient is not None:
             by_x, by_y = equation.slopes("advection", at)
             growth += by_x * gradient[:, 0] + by_y * gradient[:, 1]
-        if "storage" in equation.in_p and change is not None and self.pace:
-            growth += self.pace * equation.slopes("storage", at)[0] * change
         return growth

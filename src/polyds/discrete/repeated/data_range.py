@@ -1,0 +1,122 @@
+"""The range of p that the data allow, by the maximum principle.
+
+A constant bounds p from below if it starts below p and nothing draws on it: no source, reaction,
+flow or rule. The same holds from above.
+"""
+
+import numpy as np
+
+from polyds.common.arrays import Array, cross, length
+from polyds.discrete.discretization import Discretization
+from polyds.discrete.repeated.assembler import Assembler
+from polyds.elements.quadrature import gauss
+from polyds.errors import ProblemError
+from polyds.problem.fields import Places
+
+# Down and up, for the lower and the upper bound.
+_OUTWARDS = np.array([-1.0, 1.0])
+# A sum under this share of its terms is zero, but for rounding and quadrature.
+_CANCELLED = 1e-8
+
+
+class DataRange:
+    """It widens with each moment's data that it is shown.
+
+    Attributes:
+        levels: (2,), the least and the greatest initial, Dirichlet or Robin value.
+    """
+
+    def __init__(self, assembler: Assembler, initial: Array | None) -> None:
+        """A steady problem has no `initial` values."""
+        self._assembler, self._is_steady = assembler, initial is None
+        self.levels = np.array([np.inf, -np.inf])
+        # How fast sources can move each bound. It is infinite once there is no such bound.
+        self._drifts = np.zeros(2)
+        self._flow: tuple[Array, bool] | None = None
+        if initial is not None:
+            self._widen(initial)
+
+    def at(self, time: float) -> Array:
+        """The bounds (2,), of which either may be infinite."""
+        holds = np.isfinite(self._drifts)
+        moved = self.levels + _OUTWARDS * time * np.where(holds, self._drifts, 0.0)
+        return np.where(holds, moved, _OUTWARDS * np.inf)
+
+    def include(self, now: Discretization) -> None:
+        conditions, equation = now.conditions, now.equation
+        if np.isinf(self._drifts).all() and not equation.in_p:
+            return
+        if conditions.is_dirichlet.any():
+            self._widen(conditions.pressures(conditions.z)[conditions.is_dirichlet])
+        if not conditions.is_nonlinear:
+            is_robin = conditions.alpha > 0
+            self._widen(-conditions.beta[is_robin] / conditions.alpha[is_robin])
+        if equation.has_reaction:
+            self._widen(np.zeros(1))
+        # A steady problem may have several solutions if its sources depend on p.
+        has_branches = conditions.is_nonlinear or equation.in_p - {"diffusion", "storage"}
+        if not np.isfinite(self.levels).all() or (self._is_steady and has_branches):
+            self._drifts[:] = np.inf
+        for side in np.flatnonzero(np.isfinite(self._drifts)):
+            try:
+                drift = self._drift(now, self.levels[side], _OUTWARDS[side])
+            except ProblemError:
+                drift = np.inf
+            self._drifts[side] = max(self._drifts[side], drift)
+
+    def _widen(self, values: Array) -> None:
+        low, high = self.levels
+        self.levels = np.array([values.min(initial=low), values.max(initial=high)])
+
+    def _drift(self, now: Discretization, level: float, sign: float) -> float:
+        """How fast the data push a uniform p at this level outwards."""
+        equation, assembler = now.equation, self._assembler
+        conditions = now.conditions.about(np.full(now.conditions.alpha.shape, level), False)
+        carried, is_free_of_divergence = self._carried(now, level)
+        terms = np.array([carried * level, -conditions.alpha * level, -conditions.beta])
+        pushes = sign * terms.sum(axis=0) > _CANCELLED * np.abs(terms).max(axis=(0, 2))[:, None]
+        # Where the flow runs along a wall, rounding leaves a trace of it across.
+        pushes &= np.abs(terms.sum(axis=0)) > _CANCELLED * np.abs(terms[0]).max()
+        if pushes[~conditions.is_dirichlet].any() or not (is_free_of_divergence or level == 0):
+            return np.inf
+        if now.source.is_zero and not equation.has_reaction:
+            return 0.0
+        at = assembler.places.with_p(np.array(level))
+        sources = assembler.at_points(
+            lambda tables, _: now.source(tables.batch, tables.points, np.array(level))
+        )
+        reaction = equation.reaction(at)[:, 0]
+        gains = sign * (sources - reaction * level)
+        if reaction.min() < 0 and (self._is_steady or gains.max() > 0 or self._drifts.any()):
+            return np.inf
+        if gains.max() <= 0:
+            return 0.0
+        depends = conditions.is_nonlinear or equation.in_p - {"diffusion"}
+        if self._is_steady or depends or equation.has_velocity:
+            return np.inf
+        with np.errstate(divide="ignore"):
+            return float((gains[gains > 0] / equation.storage(at)[gains > 0, 0]).max())
+
+    def _carried(self, now: Discretization, level: float) -> tuple[Array, bool]:
+        """b·ν at the points of the rules, and whether b is free of divergence."""
+        if not now.equation.has_velocity:
+            return np.zeros(now.conditions.alpha.shape), True
+        if self._flow is None or any(f.variables for f in now.equation.fields("velocity")):
+            self._flow = _flow(now, level)
+        return self._flow
+
+
+def _flow(now: Discretization, level: float) -> tuple[Array, bool]:
+    mesh, ruled = now.mesh, now.conditions.corners
+    corners = np.arange(len(mesh.indices))
+    z, weights = gauss(len(now.conditions.z))
+    points, tangents = mesh.side_points(corners, z)
+    at = Places(points[..., 0], points[..., 1], mesh.corner_cells).with_p(np.array(level))
+    flows = cross(now.equation.velocity(at).transpose(0, 2, 1), tangents)
+    outflows, across = flows @ weights, mesh.corners_across(corners)
+    is_inner = across != corners
+    left = np.append(
+        np.bincount(mesh.corner_cells, outflows), (outflows + outflows[across])[is_inner]
+    )
+    normal = flows / length(tangents) * ~is_inner[:, None]
+    return normal[ruled], bool(np.abs(left).max() <= _CANCELLED * np.abs(flows).max())
