@@ -83,6 +83,11 @@ class Domain:
         wells = {name: self.reader.polygon_of(well).boundary for name, well in self.wells.items()}
         return outlines | wells | self.lines
 
+    @property
+    def vertices(self) -> Array:
+        """Those (n, 2) of all polygons and lines as they were given, without samples of curves."""
+        return shapely.get_coordinates([*self.reader.straight, *self.lines.values()])
+
     def resample(self, cell_size: Callable[[Array], Array] | None) -> None:
         """Sample each conic finely beside the cells near it, and wherever anything meets it."""
         segments = segments_of([*self.reader.straight, *self.lines.values()])

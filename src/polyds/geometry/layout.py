@@ -11,6 +11,7 @@ from polyds.common.arrays import Array, offsets_of
 from polyds.common.graphs import representatives
 from polyds.errors import MeshError
 from polyds.geometry.borders import Border, CellSize, chords_of, corners_of, simplified
+from polyds.geometry.collinear import with_collinear
 from polyds.geometry.cuts import cuts_for
 from polyds.geometry.domain import Domain
 from polyds.geometry.features import parts_of
@@ -28,6 +29,7 @@ class Layout:
         names: the region of each face, or None. Where regions overlap, the first one wins.
         borders: the lines between the faces and around them.
         filled: how many thin holes `simplify` has filled.
+        given: the vertices (n, 2) of the faces that the user gave, which must not slide.
     """
 
     def __init__(self, domain: Domain, frame: Frame, size: CellSize) -> None:
@@ -54,6 +56,10 @@ class Layout:
             for face in free:
                 self.names[face] = name
         self.borders = self._borders(domain, halves)
+        points = np.unique(shapely.get_coordinates(self._faces), axis=0)
+        gaps = KDTree(frame.to_local(domain.vertices)).query(points)[0]
+        self.given = points[gaps <= frame.tolerance]
+        self._collinear = self.given[~np.isin(self.given @ [1, 1j], _vertices_of(self.borders))]
 
     def _polygonize(
         self,
@@ -102,6 +108,18 @@ class Layout:
                 border = Border(points, conic, labels, is_ring and len(points) == len(arc))
                 borders.append(border if conic else corners_of(border, frame.noise))
         return borders
+
+    def restore_collinear(self, size: CellSize, most_crowded: float) -> Array:
+        """Put the given vertices back on straight sides; returns those (n, 2) that stay out."""
+        self.borders, dropped = with_collinear(
+            self.borders, self._collinear, self._frame.noise, size, most_crowded
+        )
+        return dropped
+
+    def edges_at_collinear(self) -> Array:
+        """The ends (n, 2, 2) of the borders' edges at such vertices."""
+        edges = np.concatenate([np.stack([b.points[:-1], b.points[1:]], 1) for b in self.borders])
+        return edges[np.isin(edges @ [1, 1j], self._collinear @ [1, 1j]).any(axis=1)]
 
     def simplify(self, distance: float, most_area_change: float = np.inf) -> float:
         """Drop vertices of the straight borders; returns how far that moved them at most."""
@@ -154,12 +172,17 @@ class Layout:
 
     def _faces_through(self, borders: list[Border]) -> list[shapely.Polygon] | None:
         """With only the vertices of these borders; None if they are then no valid tiling."""
-        kept = np.unique(np.concatenate([border.points for border in borders]) @ [1, 1j])
+        kept = _vertices_of(borders)
         faces = [_with_vertices(face, kept) for face in self._faces]
         is_valid = all(shapely.is_valid(faces)) and (
             len(faces) == 1 or shapely.coverage_is_valid(faces)
         )
         return faces if is_valid else None
+
+
+def _vertices_of(borders: list[Border]) -> Array:
+    """As complex numbers, which NumPy's set functions take."""
+    return np.unique(np.concatenate([border.points for border in borders]) @ [1, 1j])
 
 
 def _marks_along(

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from polyds.common.arrays import Array, format_point
+from polyds.common.arrays import Array, format_point, length
 from polyds.common.callables import evaluate_function
 from polyds.common.jit import kernel
 from polyds.errors import MeshError
@@ -43,14 +43,20 @@ class Grading:
         density: Callable[[Array, Array], Array] | None,
         follows_features: bool,
         simplifies: bool = False,
+        short_edges: Array | None = None,
     ) -> None:
+        """`short_edges` (n, 2, 2) are the ends of more small features."""
         self._frame, self._density, self.count = frame, density, cells
         area = shapely.transform(domain.outline, frame.to_local)
         self._mass = Sampler(area, cells, self._checked).mass if density else area.area
         self._mean, self._scale = self._mass / area.area, cells / self._mass
         self._features = np.empty((0, 4))
         if follows_features:
-            self._share_out(*_small_features(domain, frame, simplifies))
+            features, is_hole = _small_features(domain, frame, simplifies)
+            if short_edges is not None:
+                radii = length(short_edges[:, 1] - short_edges[:, 0])
+                features = np.vstack([features, np.column_stack([short_edges.mean(axis=1), radii])])
+            self._share_out(features, np.pad(is_hole, (0, len(features) - len(is_hole))))
         self._tree = KDTree(self._features[:, :2])
         self.lenient: Density | None = None
         self.strict: Density | None = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import shapely
@@ -31,8 +32,12 @@ from polyds.mesh.repair.splitting import MIN_TURN, split_cells, split_clusters
 _NEARLY_FLAT = 1e-5
 _ADVICE = "Try another `seed` or number of cells"
 _ATTEMPTS_TO_BEND = 8
+# An edge of an outline under this share of a cell's size makes a thin cell.
+_SHORT = 0.15
 # `simplify: auto` moves borders by up to this share of a cell's size, and the area by this share.
 _AUTO_DISTANCE, _AUTO_AREA_CHANGE = 0.25, 0.01
+# So many crowded vertices on straight sides are kept, or this share of the cells if that is more.
+_MOST_CROWDED, _CROWDED_SHARE = 50, 0.1
 
 
 @dataclass(frozen=True)
@@ -53,12 +58,23 @@ class Options:
 
 def generate(domain: Domain, options: Options) -> Mesh:
     frame = Frame(domain.outline)
-    grading = Grading(
-        domain, frame, options.cells, options.density, options.seeds is None, bool(options.simplify)
+    graded = partial(
+        Grading,
+        domain,
+        frame,
+        options.cells,
+        options.density,
+        options.seeds is None,
+        bool(options.simplify),
     )
+    grading = graded()
     domain.resample(lambda points: frame.scale * grading.size(frame.to_local(points)))
     layout = Layout(domain, frame, grading.size)
     notes = [*domain.reader.notes, *_simplify(layout, grading, frame, options)]
+    notes += _restore_collinear(layout, grading, frame, options)
+    if len(edges := layout.edges_at_collinear()):
+        is_short = length(edges[:, 1] - edges[:, 0]) < _SHORT * grading.size(edges[:, 0])
+        grading = graded(edges[is_short]) if is_short.any() else grading
     seeds = _smoothed_seeds(layout, grading, domain, frame, options)
     draft, borders = _follow_curves(layout, grading, seeds, frame, options)
     draft = true_borders.name_borders(draft, borders, list(domain.named))
@@ -88,7 +104,7 @@ def _simplify(layout: Layout, grading: Grading, frame: Frame, options: Options) 
     sizes = grading.size(np.concatenate([line[1:] for line in lines]))
     if options.simplify is None:
         steps = np.concatenate([length(np.diff(line, axis=0)) for line in lines])
-        short = np.count_nonzero(steps < 0.15 * sizes)
+        short = np.count_nonzero(steps < _SHORT * sizes)
         if short < max(0.1 * options.cells, 20):
             return []
         return [
@@ -107,6 +123,22 @@ def _simplify(layout: Layout, grading: Grading, frame: Frame, options: Options) 
         f"{moved * frame.scale:.3g}"
         + f", and filled {layout.filled} thin hole(s)"
         * bool(layout.filled)
+    ]
+
+
+def _restore_collinear(
+    layout: Layout, grading: Grading, frame: Frame, options: Options
+) -> list[str]:
+    """Keep the vertices that were given on straight sides. Returns a note of any that are not."""
+    most = 0 if options.simplify else max(_MOST_CROWDED, _CROWDED_SHARE * options.cells)
+    dropped = layout.restore_collinear(grading.size, most)
+    if len(dropped) == 0:
+        return []
+    reason = "to simplify" if options.simplify else "that lie far closer together than the cells"
+    return [
+        f"dropped {len(dropped)} vertex(es) on straight sides {reason}, one at "
+        f"{format_point(frame.to_global(dropped[0]))}; where a boundary condition switches, "
+        "give a vertex that stands alone"
     ]
 
 
@@ -141,7 +173,7 @@ def _follow_curves(
         faces, borders = layout.chords(
             grading.size, np.concatenate(seeds) if has_curves else None, tight
         )
-        draft = _tessellate(faces, borders, seeds, layout.names, frame, ratio)
+        draft = _tessellate(faces, borders, seeds, layout, frame, ratio)
         if not options.curved:
             return draft, borders
         bent, places = true_borders.bend(draft, borders, MIN_TURN if ratio > 0 else _NEARLY_FLAT)
@@ -215,7 +247,7 @@ def _tessellate(
     faces: Sequence[shapely.Polygon],
     borders: list[Border],
     seeds: Sequence[Array],
-    names: Sequence[str | None],
+    layout: Layout,
     frame: Frame,
     ratio: float,
 ) -> Draft:
@@ -223,7 +255,7 @@ def _tessellate(
         draft, face_numbers, fragments = clipped_diagram(faces, seeds, frame.tolerance)
         draft = true_borders.mark_borders(draft, face_numbers, borders)
     with stage("cleaning"):
-        cleaner = Cleaner(face_numbers, fragments, frame.noise)
+        cleaner = Cleaner(face_numbers, fragments, frame.noise, layout.given)
         if ratio > 0:
             draft = cleaner.attach_corners(draft)
             draft = cleaner.remove_short_edges(draft, ratio)[0]
@@ -240,8 +272,8 @@ def _tessellate(
     with stage("checking"):
         _check_tiling(draft.polygons, shapely.union_all(faces), frame)
     regions = {
-        name: np.flatnonzero(np.array([other == name for other in names])[face_numbers])
-        for name in dict.fromkeys(names)
+        name: np.flatnonzero(np.array([other == name for other in layout.names])[face_numbers])
+        for name in dict.fromkeys(layout.names)
         if name is not None
     }
     return replace(draft, regions=regions)

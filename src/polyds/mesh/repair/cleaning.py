@@ -1,7 +1,7 @@
 """Short-edge removal and vertex relaxation that leave the domain and its interfaces unchanged."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,11 +26,13 @@ class Cleaner:
         labels: per original cell; edges between different labels are interfaces.
         expendable: per original cell, whether it may vanish.
         straightness: a vertex this near the chord between its neighbours is not a corner.
+        fixed: points (n, 2) at which a vertex stays, even on a straight line.
     """
 
     labels: Array
     expendable: Array
     straightness: float
+    fixed: Array = field(default_factory=lambda: np.empty((0, 2)))
 
     def remove_short_edges(self, draft: Draft, ratio: float) -> tuple[Draft, int]:
         """Collapse edges under `ratio` of a cell's diameter; also returns how many went."""
@@ -121,6 +123,8 @@ class Cleaner:
         names, edges = _named_edges(draft)
         ends, uses = np.unique(names[:, None] * count + polygons.edges[edges], return_counts=True)
         kinds[ends[uses == 1] % count] = kinds[draft.curves.pairs] = _FIXED
+        # By place, since a collapse may give a vertex the number of its neighbour.
+        kinds[between[np.isin(polygons.points[between] @ [1, 1j], self.fixed @ [1, 1j])]] = _FIXED
         return kinds, tangents
 
 
