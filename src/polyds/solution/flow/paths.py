@@ -12,10 +12,15 @@ from polyds.common.names import shorten
 from polyds.common.threads import map_in_threads
 from polyds.discrete.conditions import Conditions
 from polyds.errors import ProblemError
+from polyds.mesh.mesh import Mesh
 from polyds.problem.arguments import variables_in
 from polyds.problem.coefficients import parse_coefficient
-from polyds.solution.flow import stepping, wedges
+from polyds.solution.flow import sides, sources, stepping, wedges
+from polyds.solution.flow.patches import Patch, rings_around
 from polyds.solution.result import Result
+
+# So many rings of cells around a point source may have false eddies.
+_EDDY_RINGS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,18 +63,56 @@ def trace(
         return []
     conditions = Conditions(mesh, result.problem, result.equation, 2)
     sign, limit = -1.0 if backward else 1.0, np.inf if max_time is None else float(max_time)
-    field = stepping.Field(*wedges.wedge_rates(result, pores, sign), *_links(result, conditions))
-    firsts = list(zip(*wedges.find_wedges(mesh, cells, starts), strict=True))
-    exits, sinks = _names_of_edges(result, conditions), _sinks(result, sign)
+    rates, strengths = wedges.wedge_rates(result, pores, sign), np.zeros((len(mesh.indices), 3))
+    field = stepping.Field(*rates, strengths, *_links(result, conditions))
+    sides.join_curved_sides(mesh, field)
+    centres, patches = (mesh.chords or mesh).centroids.copy(), dict[int, Patch]()
+    for patch in sources.concentrate(result, field, pores, sign):
+        centres[patch.cells] = patch.centre
+        patches |= dict.fromkeys(patch.cells.tolist(), patch)
+    candidates = [
+        patches[cell].corners if cell in patches else np.arange(*mesh.offsets[cell : cell + 2])
+        for cell in cells.tolist()
+    ]
+    corners, weights = wedges.find_wedges(mesh, centres[cells], candidates, starts)
+    # At a source itself, the flow has no direction.
+    weights[(strengths[corners, 0] != 0) & ~weights.any(axis=1)] = stepping.AT_CENTRE / 4
+    firsts, exits = list(zip(corners, weights, strict=True)), _names_of_edges(result, conditions)
 
     def follow(first: tuple[int, Array]) -> FlowPath:
-        rows, has_left = stepping.follow(field, *first, limit)
-        last, times = int(rows[-1, 0]), rows[:, 3].copy()
-        places = wedges.positions(mesh, rows[:, 0].astype(np.int64), rows[:, 1:3])
-        at_rest = sinks.get(int(mesh.corner_cells[last])) if times[-1] < 0.999 * limit else None
-        return FlowPath(places, times, exits[mesh.corner_edges[last]] if has_left else at_rest)
+        rows, ending = stepping.follow(field, *first, limit)
+        visited, times = rows[:, 0].astype(np.int64), rows[:, 3].copy()
+        passed = mesh.corner_cells[visited]
+        places = wedges.positions(mesh, centres.take(passed, axis=0), visited, rows[:, 1:3])
+        if ending == stepping.LEFT:
+            return FlowPath(places, times, exits[mesh.corner_edges[visited[-1]]])
+        path = FlowPath(places, times, None)
+        if ending == stepping.TIMED_OUT:
+            return path
+        return _into_sink(mesh, path, ending, passed, patches)
 
     return list(map_in_threads(follow, firsts, result.space.threads))
+
+
+def _into_sink(
+    mesh: Mesh, path: FlowPath, ending: int, cells: Array, patches: dict[int, Patch]
+) -> FlowPath:
+    """A path through these cells that did not leave, carried on to any sink that holds it."""
+    patch, count = patches.get(cells[-1]), len(cells)
+    if ending == stepping.AT_REST and patch and mesh.locator(path.points[-1:])[0] != patch.home:
+        return path
+    if ending == stepping.CIRCLING and patches:
+        # Where a patch had to stay small, a start may lie in a false eddy beside it.
+        near = rings_around(mesh, cells[0], _EDDY_RINGS)[-1]
+        homes = [patches[cell] for cell in near if cell in patches and patches[cell].home == cell]
+        patch, count = homes[0] if homes and np.isin(cells, near).all() else None, 1
+    if not patch:
+        return path
+    entry = path.points[np.isin(cells, patch.cells).argmax()]
+    if not (sink := patch.sink_nearest(entry)):
+        return path
+    points, times = path.points[:count], path.times[:count]
+    return FlowPath(np.vstack([points, sink.at]), np.append(times, times[-1]), sink.name)
 
 
 def _checked(points: Any) -> Array:
@@ -103,13 +146,3 @@ def _names_of_edges(result: Result, conditions: Conditions) -> dict[int, str]:
         for where in [] if rule.label else reversed(wheres):
             names |= dict.fromkeys(edges[own & outline.select(where, rule.key)].tolist(), where)
     return names
-
-
-def _sinks(result: Result, sign: float) -> dict[int, str]:
-    """The point sources that take in paths, by their cells."""
-    time, locator = result.equation.moment.time, result.mesh.locator
-    return {
-        int(locator(np.array([source.at]))[0]): source.name
-        for source in result.problem.point_sources
-        if sign * source.rate_at(time) < 0
-    }
