@@ -89,17 +89,24 @@ def _from_cells(values: Array, key: str, rank: int, mesh: MeshLike) -> list[Fiel
             f"cells, not an array of shape {values.shape}"
         )
     flat = values.reshape(len(values), -1).astype(float)
-    layouts = _COLUMNS[rank]
-    if flat.shape[1] not in layouts:
-        sizes = " or ".join(map(str, layouts))
-        raise ProblemError(f"{key}: has {flat.shape[1]} numbers per cell, not {sizes}")
-    return [CellField(key, flat[:, column]) for column in layouts[flat.shape[1]]]
+    return [CellField(key, flat[:, column]) for column in _columns(flat.shape[1], key, rank)]
+
+
+def _columns(count: int, key: str, rank: int) -> list[int]:
+    if count not in _COLUMNS[rank]:
+        sizes = " or ".join(map(str, _COLUMNS[rank]))
+        raise ProblemError(f"{key}: has {count} numbers per cell, not {sizes}")
+    return _COLUMNS[rank][count]
+
+
+def _from_raster(raster: Raster, key: str, rank: int, mesh: MeshLike) -> list[Field]:
+    return [raster.field(mesh, column) for column in _columns(raster.components, key, rank)]
 
 
 def _from_mapping(options: Mapping[str, Any], key: str, rank: int) -> Coefficient:
     if "raster" in options:
         raster = Raster(options, key)
-        return lambda mesh: _from_cells(raster.per_cell(mesh), key, rank, mesh)
+        return lambda mesh: _from_raster(raster, key, rank, mesh)
     if "cell_data" in options:
         check_keys(options, ("cell_data",), key, ProblemError)
         return lambda mesh: _from_cells(

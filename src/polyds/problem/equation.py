@@ -52,6 +52,11 @@ class Equation:
         other.p_range = low, high
         return other
 
+    def pointwise(self) -> "Equation":
+        """With each pixel of a raster in its place, where a solve takes one for each cell."""
+        fields = {key: [field.pointwise() for field in own] for key, own in self._fields.items()}
+        return Equation(fields, self.moment)
+
     def with_source(self, key: str) -> "Equation":
         """With another coefficient in the place of the source."""
         return Equation({**self._fields, "source": self._fields[key]}, self.moment)

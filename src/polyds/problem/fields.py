@@ -9,7 +9,7 @@ import numpy as np
 
 from polyds.common.arrays import Array, format_point
 from polyds.errors import ProblemError
-from polyds.problem.formulas.enclosure import Enclosure, enclose, is_always_smooth
+from polyds.problem.formulas.enclosure import Enclosure, enclose, is_always_smooth, may_jump
 from polyds.problem.formulas.formula import Formula
 
 
@@ -104,10 +104,27 @@ class Field:
         """Whether there is no need to look for jumps and peaks within cells, or no way to."""
         return True
 
+    @property
+    def may_jump(self) -> bool:
+        """False only if it is known to be continuous in each cell."""
+        return True
+
     def enclose(self, at: Places) -> Enclosure:
-        """What it may do in the convex hull of each row of the places."""
+        """What it may do in the convex hull of each row of the places; here, as samples show it."""
         values = np.broadcast_to(self.values(at), at.x.shape)
         return Enclosure(values.min(axis=1), values.max(axis=1))
+
+    def is_enclosed(self, at: Places) -> Array:
+        """For each row, whether `enclose` is proven there. No bound is guaranteed unless it is."""
+        return np.zeros(len(at.x), dtype=bool)
+
+    def pointwise(self) -> "Field":
+        """The field as the user gave it, if a solve takes one value of it for each cell."""
+        return self
+
+    def jump_lines(self) -> tuple[Array, Array]:
+        """The x, and the y, of lines along the axes at which it is known to jump."""
+        return np.empty(0), np.empty(0)
 
     def __call__(self, at: Places) -> Array:
         """`values`, checked to be finite."""
@@ -140,6 +157,13 @@ class FormulaField(Field):
     def is_always_smooth(self) -> bool:
         return is_always_smooth(self._formula.expression)
 
+    @property
+    def may_jump(self) -> bool:
+        return may_jump(self._formula.expression)
+
+    def is_enclosed(self, at: Places) -> Array:
+        return np.ones(len(at.x), dtype=bool)
+
     def enclose(self, at: Places) -> Enclosure:
         p = self.moment.p(at).mean(axis=1) if "p" in self.variables else 0.0
         return enclose(self._formula.expression, at.x, at.y, self.moment.time, p)
@@ -157,6 +181,12 @@ class FormulaField(Field):
 def enclose_size(fields: Sequence[Field], at: Places) -> Enclosure:
     """The sum of their squares."""
     return sum((field.enclose(at).squared() for field in fields), Enclosure(0.0, 0.0))
+
+
+def jump_lines(fields: Sequence[Field]) -> tuple[Array, Array]:
+    """Those of all the fields, rising."""
+    xs, ys = zip((np.empty(0),) * 2, *(field.jump_lines() for field in fields), strict=True)
+    return np.unique(np.concatenate(xs)), np.unique(np.concatenate(ys))
 
 
 def constant_field(key: str, value: float) -> Field:
@@ -182,12 +212,17 @@ class OfPressure(Field):
 
 
 class CellField(Field):
+    may_jump = False
+
     def __init__(self, key: str, values: Array) -> None:
         super().__init__(key)
         self._values = values
 
     def values(self, at: Places) -> Array:
         return self._values[at.cells, None]
+
+    def is_enclosed(self, at: Places) -> Array:
+        return np.ones(len(at.x), dtype=bool)
 
     def derivative(self, axis: int) -> Field:
         return constant_field(self.key, 0)
@@ -223,6 +258,25 @@ class RegionField(Field):
     @property
     def is_always_smooth(self) -> bool:
         return all(field.is_always_smooth for field in self._fields)
+
+    @property
+    def may_jump(self) -> bool:
+        return any(field.may_jump for field in self._fields)
+
+    def is_enclosed(self, at: Places) -> Array:
+        out, choice = np.empty(len(at.x), dtype=bool), self._choice[at.cells]
+        for number in np.unique(choice):
+            out[choice == number] = self._fields[number].is_enclosed(at[choice == number])
+        return out
+
+    def pointwise(self) -> Field:
+        fields = [field.pointwise() for field in self._fields]
+        if all(new is old for new, old in zip(fields, self._fields, strict=True)):
+            return self
+        return RegionField(self.key, self._choice, fields).at(self.moment)
+
+    def jump_lines(self) -> tuple[Array, Array]:
+        return jump_lines(self._fields)
 
     def enclose(self, at: Places) -> Enclosure:
         out, choice = np.empty((3, len(at.x))), self._choice[at.cells]

@@ -15,6 +15,9 @@ from polyds.problem.formulas.formula import Formula
 from polyds.problem.formulas.functions import PRESSURE
 from polyds.problem.formulas.tracing import trace
 
+# A trace orders its sums in another way, and terms that cancel magnify the difference.
+_SAME_VALUES = 1e-9
+
 
 class FunctionField(Field):
     """One component of a Python function of flat arrays x and y, and maybe of t and of p."""
@@ -46,6 +49,20 @@ class FunctionField(Field):
     @property
     def is_always_smooth(self) -> bool:
         return self._as_formula is None or self._as_formula.is_always_smooth
+
+    @property
+    def may_jump(self) -> bool:
+        return self._as_formula is not None and self._as_formula.may_jump
+
+    def is_enclosed(self, at: Places) -> Array:
+        """A function may treat symbols and arrays differently, so its trace is checked too."""
+        if self._as_formula is None:
+            return super().is_enclosed(at)
+        with np.errstate(all="ignore"):
+            own, traced = self.values(at), self._as_formula.values(at)
+            size = np.abs(own[np.isfinite(own)]).max(initial=0.0)
+            agrees = np.isclose(own, traced, 0, _SAME_VALUES * size, equal_nan=True)
+        return np.asarray(agrees.all(axis=1))
 
     def enclose(self, at: Places) -> Enclosure:
         return super().enclose(at) if self._as_formula is None else self._as_formula.enclose(at)

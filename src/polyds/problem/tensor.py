@@ -52,8 +52,12 @@ class Tensor:
     def smallest_eigenvalue(self) -> Array:
         if self.xy is None:
             return self.xx
-        largest = (self.xx + self.yy) / 2 + np.hypot((self.xx - self.yy) / 2, self.xy)
-        return (self.xx * self.yy - self.xy**2) / largest
+        return (self.xx * self.yy - self.xy**2) / self.largest_eigenvalue()
+
+    def largest_eigenvalue(self) -> Array:
+        if self.xy is None:
+            return self.xx
+        return (self.xx + self.yy) / 2 + np.hypot((self.xx - self.yy) / 2, self.xy)
 
     def __matmul__(self, vectors: Array) -> Array:
         """Apply it to (rows, 2, points) or (rows, functions, 2, points)."""

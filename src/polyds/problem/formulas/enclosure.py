@@ -18,6 +18,7 @@ from polyds.problem.formulas.functions import FUNCTIONS, VARIABLES, Expression, 
 # Over this much of their argument, exp and sin are still close to a polynomial of low degree.
 _SMOOTH_WIDTH = 4.0
 _SMOOTH_POWER = 16
+_DISCONTINUOUS = ("where", "<", "<=", "==", "not", "sign", "floor", "ceil", "heaviside", "mod")
 
 
 @dataclass(frozen=True)
@@ -58,16 +59,30 @@ class Enclosure:
         return Enclosure(self.least**2, self.largest**2, 2 * _times(self.rough, self.largest))
 
 
-@lru_cache(maxsize=4096)
 def is_always_smooth(node: Expression) -> bool:
-    """Whether it is a polynomial in x and y with low powers."""
+    """Whether it is a polynomial of low degree in x and y."""
+    return _degree(node) <= _SMOOTH_POWER
+
+
+@lru_cache(maxsize=4096)
+def _degree(node: Expression) -> float:
+    """In x and y; infinite if it is no polynomial."""
     if not node.has(X, Y):
-        return True
-    if node.func is bracket:
-        return is_always_smooth(node.args[0])
+        return 0
     if node.is_Pow:
-        return _is_low_power(node.args[1]) and is_always_smooth(node.args[0])
-    return node.is_Atom or ((node.is_Add or node.is_Mul) and all(map(is_always_smooth, node.args)))
+        return (
+            _degree(node.args[0]) * float(node.args[1]) if _is_low_power(node.args[1]) else np.inf
+        )
+    if node.is_Mul:
+        return sum(map(_degree, node.args))
+    if node.is_Add or node.func is bracket:
+        return max(map(_degree, node.args))
+    return 1 if node.is_Atom else np.inf
+
+
+def may_jump(node: Expression) -> bool:
+    """Whether it has a condition or a step. The cut of atan2 is too large a jump to hide."""
+    return bool(node.has(*(FUNCTIONS[name] for name in _DISCONTINUOUS)))
 
 
 def enclose(
@@ -140,8 +155,9 @@ def _rule(node: Expression) -> Callable[..., Enclosure]:
     if not node.is_Pow:
         return RULES[_NAMES[node.func]]
     if node.args[1].is_Number:
-        power = float(node.args[1])
-        return lambda base, _: _power(base, power)
+        # A low power of a power is not low.
+        power, is_low = float(node.args[1]), not _SMOOTH_POWER < _degree(node) < np.inf
+        return lambda base, _: _power(base, power, is_low)
     return lambda base, power: RULES["exp"](RULES["log"](base) * power)
 
 
@@ -174,7 +190,7 @@ def _is_low_power(power: Any) -> bool:
     return is_number and float(power).is_integer() and 0 <= power <= _SMOOTH_POWER
 
 
-def _power(a: Enclosure, power: float) -> Enclosure:
+def _power(a: Enclosure, power: float, may_be_low: bool = True) -> Enclosure:
     if power.is_integer() and power % 2 == 1:
         ends = np.power(a.low, power), np.power(a.high, power)
         if power < 0:
@@ -182,7 +198,8 @@ def _power(a: Enclosure, power: float) -> Enclosure:
     else:
         ends = np.power(a.least, power), np.power(a.largest, power)
     size = a.largest if power.is_integer() and power > 0 else a.least
-    is_smooth = _is_low_power(power) | (a.width * max(abs(power), 2) <= _SMOOTH_WIDTH * size)
+    is_low = may_be_low and _is_low_power(power)
+    is_smooth = is_low | (a.width * max(abs(power), 2) <= _SMOOTH_WIDTH * size)
     return _image(a, np.minimum(*ends), np.maximum(*ends), is_smooth)
 
 

@@ -25,8 +25,43 @@ _NAMES: dict[Any, str] = {function.value: name for name, function in FUNCTIONS.i
     np.logical_and: "and",
     np.bitwise_or: "or",
     np.logical_or: "or",
+    np.invert: "not",
+    np.logical_not: "not",
+    np.equal: "==",
+    np.not_equal: "!=",
+    np.fabs: "abs",
 }
-_FILLS: dict[Any, float] = {np.zeros_like: 0.0, np.ones_like: 1.0}
+# A longer table would make too large a formula.
+_MOST_POINTS = 200
+
+
+def _clip(a: Any, a_min: Any, a_max: Any) -> Any:
+    a = a if a_min is None else np.maximum(a, a_min)
+    return a if a_max is None else np.minimum(a, a_max)
+
+
+def _isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
+    return abs(a - b) <= atol + rtol * abs(b)
+
+
+def _interp(x: Any, xp: Any, fp: Any) -> Any:
+    """A sum of ramps."""
+    xp, fp = np.asarray(xp, dtype=float), np.asarray(fp, dtype=float)
+    if len(xp) > _MOST_POINTS or not (np.diff(xp) > 0).all():
+        raise TypeError("only a short table with rising arguments can be recorded")
+    ramps = zip(xp[:-1], np.diff(xp), np.diff(fp), strict=True)
+    return sum((rise * _clip((x - a) / run, 0, 1) for a, run, rise in ramps if rise), fp[0])
+
+
+# NumPy's functions that are no ufuncs, in terms of those that are.
+_REWRITTEN: dict[Any, Callable[..., Any]] = {
+    np.zeros_like: lambda *_, **__: 0.0,
+    np.ones_like: lambda *_, **__: 1.0,
+    np.full_like: lambda _, fill_value, **__: fill_value,
+    np.clip: _clip,
+    np.isclose: _isclose,
+    np.interp: _interp,
+}
 
 
 class _Symbolic(NDArrayOperatorsMixin):
@@ -48,10 +83,8 @@ class _Symbolic(NDArrayOperatorsMixin):
         return result
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
-        if function is np.full_like:
-            return inputs[1]
-        if function in _FILLS:
-            return _FILLS[function]
+        if function in _REWRITTEN:
+            return _REWRITTEN[function](*inputs, **options)
         return self.__array_ufunc__(function, "__call__", *inputs)
 
     def __bool__(self) -> bool:

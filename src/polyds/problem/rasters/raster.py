@@ -10,7 +10,8 @@ from polyds.common.arrays import Array, format_point
 from polyds.common.names import check_keys, shorten
 from polyds.common.progress import warn
 from polyds.errors import ProblemError
-from polyds.problem.fields import MeshLike
+from polyds.problem.fields import Field, MeshLike
+from polyds.problem.rasters.field import RasterField
 from polyds.problem.rasters.geotiff import is_geotiff
 from polyds.problem.rasters.pixels import Pixels, read_pixels
 
@@ -87,6 +88,18 @@ class Raster:
     def per_cell(self, mesh: MeshLike) -> Array:
         """The pixel under each cell's centroid; NaN where there is no data."""
         return self.pixels[self._pixel_of_cells(mesh)]
+
+    @property
+    def components(self) -> int:
+        """How many numbers a pixel has."""
+        return int(np.prod(self.pixels.shape[2:]))
+
+    def field(self, mesh: MeshLike, component: int) -> Field:
+        """It is NaN in a cell whose centroid has no data."""
+        pixels = self.pixels.reshape(*self.pixels.shape[:2], -1)[..., component]
+        upwards = pixels[::-1] if self._first_row == "top" else pixels
+        values = self.per_cell(mesh).reshape(mesh.cell_count, -1)[:, component]
+        return RasterField(self._key, values, upwards, self._bounds)
 
     def check_data(self, mesh: MeshLike, cells: Array) -> None:
         """Refuse if one of these cells lies on a pixel without data."""
