@@ -1,15 +1,20 @@
 """A steady solve."""
 
+import numpy as np
+
 from polyds.common.threads import serial_blas
 from polyds.discrete.discretization import Discretization
-from polyds.discrete.factorization import factorize
-from polyds.discrete.operator import form_operator
+from polyds.discrete.factorization import State, factorize
+from polyds.discrete.operator import Operator, form_operator
 from polyds.mesh.mesh import Mesh
 from polyds.problem.problem import Problem
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution
 from polyds.solvers.nonlinear import nonlinear_steady
 from polyds.solvers.setup import discretize, watched
+
+# A level is taken out if the data stay within this share of it.
+_SMALL_RANGE = 0.1
 
 
 def solve(
@@ -54,5 +59,24 @@ def steady(discretization: Discretization) -> Result:
     if discretization.problem.using("p"):
         return nonlinear_steady(discretization)
     operator = form_operator(discretization)
-    state = factorize(operator).solve(operator.loads[0], discretization.boundary_values())
-    return Result.of(discretization, state)
+    load, given, level = operator.loads[0], discretization.boundary_values(), _level(operator)
+    if level == 0:
+        return Result.of(discretization, factorize(operator).solve(load, given))
+    # Solving for p less its level keeps the digits of the small differences that drive the flow.
+    conditions, skeleton = discretization.conditions, discretization.skeleton
+    one, load = skeleton.constant(), load.copy()
+    load[: skeleton.size] += conditions.load(skeleton, level * conditions.alpha)
+    state = factorize(operator).solve(load, given - level * one)
+    values = state.values + level * operator.expand(one, 0 * load)
+    return Result.of(discretization, State(values, state.residual))
+
+
+def _level(operator: Operator) -> float:
+    """A constant that solves the equation and is far larger than the range of the data, or 0."""
+    conditions = operator.discretization.conditions
+    if not operator.matrix.floating_parts:
+        return 0.0
+    level, held = conditions.typical_level(), conditions.alpha > 0
+    values = conditions.pressures(conditions.z)[conditions.is_dirichlet]
+    values = np.append(values, -conditions.beta[held] / conditions.alpha[held])
+    return level if np.abs(values - level).max(initial=0.0) < _SMALL_RANGE * abs(level) else 0.0
