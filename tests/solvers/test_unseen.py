@@ -78,7 +78,8 @@ def test_what_cannot_be_integrated_is_named(keys, key, x):
     with pytest.warns(PolydsWarning, match=f"^{key}") as caught:
         pair = [solve(lloyd(36), problem, method, 2) for method in METHODS[:2]]
     assert x is None or place_in(caught)[0] == pytest.approx(x, abs=0.01)
-    assert not error_bound(*pair).guaranteed
+    # The bound allows for all that D may do within its range.
+    assert error_bound(*pair).guaranteed == (key == "diffusion")
 
 
 def test_a_storage_that_jumps_within_cells_is_named_wherever_it_counts():

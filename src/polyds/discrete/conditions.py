@@ -86,7 +86,7 @@ class Conditions:
                 yield rule, rows
 
     def _fill(self, rule: Rule, rows: Array, p: Array | None = None) -> None:
-        self.alpha[rows], self.beta[rows] = self._outflow(rule, self.corners[rows], self.z, p)
+        self.alpha[rows], self.beta[rows] = self.outflow(rule, self.corners[rows], self.z, p)
         if rule.kind == "flux" and "p" not in rule.variables:
             self._fit_rough_flux(rule, rows)
         if rule.kind == "total_flux":
@@ -130,9 +130,10 @@ class Conditions:
                 weights[rows] = self.weights[rows]
         return float(np.average(values, weights=weights)) if weights.any() else 0.0
 
-    def _outflow(
+    def outflow(
         self, rule: Rule, corners: Array, z: Array, p: Array | None = None
     ) -> tuple[Array, Array]:
+        """A rule's α and β at any points z of the sides of these corners."""
         mesh = self._mesh
         points, tangents = mesh.side_points(corners, z)
         at = Places(points[..., 0], points[..., 1], mesh.corner_cells[corners], p)
@@ -170,7 +171,7 @@ class Conditions:
         z = patches.parameters((self.z + 1) / 2)[:, 1]
         # The Lagrange polynomials of the edge's Gauss points, at the points of each patch.
         lagrange = legvander(z, degree) @ np.linalg.inv(legvander(self.z, degree))
-        fluxes = self._outflow(rule, patches.corners, z)[1] * patches.rule(degree + 1)[1]
+        fluxes = self.outflow(rule, patches.corners, z)[1] * patches.rule(degree + 1)[1]
         self.beta[owners] = 0
         np.add.at(
             self.beta, owners, np.einsum("ep,epq->eq", fluxes, lagrange) / self.weights[owners]

@@ -9,6 +9,7 @@ from polyds.common.progress import warn
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.function import DiscreteFunction, Sample
 from polyds.discrete.rough.patches import Patches, Survey, survey_cells
+from polyds.discrete.rough.pieces import Pieces
 from polyds.discrete.rough.source import Source
 from polyds.elements.quadrature import EXTRA_POINTS, gauss
 from polyds.problem.fields import Places, enclose_size
@@ -78,8 +79,8 @@ def _against_exact(
 
     table = function.space.per_cell(integrate, "errors")
     if survey := _survey_exact(function):
-        cells, finely = on_patches([function], survey.patches, integrals)
-        table[:, cells] = finely
+        finely = on_patches([function], survey.patches, integrals)
+        replace_by_sums(table, survey.patches.cells, finely)
     return table
 
 
@@ -104,22 +105,30 @@ def _survey_exact(function: DiscreteFunction) -> Survey | None:
 
 
 def on_patches(
-    functions: list[DiscreteFunction], patches: Patches, integrals: Callable[..., Array]
-) -> tuple[Array, Array]:
-    """The cells that the patches tile, and the sums (k, cells) of the patches' `integrals`.
+    functions: list[DiscreteFunction],
+    patches: Patches | Pieces,
+    integrals: Callable[..., Array],
+    extra_degree: int = 0,
+) -> Array:
+    """The `integrals` on each patch: (k, patches).
 
     That function takes a sample of each of the `functions`, and the weights.
     """
-    cells, owners = np.unique(patches.cells, return_inverse=True)
-    points = max(function.space.accurate_degree for function in functions) // 2 + 1
+    cells = patches.cells
+    points = (max(f.space.accurate_degree for f in functions) + extra_degree) // 2 + 1
     groups, results = [np.arange(len(patches))], []
     for space in (function.space for function in functions):
-        groups = [g[rows] for g in groups for rows in space.groups(cells[owners[g]], points**2 / 8)]
+        groups = [g[rows] for g in groups for rows in space.groups(cells[g], points**2 / 8)]
     for rows in groups:
         at, weights = patches[rows].rule(points)
         results.append(integrals(*(function.sample_at(at) for function in functions), weights))
-    owners = owners[np.concatenate(groups)]
-    return cells, np.array([np.bincount(owners, row) for row in np.concatenate(results, axis=1)])
+    return np.concatenate(results, axis=1)[:, np.argsort(np.concatenate(groups))]
+
+
+def replace_by_sums(table: Array, cells: Array, parts: Array) -> None:
+    """In (k, all cells), put the sums of `parts` (k, n) that lie in the `cells` (n,)."""
+    cells, owners = np.unique(cells, return_inverse=True)
+    table[:, cells] = [np.bincount(owners, row) for row in parts]
 
 
 def overview(function: DiscreteFunction) -> dict[str, float]:

@@ -15,10 +15,9 @@ from polyds.discrete.switches import with_vertices_at_switches
 from polyds.errors import SolverError
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.refinement.refine import Refinement
-from polyds.problem.fields import Places
 from polyds.problem.problem import Problem
 from polyds.solution.bound.infinite import infinite_energy
-from polyds.solution.bound.total import ErrorBound, bound_and_norm, with_error
+from polyds.solution.bound.total import ErrorBound, Terms, terms_of, with_error
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution
 from polyds.solvers.marking import Marker
@@ -27,7 +26,11 @@ from polyds.solvers.steady import steady
 
 # With infinite energy, no cell is small enough; they stop at this share of the mesh's extent.
 _FLOOR_IF_INFINITE = 1e-8
-_NEAR_ROUNDING, _ROUNDING = 1e-7, 1e-11
+_NEAR_ROUNDING, _NOISE_OF_A_CONSTANT = 1e-7, 1e-9
+# A ratio of level to range, or of two conductivities, that is worth naming as a cause of noise.
+_LARGE_RATIO = 1e4
+# Where noise is this share of the bound, refining follows the noise.
+_SHARE_OF_NOISE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +80,7 @@ def adapt(
     mesh, problem = with_vertices_at_switches(mesh, problem, max_cells)
     state = first = Refinement.of(mesh, _arrays_of(problem, mesh))
     marker, history = Marker(order, state, max_cells), list[dict[str, Any]]()
+    noises: list[float] = []
     while True:
         cells = first.kin(state) if history else np.arange(mesh.cell_count)
         carried = problem._with_arrays(partial(np.take, indices=cells, axis=0))
@@ -84,18 +88,22 @@ def adapt(
         pair[1].survey = pair[0].survey
         with serial_blas():
             ds, mixed = map(steady, pair)
-            bound, norm = bound_and_norm(ds, mixed)
+            terms = terms_of(ds, mixed)
         if not history:
             infinite = infinite_energy(ds)
         # The true norm is at least the computed one less the error.
-        norm = max(norm - bound.total, norm / 2)
+        bound, norm = terms.bound, max(terms.norm - terms.bound.total, terms.norm / 2)
+        is_met = bound.total <= tolerance * norm or _is_constant(terms)
         history.append(_entry(len(history), ds, bound, norm))
-        is_met = bound.total <= tolerance * norm or max(bound.total, norm) <= _noise(ds)
+        noises.append(terms.rounding + terms.imbalance)
         if is_met and not infinite:
-            reason = "the bound meets the tolerance"
+            reason = f"the {'bound' if bound.guaranteed else 'estimate'} meets the tolerance"
             break
-        if _is_stalled(history):
-            reason = "rounding keeps the bound from falling, so it is at the limit of precision"
+        if _is_stalled(history) or _is_in_noise(noises, bound.total, tolerance * norm):
+            reason = (
+                f"rounding keeps the bound from falling{_cause_of_noise(terms)}, so it is at the "
+                "limit of precision"
+            )
             break
         floor = _FLOOR_IF_INFINITE * mesh.extent * bool(infinite)
         outcome = marker.step(state, bound.per_cell, tolerance * norm, floor)
@@ -142,10 +150,36 @@ def _entry(step: int, ds: Result, bound: ErrorBound, norm: float) -> dict[str, A
     }
 
 
-def _noise(ds: Result) -> float:
-    """The energy that rounding gives a constant p, which has none to measure the bound against."""
-    diffusion = ds.equation.diffusion(Places.centroids_of(ds.mesh)).smallest_eigenvalue()
-    return float(_ROUNDING * np.abs(ds.coefficients).max() * np.sqrt(np.median(diffusion)))
+def _is_constant(terms: Terms) -> bool:
+    """Whether the data make p a constant, which has no energy to measure the bound against."""
+    cells, conditions = terms.cells, terms.conditions
+    noise = _NOISE_OF_A_CONSTANT * cells.levels.max() * np.sqrt(cells.greatest.max())
+    if max(terms.bound.total, terms.norm) > noise or cells.has_source:
+        return False
+    is_robin = conditions.alpha > 0
+    given = [level.values.ravel() for level in terms.data.levels]
+    values = np.concatenate([*given, -conditions.beta[is_robin] / conditions.alpha[is_robin]])
+    is_uniform = len(values) == 0 or np.ptp(values) <= 4 * np.spacing(np.abs(values).max())
+    return bool(is_uniform and not conditions.beta[~is_robin].any())
+
+
+def _is_in_noise(noises: list[float], total: float, target: float) -> bool:
+    """Whether rounding is much of the bound, is over the target, and has twice not fallen."""
+    is_large = noises[-1] > max(target, _SHARE_OF_NOISE * total)
+    return is_large and len(noises) > 2 and noises[-1] >= noises[-2] >= noises[-3]
+
+
+def _cause_of_noise(terms: Terms) -> str:
+    cells = terms.cells
+    level, anisotropy = cells.levels.max(), (cells.greatest / cells.least).max()
+    ratios = {
+        f"the level of p, {level:.3g}, is large beside its differences": level
+        / max(np.ptp(cells.levels), np.spacing(level)),
+        "the diffusion has a contrast of {:.1e}": cells.least.max() / cells.least.min(),
+        "the diffusion has an anisotropy of {:.1e}": anisotropy,
+    }
+    causes = [cause.format(ratio) for cause, ratio in ratios.items() if ratio > _LARGE_RATIO]
+    return f" ({' and '.join(causes)})" if causes else ""
 
 
 def _is_stalled(history: list[dict[str, Any]]) -> bool:

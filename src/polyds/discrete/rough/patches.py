@@ -1,6 +1,6 @@
 """Quadrature that follows a formula's jumps and peaks, by halving patches where it may be rough."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ from polyds.problem.formulas.enclosure import Enclosure
 Enclose = Callable[[Places], Enclosure]
 _HALVINGS, _MOST_ROUNDS, _AT_POINTS = 6000, 250, 200
 # Patches are shrunk by this much, so that a jump along their edge is outside them.
-_MARGIN = 1e-9
+MARGIN = 1e-9
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,12 @@ class Patches:
         return at, density * np.outer(weights, weights).ravel()
 
     def hulls(self) -> tuple[Places, Array]:
-        """Points whose convex hull is each patch, and its area or length."""
+        """`outlines`, less the margin."""
+        at, sizes = self.outlines()
+        return _without_margin(at, self.mesh.rounding), sizes
+
+    def outlines(self) -> tuple[Places, Array]:
+        """Points whose convex hull holds each patch, and its area or length."""
         s, z = self.parameters(np.array([0.0, 1.0])).transpose(1, 0, 2)
         at, density = self._map(s, z)
         sizes = np.abs(density.mean(axis=1))
@@ -90,7 +95,7 @@ class Patches:
                 for ends, arc in [(at.x, middle.x), (at.y, middle.y)]
             )
             at = Places(x, y, at.cells)
-        return _shrunk(at, self.mesh.rounding), sizes
+        return at, sizes
 
     def halves(self, axes: Array | int) -> "Patches":
         """Each patch cut across s (0) or z (1): all first halves, and then all second ones."""
@@ -134,6 +139,15 @@ class Survey:
         return f"{format_point((at.x[0, 0], at.y[0, 0]))} in cell {at.cells[0]}"
 
 
+def cell_outlines(mesh: Mesh) -> Iterator[tuple[Places, Array]]:
+    """Convex sets that cover the cells, and their areas: polygons, and sectors on curved sides."""
+    for cells, corners in mesh.by_sides():
+        x, y = mesh.coordinates(corners).transpose(2, 0, 1)
+        yield Places(x, y, cells), mesh.areas[cells]
+    if mesh.is_curved.any():
+        yield Patches.whole(mesh, mesh.side_bulges.corners).outlines()
+
+
 def survey_cells(
     mesh: Mesh, enclose: Enclose, negligible: float, earlier: Survey | None = None
 ) -> Survey | None:
@@ -141,14 +155,11 @@ def survey_cells(
 
     An `earlier` survey, as of another time, is kept if it follows this function about as well.
     """
-    doubts, bulks = np.empty((2, mesh.cell_count))
-    for cells, corners in mesh.by_sides():
-        x, y = mesh.coordinates(corners).transpose(2, 0, 1)
-        at = _shrunk(Places(x, y, cells), mesh.rounding)
-        doubts[cells], bulks[cells] = _weigh(enclose, at, mesh.areas[cells])
-    if mesh.is_curved.any():
-        sectors = Patches.whole(mesh, mesh.side_bulges.corners)
-        np.maximum.at(doubts, sectors.cells, _weigh(enclose, *sectors.hulls())[0])
+    doubts, bulks = np.zeros((2, mesh.cell_count))
+    for at, areas in cell_outlines(mesh):
+        weighed = _weigh(enclose, _without_margin(at, mesh.rounding), areas)
+        np.maximum.at(doubts, at.cells, weighed[0])
+        np.maximum.at(bulks, at.cells, weighed[1])
     rough = doubts > negligible * bulks.sum()
     if not rough.any():
         return None
@@ -161,7 +172,7 @@ def survey_cells(
         if doubts.sum() <= 4 * share * scale:
             return Survey(earlier.patches, doubts, scale)
     patches = Patches.whole(mesh, mesh.corners_of(np.flatnonzero(rough)))
-    return _refine(patches, enclose, bulks[~rough].sum(), negligible)
+    return refine(patches, enclose, bulks[~rough].sum(), negligible)
 
 
 def survey_sides(mesh: Mesh, corners: Array, enclose: Enclose, negligible: float) -> Survey | None:
@@ -169,16 +180,23 @@ def survey_sides(mesh: Mesh, corners: Array, enclose: Enclose, negligible: float
     patches = Patches.whole(mesh, corners, on_sides=True)
     doubts, bulks = _weigh(enclose, *patches.hulls())
     rough = doubts > negligible * bulks.sum()
-    return (
-        _refine(patches[rough], enclose, bulks[~rough].sum(), negligible) if rough.any() else None
-    )
+    return refine(patches[rough], enclose, bulks[~rough].sum(), negligible) if rough.any() else None
 
 
-def _shrunk(at: Places, rounding: float) -> Places:
-    x, y = (values - values.mean(axis=1, keepdims=True) for values in (at.x, at.y))
-    reach = np.maximum(np.abs(x), np.abs(y)).max(axis=1, keepdims=True)
-    share = np.clip(8 * rounding / np.maximum(reach, 1e-300), _MARGIN, 1e-3)
-    return Places(at.x - share * x, at.y - share * y, at.cells)
+def reach_of(at: Places) -> Array:
+    """How far the points of each row are from their mean, along x or y."""
+    x, y = (np.abs(values - values.mean(axis=1, keepdims=True)) for values in (at.x, at.y))
+    return np.maximum(np.maximum(x, y).max(axis=1), 1e-300)
+
+
+def shrunk(at: Places, shares: Array) -> Places:
+    """Each row moved towards its mean by a share of the way."""
+    x, y = (v - shares[:, None] * (v - v.mean(axis=1, keepdims=True)) for v in (at.x, at.y))
+    return Places(x, y, at.cells)
+
+
+def _without_margin(at: Places, rounding: float) -> Places:
+    return shrunk(at, np.clip(8 * rounding / reach_of(at), MARGIN, 1e-3))
 
 
 def _weigh(enclose: Enclose, at: Places, sizes: Array) -> tuple[Array, Array]:
@@ -190,7 +208,7 @@ def _weigh(enclose: Enclose, at: Places, sizes: Array) -> tuple[Array, Array]:
         return doubts, np.nan_to_num(bulk * sizes, nan=0.0, posinf=0.0)
 
 
-def _refine(patches: Patches, enclose: Enclose, elsewhere: float, negligible: float) -> Survey:
+def refine(patches: Patches, enclose: Enclose, elsewhere: float, negligible: float) -> Survey:
     """Halve the patches of greatest doubt, until none is left or the allowance is spent."""
     mesh, allowance = patches.mesh, _HALVINGS + 4 * len(patches)
     doubts, bulks = _weigh(enclose, *patches.hulls())

@@ -51,8 +51,11 @@ class Lifts:
         missed: for each of them, by how much p_h misses the Dirichlet data at its vertices.
     """
 
-    def __init__(self, ds: Result, conditions: Conditions, data: DirichletData) -> None:
-        self._ds = ds
+    def __init__(
+        self, ds: Result, conditions: Conditions, data: DirichletData, contrast: Array
+    ) -> None:
+        """In each cell, an energy may be `contrast` times that at the samples of D."""
+        self._ds, self._contrast = ds, contrast
         parts = [self._on_curves(conditions)]
         if data.levels:
             corners = conditions.corners[data.levels[0].rows]
@@ -68,7 +71,8 @@ class Lifts:
         if len(corners) == 0:
             return np.zeros(0)
         wedges = Wedges.of(self._ds.mesh, corners, z)
-        return wedges.lift_energy(self._ds.equation, values, slopes, dz)
+        energies = wedges.lift_energy(self._ds.equation, values, slopes, dz)
+        return energies * self._contrast[wedges.cells]
 
     def _whole(self, corners: Array, traces: Array) -> Array:
         return self._energy(corners, _Z, *interpolated(traces, _Z), 2 * _WEIGHTS)

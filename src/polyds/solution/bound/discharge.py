@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from polyds.common.arrays import Array, format_point
-from polyds.discrete.batches import CellBatch
+from polyds.discrete.function import Sample
 from polyds.elements.quadrature import gauss
 from polyds.errors import ProblemError
 from polyds.solution import fluxes
-from polyds.solution.bound.cells import source_cancels
 from polyds.solution.bound.conformity import interpolated
-from polyds.solution.bound.reasons import ROUNDING
+from polyds.solution.bound.quadrature import source_cancels
 from polyds.solution.bound.total import Terms, check_pair, conditions_of
 from polyds.solution.bound.wedges import Wedges, on_sides
 from polyds.solution.measures import energy_norm
@@ -22,6 +21,7 @@ from polyds.solution.solution import Solution, result_of
 
 # Two finer rules for the energy. Their difference measures the error of the second.
 _EXTRA_DEGREES = (6, 16)
+_ROUNDING = 1e-11
 
 
 def flux_bounds(ds_solution: Solution, mixed_solution: Solution, where: Any) -> tuple[float, float]:
@@ -138,13 +138,22 @@ class _Flow:
         on_robin = (gaps**2 * (conditions.alpha * conditions.weights)[rows]).sum()
         (coarse, _), (fine, lift) = (self._energy(terms, extra) for extra in _EXTRA_DEGREES)
         energy, offset = fine + on_robin, max(abs(self._low), abs(self._high)) / drop
-        allowance = abs(fine - coarse) + ROUNDING * energy * (1 + 0.01 * offset)
+        allowance = abs(fine - coarse) + _ROUNDING * energy * (1 + 1e-4 * offset)
+        allowance += 2 * terms.rounding * np.sqrt(energy) + self._hidden_energy(terms)
         low = max(energy - terms.residual.sum() - lift - allowance, 0)
         return float(low / drop), float((energy + allowance) / drop)
 
+    def _hidden_energy(self, terms: Terms) -> float:
+        """What a rough D may hide from the rules, in the energy of p_h and of its lifts."""
+        cells, lifts = terms.cells, terms.lifts
+        owners = self._ds.mesh.corner_cells[lifts.corners]
+        norms = lifts.norms * cells.diffusion.is_rough[owners]
+        most = np.sqrt((cells.energy + cells.diffusion.energy) * cells.contrast)[owners]
+        return float(cells.diffusion.energy.sum() + 2 * (norms * (2 * most + norms)).sum())
+
     def _check(self, terms: Terms) -> None:
         ds, mesh = self._ds, self._ds.mesh
-        if terms.cells.has_rough_data:
+        if terms.cells.quadrature.is_surveyed.any():
             raise _refusal("the problem has a source")
         if terms.cells.has_source:
             at = Wedges.of(mesh, np.arange(len(mesh.indices)), gauss(3)[0]).places(0.7)
@@ -162,12 +171,12 @@ class _Flow:
         """‖D^½ ∇(p_h + w)‖² and ‖D^½ ∇w‖², where w is s^r δ(z) in each wedge."""
         ds, lifts, power = self._ds, terms.lifts, self._ds.space.order
         equation, degree = ds.equation, ds.space.accurate_degree + extra
+        quadrature = terms.cells.quadrature
 
-        def integrate(batch: CellBatch) -> Array:
-            sample = ds.sample(batch, (rule := batch.polygons.quadrature(degree))[0])
-            return energy_norm(sample.gradient, equation.diffusion(sample.at), rule[1])[None]
+        def integral(sample: Sample, weights: Array) -> Array:
+            return energy_norm(sample.gradient, quadrature.equation.diffusion(sample.at), weights)
 
-        energy, lift = ds.space.per_cell(integrate, "energy").sum(), 0.0
+        energy, lift = quadrature.energy(extra, integral), 0.0
         # Lifts that are zero but for rounding stay within the allowance.
         kept = lifts.norms > 1e-15 * np.sqrt(energy)
         if kept.any():

@@ -10,7 +10,7 @@ from polyds.common.arrays import Array
 from polyds.discrete.conditions import Conditions
 from polyds.elements.quadrature import gauss
 from polyds.mesh.mesh import Mesh
-from polyds.solution.bound.cells import CellTerms, offsets
+from polyds.solution.bound.cells import GREATEST_VARIATION, CellTerms, offsets
 from polyds.solution.bound.wedges import Wedges, on_sides
 from polyds.solution.result import Result
 
@@ -19,16 +19,17 @@ EDGE_POINTS = 32
 
 @dataclass(frozen=True)
 class EdgeTerms:
-    """Sums over the edges of each cell, (cells,).
+    """Sums over the edges of each cell (cells,), and what is left on each of some edges.
 
     Attributes:
         flux: the energy of the curls that mend u_h.
         robin: the square of the norm that is paired with ‖α^½ v‖.
-        imbalance: the size of the residuals' integrals that neither of them takes.
+        corners, imbalance: the edges, and the residual's integral that neither of those takes.
     """
 
     flux: Array
     robin: Array
+    corners: Array
     imbalance: Array
 
 
@@ -44,7 +45,9 @@ def edge_terms(ds: Result, mixed: Result, conditions: Conditions, cells: CellTer
     rows = np.flatnonzero(~conditions.is_dirichlet)
     corners = np.append(conditions.corners[rows], unruled_curves(mesh, conditions))
     if len(corners) == 0:
-        return EdgeTerms(*np.zeros((3, mesh.cell_count)))
+        return EdgeTerms(
+            np.zeros(mesh.cell_count), np.zeros(mesh.cell_count), corners, 0.0 * corners
+        )
     across, owners = mesh.corners_across(corners), mesh.corner_cells[corners]
     inner, speeds = across != corners, conditions.weights[rows] / dz
     # The residual u_h·ν − α p_h − β, and α, are per dz.
@@ -69,12 +72,14 @@ def edge_terms(ds: Result, mixed: Result, conditions: Conditions, cells: CellTer
     if inner.any():
         beyond = Wedges.of(mesh, across[inner], -z)
         there[inner] = beyond.lift_energy(ds.equation, stream[inner], -rest[inner], dz, True)
+    here, there = here * cells.contrast[owners], there * cells.contrast[mesh.corner_cells[across]]
     share = np.where(inner, there / (here + there + 1e-300), 1)
     here, there = share**2 * here, (1 - share) ** 2 * there
     # Where α is large, it is better to pair all the residual with it.
     whole = residual**2 / np.maximum(alpha, 1e-100) @ dz
     cost = robin + here + there + 2 * cells.flux[owners] * np.sqrt(here)
-    weak = ~((alpha > 1e-100).all(axis=1) & (whole < cost))
+    is_even = GREATEST_VARIATION * alpha.min(axis=1) > np.maximum(alpha.max(axis=1), 1e-100)
+    weak = ~(is_even & (whole < cost))
 
     def per_cell(sides: Array, values: Array) -> Array:
         return np.bincount(mesh.corner_cells[sides], values, mesh.cell_count)
@@ -82,7 +87,8 @@ def edge_terms(ds: Result, mixed: Result, conditions: Conditions, cells: CellTer
     return EdgeTerms(
         per_cell(corners, here * weak) + per_cell(across, there * weak),
         per_cell(corners, np.where(weak, robin, whole)),
-        per_cell(corners, np.abs(imbalance) * weak),
+        corners,
+        imbalance * weak,
     )
 
 

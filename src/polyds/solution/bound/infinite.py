@@ -7,9 +7,6 @@ from polyds.discrete.conditions import Conditions
 from polyds.solution.bound.panels import DirichletData
 from polyds.solution.result import Result
 
-# A step in the data under this share of p is taken for rounding.
-LEAST_JUMP = 1e-11
-
 
 def infinite_energy(ds: Result) -> str | None:
     """A sentence that names the cause and the place, if there is one."""
@@ -28,7 +25,7 @@ def jump(ds: Result, conditions: Conditions, data: DirichletData) -> str | None:
     if not data.levels:
         return None
     message = "the Dirichlet data jump by {:.3g} at {}, so the solution has infinite energy"
-    whole, least = data.levels[0], LEAST_JUMP * data.scale
+    whole, least = data.levels[0], data.least_jump
     # What counts at a vertex is the limit along each edge, not the formula's value there.
     limits = whole.values[:, [0, -1]]
     for level in data.levels:

@@ -16,6 +16,8 @@ PARTS, DEGREE = 4, 24
 NODES = -np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
 NOISE = 64 * float(np.finfo(float).eps)
 _SHARE_UNRESOLVED, _MOST_PANELS = 1e-7, 5000
+# Relative errors: of a formula beside the range of p, and of p_h at a vertex beside its size.
+_ROUNDING_OF_DATA, _ROUNDING_OF_BASIS = 1e-11, 1e-9
 # How the data's range shrinks over so many levels tells a root from a jump.
 _LEVELS_COMPARED, _DECAY_OF_A_JUMP = 4, 0.99
 
@@ -59,13 +61,15 @@ class DirichletData:
     Attributes:
         levels: the whole edges, then the parts of those that were cut, and so on.
         scale: the size of p, beside which the data are rounded.
+        least_jump: a step in the data under this is taken for rounding.
+        greatest_miss: so is a misfit of p_h at a vertex under this.
         trouble: why the panels do not follow the data, or nothing.
     """
 
     def __init__(self, ds: Result, conditions: Conditions, unseen: Array | None = None) -> None:
         self._ds, self._conditions, mesh = ds, conditions, ds.mesh
         self.levels: list[Panels] = []
-        self.trouble, self.scale = "", 0.0
+        self.trouble, self.scale, self.least_jump, self.greatest_miss = "", 0.0, 0.0, 0.0
         rows = np.flatnonzero(conditions.is_dirichlet)
         if len(rows) == 0:
             return
@@ -77,9 +81,16 @@ class DirichletData:
         cells = conditions.cells[rows]
         inside = ds.evaluate(cells, mesh.centroids[cells, :, None], "p")
         self.scale = float(max(np.abs(values).max(), np.abs(inside).max()))
+        spread = float(np.ptp(np.append(values, inside)))
+        self.least_jump = NOISE * self.scale + _ROUNDING_OF_DATA * spread
+        self.greatest_miss = _ROUNDING_OF_BASIS * self.scale
         self._ranges = np.zeros(len(ends))
         self._ranges[rows] = np.ptp(values, axis=1)
-        self._unseen = np.full(len(ends), 1e-4 * self.scale) if unseen is None else unseen
+        self._unseen = np.full(len(ends), 1e-4 * spread) if unseen is None else unseen.copy()
+        for number, rule in enumerate(ds.problem.rules):
+            # A jump has infinite energy, however small it is.
+            if any(field.may_jump for field in rule.fields(mesh, ds.equation)[:1]):
+                self._unseen[conditions.owners == number] = 0
         allowance = _MOST_PANELS + 4 * PARTS * len(rows)
         while True:
             level = self._judge(rows, starts, width, values)

@@ -1,40 +1,115 @@
-"""Why a bound may be only an estimate."""
+"""Whether a bound is proven. This is decided here alone, and the answer is no until shown yes.
+
+A key of a problem, a kind of boundary rule or a class of field that is not named as covered gives
+an estimate. Name it only once docs/method.md has its proof, and a test has tried to falsify it.
+"""
 
 import numpy as np
 
 from polyds.common.arrays import Array, format_point
 from polyds.discrete.conditions import Conditions
-from polyds.discrete.rough import coefficients
-from polyds.discrete.rough.patches import Patches, survey_sides
+from polyds.discrete.rough.patches import Patches, cell_outlines
 from polyds.discrete.switches import describe_switch
+from polyds.mesh.mesh import Mesh
+from polyds.problem.fields import Field, Places
 from polyds.solution.bound.cells import CellTerms
 from polyds.solution.bound.conformity import Lifts
-from polyds.solution.bound.edges import EdgeTerms
-from polyds.solution.bound.infinite import LEAST_JUMP, jump, point_source
+from polyds.solution.bound.eigenvalues import inner_hulls
+from polyds.solution.bound.imbalance import Network
+from polyds.solution.bound.infinite import jump, point_source
 from polyds.solution.bound.panels import DirichletData
 from polyds.solution.result import Result
 
-ROUNDING, NEGLIGIBLE_SHARE = 1e-11, 1e-3
+NEGLIGIBLE_SHARE = 1e-3
+# What may hide in rough data is added to the bound, but it may be no more than this share of it.
+_SHARE_UNSEEN = 0.5
+_COVERED_KEYS = {"diffusion", "reaction", "source", "boundary", "exact", "exact_gradient"}
+# These play no part in a steady, symmetric problem with no point source, as is checked first.
+_IDLE_KEYS = {"parameters", "storage", "initial", "velocity", "advection", "point_sources"}
+_COVERED_RULES = {"dirichlet", "flux", "robin", "total_flux"}
 
 
-def of_problem(ds: Result, cells: CellTerms) -> str:
-    mesh, equation = ds.mesh, ds.equation
+def of_problem(ds: Result, conditions: Conditions, cells: CellTerms) -> str:
+    return (
+        _of_equation(ds, cells)
+        or _of_fields(ds, cells)
+        or _of_rules(ds, conditions)
+        or describe_switch(ds.mesh, ds.problem)
+        or _of_cells(ds.mesh, cells)
+    )
+
+
+def _of_equation(ds: Result, cells: CellTerms) -> str:
     if ds.rate is not None:
         return "the problem is not steady"
     if ds.problem.using("p"):
         return "the problem is nonlinear"
-    if reason := point_source(ds) or describe_switch(mesh, ds.problem):
+    if reason := point_source(ds):
         return reason
-    if not equation.is_symmetric:
+    if not ds.equation.is_symmetric:
         return "the problem has convection"
     if cells.has_negative_reaction:
         return "the reaction is negative"
+    for key in sorted(ds.problem.arguments.keys() - _COVERED_KEYS - _IDLE_KEYS):
+        return f"the proof does not cover `{key}`"
+    return ""
+
+
+def _of_fields(ds: Result, cells: CellTerms) -> str:
+    equation, mesh = cells.quadrature.equation, ds.mesh
+    fields = [*equation.fields("diffusion"), *equation.fields("reaction"), *equation.source_fields]
+    # A derived source is made of the derivatives of `exact`, which hide what that is.
+    fields += [] if equation.fields("source") else equation.fields("exact")
+    for outlines, areas in cell_outlines(mesh):
+        if reason := _unknown_between_samples(
+            fields, inner_hulls(outlines, areas, mesh.rounding)[0]
+        ):
+            return reason
+    return ""
+
+
+def _of_rules(ds: Result, conditions: Conditions) -> str:
+    mesh = ds.mesh
+    for number, rule in enumerate(ds.problem.rules):
+        if rule.kind not in _COVERED_RULES:
+            return f"the proof does not cover `{rule.kind}`"
+        if len(corners := conditions.edges_of(number)) == 0:
+            continue
+        given, at = rule.fields(mesh, ds.equation), Patches.whole(mesh, corners, True).rule(4)[0]
+        if reason := _unknown_between_samples(given, at):
+            return reason
+        # An exact flux has D in it.
+        given += ds.equation.fields("diffusion") * (rule.from_exact and rule.kind != "dirichlet")
+        for field in given:
+            if field.pointwise() is not field:
+                hulls = Patches.whole(mesh, corners).hulls()[0]
+                pixels, own = field.pointwise().enclose(hulls), field.enclose(hulls)
+                differs = (pixels.low < own.low) | (pixels.high > own.high)
+                if differs.any():
+                    place = at.first(differs[:, None])
+                    return (
+                        f"{field.key}: the edges do not follow the raster's pixels, as at {place}"
+                    )
+    return ""
+
+
+def _unknown_between_samples(fields: list[Field], at: Places) -> str:
+    for field in fields:
+        if not (is_enclosed := field.is_enclosed(at)).all():
+            return (
+                f"{field.key}: the function cannot be traced, so what it does between its samples "
+                f"is not known, as near {at.first(~is_enclosed[:, None])}; write it as a formula"
+            )
+    return ""
+
+
+def _of_cells(mesh: Mesh, cells: CellTerms) -> str:
     if mesh.visibility.min() <= NEGLIGIBLE_SHARE:
         place = format_point(mesh.centroids[mesh.visibility.argmin()])
         return f"the curved cell at {place} is not star-shaped about its centre"
-    for misfit in coefficients.in_cells(ds.space, equation.fields("diffusion"), True):
-        if misfit.share > NEGLIGIBLE_SHARE:
-            return f"the diffusion is too rough for the quadrature, most near {misfit.place}"
+    if not cells.diffusion.is_bounded.all():
+        place = format_point(mesh.centroids[cells.diffusion.is_bounded.argmin()])
+        return f"the diffusion is not known to stay away from 0 and from infinity near {place}"
     return ""
 
 
@@ -45,55 +120,44 @@ def of_dirichlet_data(ds: Result, conditions: Conditions, data: DirichletData, l
         data.place(level.rows[panel], level.starts[panel])
         for level in data.levels
         for panel in np.flatnonzero(level.jumps)
-        if np.ptp(level.values[panel]) > LEAST_JUMP * data.scale
+        if np.ptp(level.values[panel]) > data.least_jump
     ]
     if places:
         return f"the Dirichlet data at {places[0]} differ from their limit along the edge"
-    if lifts.missed.max(initial=0) > 100 * ROUNDING * data.scale:
+    if lifts.missed.max(initial=0) > data.greatest_miss:
         place = format_point(ds.mesh.coordinates(lifts.corners)[lifts.missed.argmax()])
         return f"p_h misses the Dirichlet data at an end of the edge from {place}"
     return ""
 
 
-def of_flux_data(ds: Result, conditions: Conditions) -> str:
-    """Compares the edges' rule with one that follows each formula's jumps and peaks."""
-    mesh = ds.mesh
-    for number, rule in enumerate(ds.problem.rules):
-        corners = conditions.edges_of(number)
-        for field in [] if rule.kind == "dirichlet" else rule.fields(mesh, ds.equation):
-            if field.is_always_smooth or len(corners) == 0:
-                continue
-            if survey := survey_sides(mesh, corners, field.enclose, 1e-8):
-                sides, owners = np.unique(survey.patches.corners, return_inverse=True)
-                whole = Patches.whole(mesh, sides, on_sides=True)
-                rules = survey.patches.rule(8), whole.rule(len(conditions.z))
-                fine, coarse = ((np.abs(field.values(at)) * w).sum(axis=1) for at, w in rules)
-                fine = np.bincount(owners, fine)
-                usual = survey.scale * whole.hulls()[1] / mesh.side_lengths[corners].sum()
-                misfits = np.abs(fine - coarse) - NEGLIGIBLE_SHARE * np.maximum(fine, usual)
-                if not misfits.max() <= 0:
-                    sizes = survey.patches.spans().max(axis=1)
-                    place = survey.name_place((owners == misfits.argmax()) / sizes)
-                    return f"the boundary data are too rough, most near {place}"
-    return ""
+def of_unseen(
+    ds: Result,
+    conditions: Conditions,
+    cells: CellTerms,
+    network: Network,
+    on_edges: Array,
+    total: float,
+) -> str:
+    """What the rules may have missed, in cells and `on_edges`, must be small beside the bound."""
+    mesh, in_cells, corners = ds.mesh, cells.quadrature.unseen, conditions.corners
 
+    def is_small(in_cells: Array, on_edges: Array) -> bool:
+        if not np.isfinite(in_cells.sum() + on_edges.sum()):
+            return False
+        costs = network.cost_of_unknown(in_cells, corners, on_edges)
+        return bool(np.linalg.norm(costs) <= _SHARE_UNSEEN * total)
 
-def of_quadrature(ds: Result, cells: CellTerms, edges: EdgeTerms, total: float) -> str:
-    """What the bound leaves out must be negligible beside it."""
-    mesh = ds.mesh
-    rounding = np.sqrt(cells.energy.sum()) + 0.01 * cells.level * np.sqrt(cells.least.max())
-    # An imbalance acts across the whole domain, as a source of its cell's size does.
-    reach = np.sqrt((1 + np.abs(np.log(mesh.extent / mesh.diameters))) / (np.pi * cells.least))
-    inside, on_edges = reach * np.abs(cells.imbalance), reach * edges.imbalance
-    in_cells = inside.sum() + np.linalg.norm(cells.doubts)
-    if in_cells + on_edges.sum() <= NEGLIGIBLE_SHARE * total + ROUNDING * rounding:
-        return ""
+    def too_rough(subject: str, place: Array) -> str:
+        return (
+            f"{subject} too rough for the quadrature on this mesh, most near {format_point(place)}"
+        )
 
-    def too_rough(subject: str, doubts: Array) -> str:
-        place = format_point(mesh.centroids[doubts.argmax()])
-        return f"{subject} too rough for the quadrature on this mesh, most near {place}"
-
-    if on_edges.sum() > in_cells:
-        return too_rough("the boundary data are", on_edges)
     subject = "the reaction or the source is" if ds.equation.has_reaction else "the source is"
-    return too_rough(subject, inside + cells.doubts)
+    # Data that change so much on a finer rule may have a singularity that no rule integrates.
+    if np.linalg.norm(cells.change) > NEGLIGIBLE_SHARE * total:
+        return too_rough(subject, mesh.centroids[cells.change.argmax()])
+    if in_cells.any() and not is_small(in_cells, np.zeros(len(corners))):
+        return too_rough(subject, mesh.centroids[in_cells.argmax()])
+    if on_edges.any() and not is_small(0 * in_cells, on_edges):
+        return too_rough("the boundary data are", conditions.outline.middles[on_edges.argmax()])
+    return ""

@@ -10,12 +10,17 @@ from polyds.errors import ProblemError
 from polyds.solution.bound import reasons
 from polyds.solution.bound.cells import cell_terms
 from polyds.solution.bound.conformity import Lifts
-from polyds.solution.bound.edges import EDGE_POINTS, edge_terms
+from polyds.solution.bound.edges import EDGE_POINTS, EdgeTerms, edge_terms
+from polyds.solution.bound.imbalance import Network, flux_jumps
 from polyds.solution.bound.panels import DirichletData
+from polyds.solution.bound.rough_edges import missed_outflow
 from polyds.solution.bound.wedges import on_sides
 from polyds.solution.measures import energy_error
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution, result_of
+
+# The relative error with which p_h is stored and evaluated.
+_NOISE = 4 * float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,40 +49,73 @@ class Terms:
 
     Attributes:
         residual: (cells,); its sum bounds the square of the residual's dual norm.
+        norm: (‖D^½ ∇p_h‖² + ‖|a|^½ p_h‖²)^½.
+        rounding: the part of the bound that comes from the precision of p_h.
+        imbalance: the part that comes from what u_h does not balance.
     """
 
     def __init__(self, ds: Result, mixed: Result, conditions: Conditions) -> None:
+        mesh, self.conditions = ds.mesh, conditions
         self.cells = cells = cell_terms(ds, mixed)
         edges = edge_terms(ds, mixed, conditions, cells)
         self.residual = (cells.flux + np.sqrt(edges.flux)) ** 2 + cells.reaction + edges.robin
+        self.norm = float(np.sqrt(cells.energy.sum()))
         # A bump of some height in the data has an energy of about D times its square.
-        unseen = np.sqrt(self.residual.sum() / cells.least[conditions.cells])
+        unseen = np.sqrt(self.residual.sum() / cells.greatest[conditions.cells])
         self.data = DirichletData(ds, conditions, reasons.NEGLIGIBLE_SHARE * unseen)
-        self.lifts = lifts = Lifts(ds, conditions, self.data)
-        distance = np.bincount(
-            ds.mesh.corner_cells[lifts.corners], lifts.norms**2, ds.mesh.cell_count
-        )
+        self.lifts = lifts = Lifts(ds, conditions, self.data, cells.contrast)
+        owners = mesh.corner_cells[lifts.corners]
+        distance = np.bincount(owners, lifts.norms**2, mesh.cell_count)
+        noise = _NOISE * cells.levels
+        np.maximum.at(noise, owners, np.minimum(lifts.missed, self.data.greatest_miss))
+        rounding = noise * np.sqrt(cells.greatest / mesh.areas) * mesh.diameters
+        self.rounding, self.imbalance = float(np.linalg.norm(rounding)), 0.0
+        reason = reasons.of_problem(ds, conditions, cells)
+        reason = reason or reasons.of_dirichlet_data(ds, conditions, self.data, lifts)
+        if not reason:
+            self._add(rounding)
+            reason = self._add_imbalances(ds, mixed, conditions, edges, distance.sum())
         per_cell = np.sqrt(self.residual + distance)
-        total = float(np.linalg.norm(per_cell))
-        reason = (
-            reasons.of_problem(ds, cells)
-            or reasons.of_dirichlet_data(ds, conditions, self.data, lifts)
-            or reasons.of_flux_data(ds, conditions)
-            or reasons.of_quadrature(ds, cells, edges, total)
+        self.bound = ErrorBound(float(np.linalg.norm(per_cell)), per_cell, not reason, reason, None)
+
+    def _add_imbalances(
+        self, ds: Result, mixed: Result, conditions: Conditions, edges: EdgeTerms, distance: float
+    ) -> str:
+        """Returns the reason, if what rough data may hide is too much to call the bound proven."""
+        cells, network = self.cells, Network(ds.mesh, conditions, self.cells)
+        corners, means, rest = flux_jumps(mixed, np.append(conditions.corners, edges.corners))
+        known = network.cost(
+            cells.imbalance,
+            np.append(corners, edges.corners),
+            np.append(means, edges.imbalance),
+            np.append(rest, 0.0 * edges.corners),
         )
-        self.bound = ErrorBound(total, per_cell, not reason, reason, None)
+        self._add(known)
+        self.imbalance, total = (
+            float(np.linalg.norm(known)),
+            np.sqrt(self.residual.sum() + distance),
+        )
+        in_cells, on_edges = cells.quadrature.unseen, missed_outflow(ds, conditions)
+        in_cells, finite = (np.where(np.isfinite(a), a, 0.0) for a in (in_cells, on_edges))
+        self._add(network.cost_of_unknown(in_cells, conditions.corners, finite))
+        return reasons.of_unseen(ds, conditions, cells, network, on_edges, total)
+
+    def _add(self, norms: Array) -> None:
+        """Add the dual norm of one more part of the residual, by the triangle inequality."""
+        if size := np.linalg.norm(norms):
+            self.residual += (norms / size) ** 2 * size * (size + 2 * np.sqrt(self.residual.sum()))
 
 
 def error_bound(ds_solution: Solution, mixed_solution: Solution) -> ErrorBound:
     """A bound on the energy error of the ds solution, with no unknown constant.
 
-    With convection, a negative reaction, point sources or rough data it is an estimate.
+    It is an estimate unless the proof is known to cover all the data; `reason` then says why.
     """
     return bound_of(result_of(ds_solution), result_of(mixed_solution))
 
 
 def bound_of(ds: Result, mixed: Result) -> ErrorBound:
-    return with_error(bound_and_norm(ds, mixed)[0], ds)
+    return with_error(terms_of(ds, mixed).bound, ds)
 
 
 def with_error(bound: ErrorBound, ds: Result) -> ErrorBound:
@@ -94,11 +132,9 @@ def with_error(bound: ErrorBound, ds: Result) -> ErrorBound:
     return replace(bound, error=float(np.sqrt(energy_error(ds) ** 2 + on_robin)))
 
 
-def bound_and_norm(ds: Result, mixed: Result) -> tuple[ErrorBound, float]:
-    """The bound without the true error, and (‖D^½ ∇p_h‖² + ‖|a|^½ p_h‖²)^½."""
+def terms_of(ds: Result, mixed: Result) -> Terms:
     check_pair(ds, mixed, "error_bound")
-    terms = Terms(ds, mixed, conditions_of(ds))
-    return terms.bound, float(np.sqrt(terms.cells.energy.sum()))
+    return Terms(ds, mixed, conditions_of(ds))
 
 
 def conditions_of(ds: Result) -> Conditions:

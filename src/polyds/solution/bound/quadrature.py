@@ -1,0 +1,228 @@
+"""The bound's quadrature: whole cells where the data are smooth, and parts of them elsewhere."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from polyds.common.arrays import Array
+from polyds.discrete.batches import CellBatch
+from polyds.discrete.function import DiscreteFunction, Sample
+from polyds.discrete.rough.patches import (
+    MARGIN,
+    Patches,
+    Survey,
+    cell_outlines,
+    refine,
+    survey_cells,
+)
+from polyds.discrete.rough.pieces import Pieces, cut_cells
+from polyds.discrete.rough.source import NEGLIGIBLE
+from polyds.problem.equation import Equation
+from polyds.problem.fields import Places, jump_lines
+from polyds.problem.formulas.enclosure import Enclosure
+from polyds.solution.bound.eigenvalues import Diffusion, Eigenvalues, inner_hulls
+from polyds.solution.measures import on_patches, replace_by_sums, squared_norm
+from polyds.solution.result import Result
+
+_CANCELLATION = 1e-11
+_PIECES_AT_ONCE = 50_000
+# From samples of the ds and the mixed function and the weights to integrals (k, rows). The first
+# is the mismatch ‖D^(−½)(u_h + D∇p_h)‖², and the second the energy ‖D^½∇p_h‖².
+Integrals = Callable[[Sample, Sample, Array], Array]
+
+
+class Quadrature:
+    """It takes the data as the user gave them: a raster pixel by pixel. Arrays are (cells,).
+
+    Attributes:
+        equation: that of those data.
+        parts: patches and pieces that tile the cells in which some data are rough.
+        unseen: a bound on the integral of what the rule may miss of |f − a p|.
+        is_surveyed: where a formula for f or a is rough.
+    """
+
+    def __init__(self, ds: Result, mixed: Result, level: float) -> None:
+        """`level` is the size of p, by which the reaction is weighed against the source."""
+        self._mesh = mesh = ds.mesh
+        self.equation = equation = ds.equation.pointwise()
+        self.functions = [DiscreteFunction(f.space, equation, f.coefficients) for f in (ds, mixed)]
+        self._level, self._others = level, [*equation.source_fields, *equation.fields("reaction")]
+        # A D that depends on p gives an estimate in any case.
+        self._diffusion = [] if "diffusion" in equation.in_p else equation.fields("diffusion")
+        self.parts: list[Patches | Pieces] = []
+        self.unseen = np.zeros(mesh.cell_count)
+        self._is_cut, self.is_surveyed = np.zeros((2, mesh.cell_count), dtype=bool)
+        if pieces := cut_cells(mesh, jump_lines([*self._diffusion, *self._others])):
+            self._add_pieces(pieces)
+        patches = Patches.whole(mesh, np.arange(0))
+        if survey := self._survey(mixed):
+            patches = survey.patches
+            self.is_surveyed[patches.cells] = True
+            self.unseen += np.bincount(patches.cells, survey.doubts, mesh.cell_count)
+        self._look_in_margins()
+        self._of_cells = [
+            (at.cells, Diffusion.of(self._diffusion, at, areas, mesh.rounding))
+            for at, areas in (cell_outlines(mesh) if self._diffusion else [])
+        ]
+        if len(patches := self._following_diffusion(patches)):
+            self.parts.append(patches)
+
+    def _enclose_residual(self, at: Places) -> Enclosure:
+        found = self.equation.enclose_source(at)
+        for reaction in self.equation.fields("reaction"):
+            found += reaction.enclose(at) * Enclosure(self._level, self._level)
+        return found
+
+    def _add_pieces(self, pieces: Pieces) -> None:
+        self._is_cut[pieces.cells] = True
+        for start in range(0, len(pieces), _PIECES_AT_ONCE):
+            self.parts.append(part := pieces[start : start + _PIECES_AT_ONCE])
+            outlines, areas = part.outlines()
+            with np.errstate(all="ignore"):
+                found = self._enclose_residual(inner_hulls(outlines, areas, self._mesh.rounding)[0])
+                np.add.at(self.unseen, part.cells, np.nan_to_num(found.rough * areas, nan=np.inf))
+
+    def _survey(self, mixed: Result) -> Survey | None:
+        """The uncut cells in which f or a is rough, unless the terms of f cancel there."""
+        equation = self.equation
+        if all(field.is_always_smooth for field in self._others):
+            return None
+
+        def enclose(at: Places) -> Enclosure:
+            found = self._enclose_residual(at)
+            return Enclosure(
+                found.low, found.high, np.where(self._is_cut[at.cells], 0, found.rough)
+            )
+
+        has_rough_reaction = not all(f.is_always_smooth for f in equation.fields("reaction"))
+        if has_rough_reaction or self._is_cut.any() or any(map(len, jump_lines(self._others))):
+            survey = survey_cells(self._mesh, enclose, NEGLIGIBLE)
+        else:
+            survey = mixed.source.survey
+        if survey is None or equation.fields("source") or has_rough_reaction:
+            return survey
+        patches = survey.patches
+        kept = np.isin(patches.cells, patches.cells[~source_cancels(equation, patches.rule(3)[0])])
+        return Survey(patches[kept], survey.doubts[kept], survey.scale) if kept.any() else None
+
+    def _look_in_margins(self) -> None:
+        """A survey leaves out a margin along the edges, in which a tall, thin layer could hide."""
+        given = [*self.equation.fields("source"), *self.equation.fields("reaction")]
+        if all(field.is_always_smooth or not field.may_jump for field in given):
+            return
+        for outlines, areas in cell_outlines(self._mesh):
+            with np.errstate(all="ignore"):
+                inside, whole = map(
+                    self._enclose_residual, inner_hulls(outlines, areas, self._mesh.rounding)
+                )
+                hidden = np.where(whole.rough > 2 * inside.rough, whole.rough, 0.0)
+            np.add.at(self.unseen, outlines.cells, 4 * MARGIN * areas * hidden)
+
+    def _following_diffusion(self, patches: Patches) -> Patches:
+        """These patches and those of the other cells in which D is rough, halved where it is."""
+        mesh, is_rough = self._mesh, np.zeros(self._mesh.cell_count, dtype=bool)
+        for cells, found in self._of_cells:
+            is_rough[cells[~found.inside.are_bounded | (found.inside.rough > 0)]] = True
+        if not (is_rough := is_rough & ~self._is_cut).any():
+            return patches
+        more = Patches.whole(mesh, mesh.corners_of(np.flatnonzero(is_rough & ~self.is_surveyed)))
+        corners = np.append(patches.corners, more.corners)
+        patches = Patches(mesh, corners, np.concatenate([patches.limits, more.limits]))
+
+        def enclose(at: Places) -> Enclosure:
+            return Eigenvalues.of(self._diffusion, at).roughness()
+
+        return refine(patches, enclose, 0.0, NEGLIGIBLE).patches
+
+    def integrate(self, integrals: Integrals, on_cells: Array) -> tuple[Array, "DiffusionBounds"]:
+        """The integrals (k, cells), given those of `with_norms(integrals)` on whole cells."""
+        mesh, order = self._mesh, max(f.space.potential_order for f in self.functions)
+        bounds, table = DiffusionBounds(mesh.cell_count), on_cells[:-2].copy()
+        is_whole = np.ones(mesh.cell_count, dtype=bool)
+        owners, values = [np.arange(0)], [table[:, :0]]
+        for part in self.parts:
+            is_whole[part.cells] = False
+            found = on_patches(self.functions, part, with_norms(integrals))
+            if self._diffusion:
+                diffusion = Diffusion.of(self._diffusion, *part.outlines(), mesh.rounding)
+                bounds.add(part.cells, diffusion, found, order)
+                bounds.is_rough[part.cells] |= self._is_cut[part.cells]
+            cells, sums = _summed(part.cells, found[:-2])
+            owners.append(cells)
+            values.append(sums)
+        replace_by_sums(table, np.concatenate(owners), np.concatenate(values, axis=1))
+        for cells, diffusion in self._of_cells:
+            bounds.add(cells, diffusion, on_cells[:, cells], order, is_whole[cells])
+            bounds.is_rough[cells] |= diffusion.inside.rough > 0
+        return table, bounds
+
+    def energy(self, extra_degree: int, integral: Callable[[Sample, Array], Array]) -> float:
+        """Some integral of the ds function over the domain, by a rule of a higher degree."""
+        ds = self.functions[0]
+
+        def integrate(batch: CellBatch) -> Array:
+            points, weights = batch.polygons.quadrature(ds.space.accurate_degree + extra_degree)
+            return integral(ds.sample(batch, points), weights)[None]
+
+        (on_cells,), total = ds.space.per_cell(integrate, "energy"), 0.0
+        for part in self.parts:
+            on_cells[part.cells] = 0
+            # The parts are small, so a rule gains more on them from each degree.
+            total += on_patches([ds], part, lambda *a: integral(*a)[None], extra_degree // 3).sum()
+        return float(total + on_cells.sum())
+
+
+class DiffusionBounds:
+    """What is known of D on each cell.
+
+    Attributes:
+        low, high: bounds on its eigenvalues, if it `is_bounded`.
+        is_rough: whether it may jump or peak.
+        mismatch, energy: what the rule may have missed of these two integrals.
+    """
+
+    def __init__(self, count: int) -> None:
+        self.low, self.high = np.full(count, np.inf), np.zeros(count)
+        self.mismatch, self.energy = np.zeros((2, count))
+        self.is_bounded, self.is_rough = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
+
+    def add(
+        self,
+        cells: Array,
+        diffusion: Diffusion,
+        table: Array,
+        order: int,
+        kept: Array | bool = True,
+    ) -> None:
+        """Take in some patches, or those of them that are `kept`, with their integrals."""
+        kept = np.broadcast_to(kept, cells.shape)
+        mismatch, energy = diffusion.allowances(table[0], table[-2], table[-1], order)[:, kept]
+        cells = cells[kept]
+        np.add.at(self.mismatch, cells, mismatch)
+        np.add.at(self.energy, cells, energy)
+        np.minimum.at(self.low, cells, diffusion.whole.low[kept])
+        np.maximum.at(self.high, cells, diffusion.whole.high[kept])
+        self.is_bounded[cells[~diffusion.are_bounded[kept]]] = False
+
+
+def with_norms(integrals: Integrals) -> Integrals:
+    """Followed by ‖u_h‖² and ‖∇p_h‖², which tell what a rough D may hide."""
+
+    def extended(primal: Sample, dual: Sample, weights: Array) -> Array:
+        norms = [squared_norm(vectors, weights) for vectors in (dual.u, primal.gradient)]
+        return np.vstack([integrals(primal, dual, weights), *norms])
+
+    return extended
+
+
+def _summed(cells: Array, table: Array) -> tuple[Array, Array]:
+    cells, owners = np.unique(cells, return_inverse=True)
+    return cells, np.array([np.bincount(owners, row) for row in table])
+
+
+def source_cancels(equation: Equation, at: Places) -> Array:
+    """For each row, whether the source that is derived from `exact` is only rounding there."""
+    diffusion, (by_x, by_y) = equation.diffusion(at), equation.fields("exact_gradient")
+    second = [by_x.derivative(0), by_x.derivative(1), by_y.derivative(1)]
+    terms = diffusion.smallest_eigenvalue() * sum(np.abs(field(at)) for field in second)
+    return np.abs(equation.source(at)).max(axis=1) <= _CANCELLATION * terms.max(axis=1)
