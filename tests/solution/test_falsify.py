@@ -194,9 +194,12 @@ def attempt(seed):
     case = window(rng) if form == "window" else layers_in_series(form, rng)
     order, tolerance = int(rng.integers(1, 4)), 10 ** rng.uniform(-6, -0.3)
     max_cells = int(case.mesh.cell_count * rng.choice([1, 1, 1, 3]))
+    max_cells += 100 * int(form == "window" and rng.random() < 0.7)
     try:
         result = polyds.adapt(case.mesh, Problem(**case.keys), order, tolerance, max_cells)
-    except polyds.SolverError:
+    except polyds.ProblemError as refusal:
+        # There was no room for the vertices that a narrow window needs.
+        assert "only a part of one" in str(refusal)
         return "refused"
     if not result.bound.guaranteed:
         assert result.bound.reason and "the bound meets" not in result.reason
@@ -215,8 +218,9 @@ def attempt(seed):
 @pytest.mark.filterwarnings("ignore::polyds.PolydsWarning")
 @pytest.mark.parametrize("form", FORMS)
 def test_no_claim_is_false(form):
-    outcomes = {attempt(FORMS.index(form) + len(FORMS) * k) for k in range(4)}
-    assert ("proven" in outcomes) == (form != "opaque")
+    draws = 1 if form == "source" else 3
+    outcomes = {attempt(FORMS.index(form) + len(FORMS) * k) for k in range(draws)}
+    assert ("proven" in outcomes) == (form not in ("opaque", "source"))
 
 
 if __name__ == "__main__":

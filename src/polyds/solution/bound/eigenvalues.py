@@ -18,8 +18,6 @@ _GREATEST_RATIO = 3.0
 _ERROR_OF_RULE = 1e-2
 # A jump within so many steps of the coordinates from an edge is on that edge.
 _STEPS_ON_EDGE = 32
-# Across the margin, D changes by more than this factor only where it jumps, or tends to 0 or ∞.
-_FACTOR_IN_MARGIN = 4.0
 
 
 @dataclass(frozen=True)
@@ -121,26 +119,19 @@ class Diffusion:
 
     inside: Eigenvalues
     whole: Eigenvalues
-    may_jump: bool
 
     @staticmethod
     def of(fields: list[Field], outlines: Places, areas: Array, rounding: float) -> "Diffusion":
         inside, whole = inner_hulls(outlines, areas, rounding)
-        found, may_jump = Eigenvalues.of(fields, inside), any(field.may_jump for field in fields)
-        is_uniform = not may_jump and not found.rough.any()
-        return Diffusion(found, found if is_uniform else Eigenvalues.of(fields, whole), may_jump)
+        found = Eigenvalues.of(fields, inside)
+        if any(field.may_jump for field in fields):
+            return Diffusion(found, Eigenvalues.of(fields, whole))
+        # A continuous D is taken right up to the edges, where it may vanish.
+        return Diffusion(found, Eigenvalues.of(fields, outlines) if found.rough.any() else found)
 
     @property
     def are_bounded(self) -> Array:
-        inside, whole = self.inside, self.whole
-        degenerates = (inside.low > _FACTOR_IN_MARGIN * whole.low) | (
-            whole.high > _FACTOR_IN_MARGIN * inside.high
-        )
-        return inside.are_bounded & whole.are_bounded & (self.may_jump | ~degenerates)
-
-    @property
-    def is_rough(self) -> Array:
-        return self.whole.rough + self.inside.rough > 0
+        return self.inside.are_bounded & self.whole.are_bounded
 
     def allowances(self, sampled: Array, fluxes: Array, gradients: Array, order: int) -> Array:
         """What the rule may have missed of the mismatch and of the energy of p: (2, patches)."""

@@ -159,5 +159,6 @@ def of_unseen(
     if in_cells.any() and not is_small(in_cells, np.zeros(len(corners))):
         return too_rough(subject, mesh.centroids[in_cells.argmax()])
     if on_edges.any() and not is_small(0 * in_cells, on_edges):
-        return too_rough("the boundary data are", conditions.outline.middles[on_edges.argmax()])
+        middles = mesh.side_points(corners, np.zeros(1))[0][:, 0]
+        return too_rough("the boundary data are", middles[on_edges.argmax()])
     return ""
