@@ -1,6 +1,7 @@
 """Storage that depends on p, sudden starts, and layers that a mesh does not resolve."""
 
 import math
+import os
 
 import numpy as np
 import pytest
@@ -95,6 +96,37 @@ def test_neumanns_melting(method):
     assert x[np.argmax(p < 0)] == pytest.approx(0.4 * root, rel=0.01)
     inflow = 1 / (erf(root) * np.sqrt(0.04 * np.pi))
     assert -40 * last.boundary_flux("left") == pytest.approx(inflow, rel=2e-3)
+
+
+def infiltration(cells, method, order, tolerance, end=86400):
+    """Celia, Bouloutas and Zarba's column, lying along x: the water taken in, in cm."""
+    wet = "(1 + (0.0335*abs(p))^2)^(-0.5)"
+    k = f"0.00922*sqrt({wet})*(1 - (1 - ({wet})^2)^0.5)^2"
+    problem = Problem(
+        diffusion=k,
+        velocity=[f"({k})/p", 0],
+        storage="0.266*0.0335^2*abs(p)*(1 + (0.0335*abs(p))^2)^(-1.5)",
+        initial=-1000,
+        boundary=[{"where": "left", "dirichlet": -75}, {"where": "right", "dirichlet": -1000}],
+    )
+    (last,) = evolve(bar(100, cells), problem, [end], method, order, tolerance)
+    return 26.6 * np.mean(1 / np.hypot(1, 0.0335 * along(last, 100)[1]) - 1 / np.hypot(1, 33.5))
+
+
+@expect_warnings
+def test_celias_infiltration():
+    """The reference is from finite differences. The front's toe is still thinner than a cell."""
+    assert infiltration(100, "ds", 1, 1e-2) == pytest.approx(4.116, rel=0.01)
+
+
+@pytest.mark.skipif("POLYDS_LONG_TESTS" not in os.environ, reason="set POLYDS_LONG_TESTS for it")
+def test_celias_infiltration_in_a_mixed_method():
+    assert infiltration(100, "mixed_full", 2, 3e-2) == pytest.approx(4.116, rel=0.01)
+
+
+def test_a_wetting_front_that_is_not_resolved_is_named():
+    with pytest.warns(PolydsWarning, match="front of thickness about .* is not resolved near"):
+        infiltration(20, "mixed_full", 1, 1e-2, end=5000)
 
 
 def quenched(**keys):

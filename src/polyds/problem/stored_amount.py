@@ -7,6 +7,7 @@ where s stops being smooth, and an adaptive rule then takes each piece.
 from functools import partial
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from polyds.common.arrays import Array, offsets_of
 from polyds.problem.equation import Equation
@@ -23,11 +24,18 @@ from polyds.problem.smoothness import (
     parts_in,
 )
 
-# Gauss's rule of 6 points on [0, 1], and as its check Lobatto's of 5, which sees the ends.
 _GAUSS = np.polynomial.legendre.leggauss(6)
-_NODES = (np.append(_GAUSS[0], [-1, -((3 / 7) ** 0.5), 0, (3 / 7) ** 0.5, 1]) + 1) / 2
-_WEIGHTS, _CHECK = _GAUSS[1] / 2, np.array([9, 49, 64, 49, 9]) / 180
-# The share of an integral by which the rules may differ. Gauss's own error is then near rounding.
+_LOBATTO = (
+    np.array([-1, -((3 / 7) ** 0.5), 0, (3 / 7) ** 0.5, 1]),
+    np.array([9, 49, 64, 49, 9]) / 90,
+)
+# Nodes on [0, 1], and weights (2, nodes) of a rule and of its check, which sees the ends. Away from
+# fronts p hardly moves, and Simpson's rule will do. The other is Gauss's, checked by Lobatto's.
+_RULES = (
+    (np.array([0, 0.5, 1]), np.array([[1, 4, 1], [3, 0, 3]]) / 6),
+    ((np.append(_GAUSS[0], _LOBATTO[0]) + 1) / 2, block_diag(_GAUSS[1], _LOBATTO[1]) / 2),
+)
+# The share of an integral by which the rules may differ. The result is then far closer.
 _AGREEMENT = 1e-9
 # The share of a part's range under which its roughness does not count.
 _NEGLIGIBLE = 1e-10
@@ -91,15 +99,18 @@ class StoredAmount:
         rows, low, high = _cut(low, high, np.union1d(self._breakpoints, equation.p_range))
         while len(rows):
             own, lengths = at[rows], high - low
-            p = np.minimum(low[:, None] + lengths[:, None] * _NODES, high[:, None])
-            values = equation.storage(_spread(own, p))
-            amounts, checks = (
-                lengths * (values[:, :6] @ _WEIGHTS),
-                lengths * (values[:, 6:] @ _CHECK),
-            )
-            allowed = _AGREEMENT * (total + np.bincount(rows, amounts, len(total)))[rows]
-            # Rounding in p itself blurs the amount, in a steep peak by more than that.
-            fails = np.abs(amounts - checks) > allowed + shortest[rows] * np.ptp(values, axis=1)
+            amounts, fails = np.zeros(len(rows)), np.ones(len(rows), bool)
+            for nodes, weights in _RULES:
+                tried = np.flatnonzero(fails)
+                if not len(tried):
+                    break
+                p = np.minimum(low[tried, None] + lengths[tried, None] * nodes, high[tried, None])
+                values = equation.storage(_spread(own[tried], p))
+                amounts[tried], checks = lengths[tried] * (weights @ values.T)
+                allowed = _AGREEMENT * (total + np.bincount(rows, amounts, len(total)))[rows[tried]]
+                # Rounding in p itself blurs the amount, in a steep peak by more than that.
+                blur = shortest[rows[tried]] * (values.max(axis=1) - values.min(axis=1))
+                fails[tried] = np.abs(amounts[tried] - checks) > allowed + blur
             fails |= self._may_hide(equation, own, np.column_stack([low, high]))
             fails &= (lengths > shortest[rows]) & (_PARTS * fails.sum() <= _MOST_PIECES)
             total += np.bincount(rows[~fails], amounts[~fails], len(total))
