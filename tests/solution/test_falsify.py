@@ -15,6 +15,7 @@ import shapely
 
 import polyds
 from polyds import Problem
+from polyds.problem.fields import Places
 
 FORMS = ["regions", "raster", "followed raster", "formula", "traced", "opaque", "source", "window"]
 
@@ -33,7 +34,6 @@ class Case:
     error: object
     norm: float
     discharge: float | None = None
-    is_by_centroid: bool = False
     about: dict = field(default_factory=dict)
 
 
@@ -119,7 +119,7 @@ def layers_in_series(form, rng):
         mesh = draw_mesh(rng)
     discharge = None if form == "source" else inflow
     about = {"breaks": breaks, "d": d, "f": f, "offset": offset, "drop": drop, "film": film}
-    return Case(mesh, keys, breaks, diffusion, error, norm, discharge, "raster" in form, about)
+    return Case(mesh, keys, breaks, diffusion, error, norm, discharge, about)
 
 
 def window(rng):
@@ -184,7 +184,9 @@ def true_error(case, solution):
     areas = np.abs((b - a)[..., 0] * (c - b)[..., 1] - (b - a)[..., 1] * (c - b)[..., 0])
     areas, points = (areas * np.outer(weights * z, weights)).ravel(), points.reshape(-1, 2)
     x = points[:, 0]
-    solved = case.diffusion(mesh.centroids[mesh.locator(points), 0] if case.is_by_centroid else x)
+    # u has the D of the solve, which for a raster is one pixel in each cell.
+    at = Places(points[:, :1], points[:, 1:], mesh.locator(points))
+    solved = solution.problem.on(mesh).diffusion(at).xx[:, 0]
     return case.error(solution, x, -solution.u(points).T / solved, areas)
 
 
