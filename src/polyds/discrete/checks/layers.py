@@ -32,9 +32,9 @@ def unresolved_layer(
     return (
         f"a layer or front of thickness about {thickness:.2g} "
         f"is not resolved near {format_point((at.x[0, 0], at.y[0, 0]))}, where cell {cell} is "
-        f"{mesh.diameters[cell]:.2g} across: p reaches {p[worst]:.4g}, and the {side} value that "
-        f"the data allow is {bound:.4g}. p and the fluxes may be far off: refine or grade the "
-        "mesh there"
+        f"{mesh.diameters[cell]:.2g} across: p reaches {p[worst]:.6g}, which is "
+        f"{excess[worst]:.2g} beyond the {side} value that the data allow, {bound:.6g}. "
+        "p and the fluxes may be far off: refine or grade the mesh there"
     )
 
 
