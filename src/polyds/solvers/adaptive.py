@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from polyds.common.arrays import Array
+from polyds.common.arrays import Array, format_point
 from polyds.common.limits import ORDERS, check_order, is_integer
 from polyds.common.progress import log, warn
 from polyds.common.threads import serial_blas
+from polyds.discrete.discretization import Discretization
 from polyds.discrete.switches import with_vertices_at_switches
-from polyds.errors import SolverError
+from polyds.errors import PolydsError, SolverError
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.refinement.refine import Refinement
 from polyds.problem.problem import Problem
@@ -23,14 +24,10 @@ from polyds.solution.solution import Solution
 from polyds.solvers.marking import Marker
 from polyds.solvers.setup import check_arguments, check_tolerance, discretize, watched
 from polyds.solvers.steady import steady
+from polyds.solvers.stopping import Noise, is_constant
 
 # With infinite energy, no cell is small enough; they stop at this share of the mesh's extent.
 _FLOOR_IF_INFINITE = 1e-8
-_NEAR_ROUNDING, _NOISE_OF_A_CONSTANT = 1e-7, 1e-9
-# A ratio of level to range, or of two conductivities, that is worth naming as a cause of noise.
-_LARGE_RATIO = 1e4
-# Where noise is this share of the bound, refining follows the noise.
-_SHARE_OF_NOISE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +49,22 @@ class Adaptation:
     history: list[dict[str, Any]]
 
 
+@dataclass(frozen=True)
+class _Step:
+    """The solves on one mesh; `discretization` is that of ds."""
+
+    state: Refinement
+    discretization: Discretization
+    ds: Result
+    mixed: Result
+    terms: Terms
+
+    @property
+    def norm(self) -> float:
+        """The true norm of p is at least the computed one less the error."""
+        return max(self.terms.norm - self.terms.bound.total, self.terms.norm / 2)
+
+
 def adapt(
     mesh: Mesh,
     problem: Problem,
@@ -68,7 +81,8 @@ def adapt(
 ) -> Adaptation:
     """Refine the mesh until the bound on the energy error, relative to p's norm, meets `tolerance`.
 
-    It warns if it stops short of that. The keywords are those of `solve`.
+    If it stops short of that, as when a later refinement or solve fails, it warns and returns the
+    last good step. The keywords are those of `solve`.
     """
     check_arguments(mesh, problem)
     check_order("ds", order)
@@ -78,49 +92,58 @@ def adapt(
     methods = [("ds", order), ("mixed_full", min(order, ORDERS["mixed_full"][-1]))]
     options = formulation, lines, s, solver, threads, split_bad_cells
     mesh, problem = with_vertices_at_switches(mesh, problem, max_cells)
-    state = first = Refinement.of(mesh, _arrays_of(problem, mesh))
-    marker, history = Marker(order, state, max_cells), list[dict[str, Any]]()
-    noises: list[float] = []
-    while True:
-        cells = first.kin(state) if history else np.arange(mesh.cell_count)
+    first = Refinement.of(mesh, _arrays_of(problem, mesh))
+
+    def solved(state: Refinement) -> _Step:
+        cells = np.arange(mesh.cell_count) if state is first else first.kin(state)
         carried = problem._with_arrays(partial(np.take, indices=cells, axis=0))
         pair = [discretize(state.mesh, carried, name, r, *options) for name, r in methods]
         pair[1].survey = pair[0].survey
         with serial_blas():
             ds, mixed = map(steady, pair)
             terms = terms_of(ds, mixed)
-        if not history:
-            infinite = infinite_energy(ds)
-        # The true norm is at least the computed one less the error.
-        bound, norm = terms.bound, max(terms.norm - terms.bound.total, terms.norm / 2)
-        is_met = bound.total <= tolerance * norm or _is_constant(terms)
-        history.append(_entry(len(history), ds, bound, norm))
-        noises.append(terms.rounding + terms.imbalance)
-        if is_met and not infinite:
+        if not math.isfinite(terms.bound.total):
+            place = format_point(state.mesh.centroids[np.isfinite(terms.bound.per_cell).argmin()])
+            raise SolverError(f"the error bound is not finite near {place}")
+        return _Step(state, pair[0], ds, mixed, terms)
+
+    step, history = solved(first), list[dict[str, Any]]()
+    marker, noise, infinite = Marker(order, first, max_cells), Noise(), infinite_energy(step.ds)
+    floor = _FLOOR_IF_INFINITE * mesh.extent * bool(infinite)
+    while True:
+        bound, target = step.terms.bound, tolerance * step.norm
+        history.append(_entry(len(history), step.ds, bound, step.norm))
+        if converged := not infinite and (bound.total <= target or is_constant(step.terms)):
             reason = f"the {'bound' if bound.guaranteed else 'estimate'} meets the tolerance"
             break
-        if _is_stalled(history) or _is_in_noise(noises, bound.total, tolerance * norm):
-            reason = (
-                f"rounding keeps the bound from falling{_cause_of_noise(terms)}, so it is at the "
-                "limit of precision"
-            )
+        if reason := noise.reason(step.terms, history, target):
             break
-        floor = _FLOOR_IF_INFINITE * mesh.extent * bool(infinite)
-        outcome = marker.step(state, bound.per_cell, tolerance * norm, floor)
-        if isinstance(outcome, str):
-            reason = outcome
+        task = "refinement"
+        try:
+            finer = marker.step(step.state, step.mixed, bound.per_cell, target, floor)
+            if isinstance(finer, str):
+                reason = finer
+                break
+            task = "solve"
+            step = solved(finer)
+        except Warning:
+            raise
+        # Whatever went wrong, the steps so far are worth more than a traceback.
+        except Exception as error:
+            cause = str(error) if isinstance(error, PolydsError) else repr(error)
+            reason = f"the next {task} failed, so this is the last good step: {cause}"
             break
-        state = outcome
-    converged = bool(is_met and not infinite)
     # What may cost accuracy is no concern where the accuracy is proven.
-    is_proven = converged and bound.guaranteed
-    with serial_blas() if is_proven else watched(pair[0].at(0.0, ds.p_at), steady=False):
-        bound = with_error(bound, ds)
+    is_proven, last = converged and bound.guaranteed, step.discretization
+    with serial_blas() if is_proven else watched(last.at(0.0, step.ds.p_at), steady=False):
+        bound = with_error(bound, step.ds)
     if infinite:
         reason = f"{infinite}. No mesh meets a tolerance in energy; {reason}"
     if not converged:
         warn(f"adapt stopped at a relative bound of {history[-1]['relative_bound']:.2g}: {reason}")
-    return Adaptation(Solution(ds), Solution(mixed), bound, converged, reason, history)
+    return Adaptation(
+        Solution(step.ds), Solution(step.mixed), bound, bool(converged), reason, history
+    )
 
 
 def _arrays_of(problem: Problem, mesh: Mesh) -> list[Array]:
@@ -148,43 +171,3 @@ def _entry(step: int, ds: Result, bound: ErrorBound, norm: float) -> dict[str, A
         "relative_bound": relative,
         "kind": "guaranteed" if bound.guaranteed else "estimate",
     }
-
-
-def _is_constant(terms: Terms) -> bool:
-    """Whether the data make p a constant, which has no energy to measure the bound against."""
-    cells, conditions = terms.cells, terms.conditions
-    noise = _NOISE_OF_A_CONSTANT * cells.levels.max() * np.sqrt(cells.greatest.max())
-    if max(terms.bound.total, terms.norm) > noise or cells.has_source:
-        return False
-    is_robin = conditions.alpha > 0
-    given = [level.values.ravel() for level in terms.data.levels]
-    values = np.concatenate([*given, -conditions.beta[is_robin] / conditions.alpha[is_robin]])
-    is_uniform = len(values) == 0 or np.ptp(values) <= 4 * np.spacing(np.abs(values).max())
-    return bool(is_uniform and not conditions.beta[~is_robin].any())
-
-
-def _is_in_noise(noises: list[float], total: float, target: float) -> bool:
-    """Whether rounding is much of the bound, is over the target, and has twice not fallen."""
-    is_large = noises[-1] > max(target, _SHARE_OF_NOISE * total)
-    return is_large and len(noises) > 2 and noises[-1] >= noises[-2] >= noises[-3]
-
-
-def _cause_of_noise(terms: Terms) -> str:
-    cells = terms.cells
-    level, anisotropy = cells.levels.max(), (cells.greatest / cells.least).max()
-    ratios = {
-        f"the level of p, {level:.3g}, is large beside its differences": level
-        / max(np.ptp(cells.levels), np.spacing(level)),
-        "the diffusion has a contrast of {:.1e}": cells.least.max() / cells.least.min(),
-        "the diffusion has an anisotropy of {:.1e}": anisotropy,
-    }
-    causes = [cause.format(ratio) for cause, ratio in ratios.items() if ratio > _LARGE_RATIO]
-    return f" ({' and '.join(causes)})" if causes else ""
-
-
-def _is_stalled(history: list[dict[str, Any]]) -> bool:
-    """Whether a small bound has not halved since the mesh had a tenth of its cells."""
-    last = history[-1]
-    earlier = [entry["bound"] for entry in history if 10 * entry["cells"] <= last["cells"]]
-    is_small = last["relative_bound"] < _NEAR_ROUNDING
-    return is_small and last["bound"] > min(earlier, default=math.inf) / 2

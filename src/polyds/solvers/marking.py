@@ -8,8 +8,12 @@ each vertex of the first mesh. Those with a slow one go first, several levels at
 import numpy as np
 
 from polyds.common.arrays import Array, format_point
+from polyds.mesh.curved import CurvedPolygons
+from polyds.mesh.refinement.bisection import LONG, Axes
 from polyds.mesh.refinement.refine import Refinement
 from polyds.mesh.refinement.tree import Tree
+from polyds.problem.fields import Places
+from polyds.solution.result import Result
 
 # The share of the tolerance that a step aims at.
 _AIM = 0.85
@@ -31,7 +35,7 @@ class Marker:
         self._rates, self._reach = np.full(count, np.inf), np.ones(count)
 
     def step(
-        self, state: Refinement, per_cell: Array, target: float, floor: float
+        self, state: Refinement, mixed: Result, per_cell: Array, target: float, floor: float
     ) -> Refinement | str:
         """The next mesh on the way to a total of `target`, or why there is none.
 
@@ -47,8 +51,11 @@ class Marker:
             limit = "their least size" if floor else "the limit of the coordinates' precision"
             return f"the cells near {place} are at {limit}"
         singular, threshold = self._observe(tree, free), self._threshold(free, target)
+        marked = np.flatnonzero(free > max(threshold, self._least(free, singular)))
+        thinning = np.zeros(len(free), dtype=bool)
+        thinning[marked] = _varies_across(tree.curved(marked), mixed) if len(marked) else []
         while not self._is_full:
-            finer = self._refined(tree, free, threshold, singular, floor)
+            finer = self._refined(tree, free, threshold, singular, floor, thinning)
             # Closing the gaps adds cells, so the leaves only rule a mesh out.
             if len(finer.roots) <= self._max_cells:
                 grown = state.grown(finer)
@@ -100,7 +107,13 @@ class Marker:
         return float(max(per_leaf.max() / 2 ** (self._order + 1), polluting))
 
     def _refined(
-        self, tree: Tree, per_leaf: Array, threshold: float, singular: Array, floor: float
+        self,
+        tree: Tree,
+        per_leaf: Array,
+        threshold: float,
+        singular: Array,
+        floor: float,
+        thinning: Array,
     ) -> Tree:
         marked = per_leaf > max(threshold, self._least(per_leaf, singular))
         singular = singular[self._bounds[singular] > threshold]
@@ -110,8 +123,34 @@ class Marker:
             leaves = tree.polygons
             touches = np.isin(leaves.indices, singular[levels > level])
             chosen = leaves.per_cell(np.logical_or, touches) | (marked if level == 0 else False)
-            tree = tree.refined(np.flatnonzero(chosen & _may_split(tree, floor)))
+            rows = np.flatnonzero(chosen & _may_split(tree, floor))
+            tree = tree.refined(rows, thinning[rows] if level == 0 else None)
         return tree
+
+
+def _varies_across(leaves: CurvedPolygons, mixed: Result) -> Array:
+    """A mask of the long leaves whose width limits the accuracy, as in a boundary layer.
+
+    It compares the highest differences of the flux along each leaf and across it.
+    """
+    axes, order = Axes.of(leaves), max(mixed.space.order, 1)
+    varies, long = np.zeros(leaves.cell_count, dtype=bool), np.flatnonzero(axes.aspects > LONG)
+    if len(long) == 0:
+        return varies
+    along, centres = axes.directions[long], leaves.centroids[long]
+    arms = np.array(
+        [along * axes.lengths[long, None], along[:, ::-1] * [-1, 1] * axes.widths[long, None]]
+    )
+    # (along or across, leaf, step, 2)
+    points = centres[:, None] + arms[:, :, None] * np.linspace(-0.2, 0.2, order + 1)[:, None]
+    cells = mixed.mesh.locator(points.reshape(-1, 2))
+    u = mixed.in_cells(cells, points.reshape(-1, 2), "u").reshape(points.shape)
+    differences = np.diff(u, order, axis=2)[:, :, 0].transpose(1, 2, 0)
+    homes = np.maximum(cells.reshape(points.shape[:3])[0, :, order // 2], 0)
+    tensor = mixed.equation.diffusion(Places.centroids_of(mixed.mesh)[homes])
+    energies = (differences * (tensor.inverse() @ differences)).sum(axis=1)
+    varies[long] = energies[:, 1] > energies[:, 0]
+    return varies
 
 
 def _may_split(tree: Tree, floor: float) -> Array:

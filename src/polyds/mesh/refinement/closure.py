@@ -41,7 +41,10 @@ def _conforming(tree: Tree) -> Draft:
     cells = leaves.with_nodes(corners, nodes)
     points, has_moved = _move_nodes(tree, cells, nodes, owners)
     draft = Draft(Polygons(points, cells.offsets, cells.indices), np.arange(leaves.cell_count))
-    return split_cells(draft, LEAST_TURN, np.unique(owners[~has_moved]))[0]
+    draft = split_cells(draft, LEAST_TURN, np.unique(owners[~has_moved]))[0]
+    # The half of a flat triangle may have its flat corner.
+    is_new = draft.polygons.per_cell(np.maximum, draft.polygons.indices) >= tree.first_new_vertex
+    return split_cells(draft, among=np.flatnonzero(is_new))[0]
 
 
 def _move_nodes(tree: Tree, cells: Polygons, nodes: Array, owners: Array) -> tuple[Array, Array]:

@@ -1,7 +1,8 @@
 """The leaves of a tree of cells. They meet in hanging nodes, and their shapes do not decay.
 
 An N-gon's children are N quadrilaterals, each of a vertex, two midpoints and the centre. Theirs
-tend to parallelograms. A triangle's children are four triangles of its own shape.
+tend to parallelograms. A triangle's children are four triangles of its own shape. A long leaf is
+only cut in two, across its length, so that it becomes rounder.
 """
 
 from dataclasses import dataclass, field, replace
@@ -9,11 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from polyds.common.arrays import Array, offsets_of
+from polyds.common.arrays import Array, cross, offsets_of
 from polyds.common.edge_modes import reversed_bulges
 from polyds.mesh.curved import CurvedPolygons
 from polyds.mesh.curves import Curves
 from polyds.mesh.polygons import Polygons
+from polyds.mesh.refinement.bisection import LONG, Axes, Cuts, children
 from polyds.mesh.seams import cell_widths
 
 # A flatter corner gets an edge of its own, or each corner child would keep its angle.
@@ -22,6 +24,9 @@ LEAST_TURN = float(np.radians(15))
 THIN = 0.3
 # The narrowest leaf that is split: in steps of its coordinates, and as a share of the mesh.
 _STEPS_ACROSS, _LEAST_SHARE = 2.0**12, 1e-60
+# A cut goes on through leaves of this aspect ratio, where closing the gap would make flat
+# triangles. It stops after so many, since it could circle a vertex for ever.
+_NEEDLE, _MOST_NEEDLES = 12.0, 64
 
 
 def _keys(pairs: Array) -> Array:
@@ -30,7 +35,7 @@ def _keys(pairs: Array) -> Array:
 
 @dataclass(frozen=True)
 class Midpoints:
-    """The vertex in the middle of each edge that was ever halved, by rising key."""
+    """The vertex at or near the middle of each edge that was ever halved, by rising key."""
 
     keys: Array = field(default_factory=lambda: np.array([np.iinfo(np.int64).max]))
     vertices: Array = field(default_factory=lambda: np.array([-1]))
@@ -61,18 +66,20 @@ class Tree:
 
     Attributes:
         roots: for each leaf, the cell of the first mesh that it lies in.
+        first_new_vertex: the number of points in the first mesh.
         curves: of every curved edge that there has been.
     """
 
     polygons: Polygons
     roots: Array
     curves: Curves
+    first_new_vertex: int
     midpoints: Midpoints = field(default_factory=Midpoints)
 
     @staticmethod
     def rooted_in(mesh: CurvedPolygons) -> "Tree":
         chords = Polygons(mesh.points, mesh.offsets, mesh.indices)
-        return Tree(chords, np.arange(mesh.cell_count), mesh.curves)
+        return Tree(chords, np.arange(mesh.cell_count), mesh.curves, len(mesh.points))
 
     @cached_property
     def hanging(self) -> Array:
@@ -86,35 +93,97 @@ class Tree:
         least = np.maximum(_STEPS_ACROSS * leaves.cell_rounding, _LEAST_SHARE * leaves.extent)
         return np.asarray(cell_widths(leaves) > least)
 
-    def refined(self, leaves: Array) -> "Tree":
-        """With these leaves split, and as many more as leave one hanging node on a side."""
-        tree = self
+    def refined(self, leaves: Array, thinning: Array | None = None) -> "Tree":
+        """With these leaves split, and as many more as leave one hanging node on a side.
+
+        A long leaf in the mask `thinning` is cut along its length if it can be, or else in four.
+        """
+        tree, rounds = self, 0
+        cut_across = np.ones(len(leaves), dtype=bool) if thinning is None else ~thinning
         while len(leaves):
-            tree = tree._split(leaves)
-            leaves = tree._crowded()
+            tree, others = tree._bisected(leaves, cut_across)
+            tree, rounds = tree._split(others) if len(others) else tree, rounds + 1
+            leaves, cut_across = tree._crowded(rounds < _MOST_NEEDLES)
         return tree
 
-    def _crowded(self) -> Array:
-        """Leaves with hanging nodes on most of their sides, or with several on one."""
-        leaves, corners = self.polygons, np.flatnonzero(self.hanging >= 0)
-        cells, middles = leaves.corner_cells[corners], self.hanging[corners]
-        is_crowded = 2 * np.bincount(cells, minlength=leaves.cell_count) > leaves.sides
-        for ends in leaves.side_pairs(corners).T:
-            is_crowded[cells[self.midpoints.of(np.column_stack([ends, middles])) >= 0]] = True
-        if len(self.curves) and len(cells := np.unique(cells)):
-            # No cut from a hanging node stays inside a thin curved cell.
-            is_crowded[cells] |= CurvedPolygons(leaves.take(cells), self.curves).visibility < THIN
-        return np.flatnonzero(is_crowded)
+    def curved(self, leaves: Array) -> CurvedPolygons:
+        return CurvedPolygons(self.polygons.take(leaves), self.curves)
+
+    def _crowded(self, with_needles: bool) -> tuple[Array, Array]:
+        """Leaves with hanging nodes on most of their sides, or with several on one.
+
+        The mask marks the long ones with such a node on a long side.
+        """
+        cells = np.unique(self.polygons.corner_cells[self.hanging >= 0])
+        if len(cells) == 0:
+            return cells, cells > 0
+        leaves, middles = self.curved(cells), self.hanging[self.polygons.corners_of(cells)]
+        has_node, has_more, axes = middles >= 0, np.zeros(len(middles), bool), Axes.of(leaves)
+        for ends in (leaves.indices, leaves.side_ends):
+            has_more[has_node] |= self.midpoints.of(np.column_stack([ends, middles])[has_node]) >= 0
+        is_long = axes.long_sides(leaves)
+        cut_across = leaves.per_cell(np.logical_or, has_node & is_long)
+        is_crowded = 2 * leaves.per_cell(np.add, 1 * has_node) > leaves.sides
+        is_crowded |= leaves.per_cell(np.logical_or, has_more)
+        is_crowded |= cut_across & (axes.aspects > _NEEDLE) & with_needles
+        # No cut from a hanging node stays inside a thin curved cell.
+        is_crowded |= leaves.visibility < THIN
+        return cells[is_crowded], cut_across[is_crowded]
+
+    def _bisected(self, leaves: Array, cut_across: Array) -> tuple["Tree", Array]:
+        """With the long ones of these leaves cut in two, and the new numbers of the others."""
+        is_long = Axes.of(self.curved(leaves)).aspects > LONG
+        long, across = leaves[is_long], cut_across[is_long]
+        tree, places, waiting = self, np.full((len(long), 2), -1), np.arange(len(long))
+        while len(waiting):
+            tree, places[waiting], must_wait = tree._with_ends_of_cuts(
+                long[waiting], across[waiting]
+            )
+            waiting = waiting[must_wait]
+        long, places = long[places[:, 0] >= 0], places[places[:, 0] >= 0]
+        if len(long) == 0:
+            return tree, leaves
+        groups = tree._halves(long, places)
+        # Where a side is curved, the chords of a half may fail to be convex.
+        bad = [rows[~_are_convex(tree.polygons.points, loops)] for loops, rows in groups]
+        if len(bad_rows := np.concatenate(bad)):
+            long, places = np.delete(long, bad_rows), np.delete(places, bad_rows, axis=0)
+            groups = tree._halves(long, places) if len(long) else []
+        others = np.setdiff1d(leaves, long)
+        others -= np.searchsorted(np.sort(long), others)
+        return tree._replaced(long, np.empty((0, 2)), groups), others
+
+    def _halves(self, leaves: Array, places: Array) -> list[tuple[Array, Array]]:
+        return children(self.curved(leaves), self.hanging[self.polygons.corners_of(leaves)], places)
+
+    def _with_ends_of_cuts(self, leaves: Array, across: Array) -> tuple["Tree", Array, Array]:
+        """With the nodes that cuts of these leaves need, those cuts, and the leaves that must wait.
+
+        A leaf waits if an earlier one wants its node elsewhere on a side that they share.
+        """
+        parents, hanging = self.curved(leaves), self.hanging[self.polygons.corners_of(leaves)]
+        cuts = Cuts.of(parents, hanging, across)
+        rows, ends = np.nonzero((cuts.places >= 0) & (cuts.places % 2 == 1))
+        corners, z = parents.offsets[rows] + cuts.places[rows, ends] // 2, cuts.z[rows, ends]
+        rows, corners, z = (values[hanging[corners] < 0] for values in (rows, corners, z))
+        _, first, edges = np.unique(parents.corner_edges[corners], True, True)
+        # Two leaves run along their common side in opposite directions.
+        gaps = np.abs(z + z[first][edges]) * (first[edges] != np.arange(len(z)))
+        differs = gaps * parents.side_lengths[corners] > Axes.of(parents).widths[rows]
+        must_wait = np.bincount(rows[differs], minlength=len(leaves)) > 0
+        corners, z = corners[~must_wait[rows]], z[~must_wait[rows]]
+        first = np.unique(parents.corner_edges[corners], return_index=True)[1]
+        return self._with_nodes(parents, corners[first], z[first]), cuts.places, must_wait
 
     def _split(self, leaves: Array) -> "Tree":
-        parents = CurvedPolygons(self.polygons.take(leaves), self.curves)
+        parents = self.curved(leaves)
         if len(flat := np.flatnonzero(_needs_spokes(parents))):
             fanned = self._fanned(leaves[flat])
             others = np.delete(leaves, flat)
             others = others - np.searchsorted(np.sort(leaves[flat]), others)
             triangles = np.arange(len(self.roots) - len(flat), len(fanned.roots))
             leaves, tree = np.append(others, triangles), fanned
-            parents = CurvedPolygons(tree.polygons.take(leaves), tree.curves)
+            parents = tree.curved(leaves)
         else:
             tree = self
         return tree._halved(parents)._quartered(leaves, parents)
@@ -130,15 +199,20 @@ class Tree:
         """With a midpoint on every side of these leaves."""
         corners = parents.edge_corners[:, 0]
         corners = corners[self.midpoints.of(parents.side_pairs(corners)) < 0]
+        return self._with_nodes(parents, corners, np.zeros(len(corners)))
+
+    def _with_nodes(self, parents: CurvedPolygons, corners: Array, z: Array) -> "Tree":
+        """With a new vertex at z on the side of each of these corners."""
         old, pairs = self.polygons, parents.side_pairs(corners)
         vertices = len(old.points) + np.arange(len(corners))
-        points = np.vstack([old.points, parents.side_points(corners, np.zeros(1))[0][:, 0]])
+        points = np.vstack([old.points, parents.side_points(corners, z[:, None])[0][:, 0]])
         is_curved, bulges = parents.side_bulges.find(corners)
-        halves = Curves(pairs[is_curved], bulges).halves(vertices[is_curved])
+        halves = Curves(pairs[is_curved], bulges).halves(vertices[is_curved], z[is_curved])
         return Tree(
             Polygons(points, old.offsets, old.indices),
             self.roots,
             Curves.joined([self.curves, halves]),
+            self.first_new_vertex,
             self.midpoints.plus(pairs, vertices),
         )
 
@@ -175,6 +249,11 @@ class Tree:
         )
         sources = np.concatenate([kept, *(leaves[parents] for _, parents in groups)])
         return replace(self, polygons=polygons, roots=self.roots[sources])
+
+
+def _are_convex(points: Array, loops: Array) -> Array:
+    steps = points[np.roll(loops, -1, axis=1)] - points[loops]
+    return np.asarray((cross(steps, np.roll(steps, -1, axis=1)) > 0).all(axis=1))
 
 
 def _needs_spokes(parents: CurvedPolygons) -> Array:
