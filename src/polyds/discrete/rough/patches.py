@@ -168,8 +168,8 @@ def survey_cells(
         doubts[earlier.patches.are_least()] = 0
         others = np.delete(bulks, earlier.patches.cells).sum()
         scale = others + own[~earlier.patches.are_least()].sum()
-        share = max(earlier.doubts.sum() / max(earlier.scale, 1e-300), negligible * len(doubts))
-        if doubts.sum() <= 4 * share * scale:
+        before = earlier.doubts.sum() / earlier.scale if earlier.scale else 0.0
+        if doubts.sum() <= 4 * max(before, negligible * len(doubts)) * scale:
             return Survey(earlier.patches, doubts, scale)
     patches = Patches.whole(mesh, mesh.corners_of(np.flatnonzero(rough)))
     return refine(patches, enclose, bulks[~rough].sum(), negligible)
