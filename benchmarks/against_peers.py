@@ -7,10 +7,11 @@ import peers
 from timing import best, once
 
 import polyds
+from polyds.discrete.assembler import Assembler
 from polyds.discrete.constraints import free_unknowns
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import factorize
-from polyds.discrete.operator import form_operator
+from polyds.discrete.options import Options
 from polyds.discrete.space import Space
 
 SINE = "sin(pi*x)*sin(pi*y)"
@@ -64,7 +65,9 @@ def factorisation():
     """The linear solve alone, beside two libraries that get the assembled matrix for free."""
     for order, cells in [(2, 10_000), (5, 2_000)]:
         mesh, problem = polyds.voronoi_mesh(cells=cells), polyds.Problem(exact=SINE)
-        operator = form_operator(Discretization(Space(mesh, "ds", order), problem))
+        operator = Assembler(
+            Discretization(Space(mesh, "ds", order), problem, Options())
+        ).operator()
         assembled = operator.matrix.to_csr(free_unknowns(operator), np.ones(operator.matrix.size))
         ours, superlu, cholmod = best(
             partial(factorize, operator),

@@ -6,10 +6,10 @@ import peers
 from timing import best
 
 import polyds
+from polyds.discrete.options import Options
 from polyds.solvers.setup import discretize
 from polyds.solvers.stepping import ESDIRK, Stepper
 
-DEFAULTS = "hybrid", "simple", "N-2", "auto", 1, True
 CORNER = "hypot(x, y)^(2/3) * sin(2/3 * (atan2(-x - y, y - x) + 3*pi/4))"
 
 
@@ -40,7 +40,7 @@ def time_steps():
     for source in ("sin(pi*x)*sin(pi*y)", "sin(pi*x + t)*sin(pi*y)"):
         for method, order in [("ds", 3), ("mixed_full", 1)]:
             problem = polyds.Problem(source=source)
-            base = discretize(mesh, problem, method, order, *DEFAULTS, caller="evolve")
+            base = discretize(mesh, problem, method, order, Options(), caller="evolve")
             stepper = Stepper(base, 1e-6, 1.0, 1.0)
 
             def step(stepper=stepper):

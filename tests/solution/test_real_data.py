@@ -6,7 +6,8 @@ from support import circle, lloyd
 
 import polyds
 from polyds import PolydsWarning, Problem, adapt, error_bound, flux_bounds, solve
-from polyds.solution.bound import reasons
+from polyds.problem.boundary import Neumann
+from polyds.problem.terms import Reaction
 
 pytestmark = pytest.mark.filterwarnings("ignore::polyds.PolydsWarning")
 GRID = polyds.structured_mesh("squares", 4)
@@ -114,13 +115,11 @@ def test_a_diffusion_that_degenerates_gives_an_estimate(diffusion):
     assert "away from 0 and from infinity" in bound.reason
 
 
-@pytest.mark.parametrize(
-    ("names", "name"), [("_COVERED_KEYS", "reaction"), ("_COVERED_RULES", "flux")]
-)
-def test_what_is_not_named_as_covered_gives_an_estimate(monkeypatch, names, name):
+@pytest.mark.parametrize(("kind", "name"), [(Reaction, "reaction"), (Neumann, "flux")])
+def test_what_is_not_marked_as_covered_gives_an_estimate(monkeypatch, kind, name):
     solutions = pair(GRID, 1, reaction=1, boundary=[*across(), {"where": "top", "flux": 1}])
     assert error_bound(*solutions).guaranteed
-    monkeypatch.setattr(reasons, names, getattr(reasons, names) - {name})
+    monkeypatch.delattr(kind, "is_proven")
     assert error_bound(*solutions).reason == f"the proof does not cover `{name}`"
 
 

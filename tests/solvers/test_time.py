@@ -10,7 +10,7 @@ from support import METHODS, circle, lloyd, rates, staggered, theory
 
 import polyds
 from polyds import Problem, ProblemError, SolverError, evolve
-from polyds.discrete.repeated.assembler import Assembler
+from polyds.discrete.assembler import Assembler
 from polyds.solvers.stepping import DIAGONAL, ESDIRK, SDIRK
 
 SEALED = {"where": "all", "flux": 0}

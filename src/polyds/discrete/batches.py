@@ -34,5 +34,9 @@ class CellBatch:
         vertices = self.polygons.vertices + self.polygons.centers[:, None]
         return CellBatch(self.cells, self.corners, PolygonBatch(vertices))
 
+    def quadrature(self, degree: int) -> tuple[Array, Array]:
+        """Local points (cells, 2, points) and their weights."""
+        return self.polygons.quadrature(degree)
+
     def places(self, points: Array) -> Places:
         return Places(*self.polygons.to_global(points), self.cells)

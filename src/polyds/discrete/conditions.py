@@ -11,18 +11,18 @@ from functools import partial
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from polyds.common.arrays import Array, dot, format_point, length
+from polyds.common.arrays import Array, dot, length
 from polyds.discrete.rough.patches import survey_sides
 from polyds.discrete.rough.source import NEGLIGIBLE
 from polyds.discrete.skeleton import Skeleton
 from polyds.elements.polynomials import legendre
 from polyds.elements.quadrature import EXTRA_POINTS, gauss
-from polyds.errors import ProblemError
 from polyds.mesh.mesh import Mesh
-from polyds.problem.boundary import Outline, Rule, assign_rules
+from polyds.problem.boundary import Neumann, Rule, assign_rules
 from polyds.problem.equation import Equation
 from polyds.problem.fields import Places, enclose_size
 from polyds.problem.problem import Problem
+from polyds.problem.where.outline import Outline
 
 
 def ruled_corners(mesh: Mesh) -> Array:
@@ -65,13 +65,13 @@ class Conditions:
     """
 
     def __init__(self, mesh: Mesh, problem: Problem, equation: Equation, points: int) -> None:
-        self._mesh, self._equation, self._rules = mesh, equation, problem.rules
+        self._mesh, self._equation, self.rules = mesh, equation, problem.rules
         self.corners = ruled_corners(mesh)
         self.cells = mesh.corner_cells[self.corners]
         self.outline = outline_of(mesh)
         self.owners = assign_rules(problem.rules, self.outline)
-        kinds = np.array([rule.kind for rule in problem.rules] + ["flux"])[self.owners]
-        self.is_dirichlet, self.is_level = kinds == "dirichlet", kinds == "total_flux"
+        flags = [(rule.gives_p, rule.ties_p) for rule in problem.rules]
+        self.is_dirichlet, self.is_level = np.array([*flags, (False, False)])[self.owners].T
         self.z, weights = gauss(points + EXTRA_POINTS // 2 * bool(len(mesh.curves)))
         self.weights = 2 * length(mesh.side_points(self.corners, self.z)[1]) * weights
         self.lengths = self.weights.sum(axis=1)
@@ -81,15 +81,15 @@ class Conditions:
             self._fill(rule, rows)
 
     def _with_outflow(self) -> Iterator[tuple[Rule, Array]]:
-        for number, rule in enumerate(self._rules):
-            if rule.kind != "dirichlet" and len(rows := np.flatnonzero(self.owners == number)):
+        for number, rule in enumerate(self.rules):
+            if not rule.gives_p and len(rows := np.flatnonzero(self.owners == number)):
                 yield rule, rows
 
     def _fill(self, rule: Rule, rows: Array, p: Array | None = None) -> None:
         self.alpha[rows], self.beta[rows] = self.outflow(rule, self.corners[rows], self.z, p)
-        if rule.kind == "flux" and "p" not in rule.variables:
+        if isinstance(rule, Neumann) and "p" not in rule.variables:
             self._fit_rough_flux(rule, rows)
-        if rule.kind == "total_flux":
+        if rule.ties_p:
             self.beta[rows] /= self.lengths[rows].sum()
 
     def _copy(self) -> "Conditions":
@@ -116,7 +116,7 @@ class Conditions:
             if "p" in rule.variables:
                 other._fill(rule, rows, p[rows])
             if "p" in rule.variables and as_tangent:
-                growth = rule.growth(self._mesh, self._equation, at.with_p(p)[rows])
+                growth = rule.slope(self._mesh, self._equation, at.with_p(p)[rows])
                 other.alpha[rows] += growth
                 other.beta[rows] -= growth * p[rows]
         return other
@@ -125,8 +125,8 @@ class Conditions:
         """The mean Dirichlet value, or else the mean value of the Robin rules."""
         values, weights = self.pressures(self.z), self.weights * self.is_dirichlet[:, None]
         for rule, rows in [] if weights.any() else self._with_outflow():
-            if rule.kind == "robin":
-                values[rows] = rule.pressure(self._mesh, self._equation, self.places(self.z)[rows])
+            if rule.has_level:
+                values[rows] = rule.value(self._mesh, self._equation, self.places(self.z)[rows])
                 weights[rows] = self.weights[rows]
         return float(np.average(values, weights=weights)) if weights.any() else 0.0
 
@@ -181,23 +181,6 @@ class Conditions:
         """The corners of one rule's edges."""
         return self.corners[self.owners == number]
 
-    def levels(self) -> list[Array]:
-        """The corners of each `total_flux` rule. Its level would be that of any edge it touches."""
-        mesh, ruled = self._mesh, np.flatnonzero(self.is_level | self.is_dirichlet)
-        ends = mesh.side_pairs(self.corners[ruled])
-        numbers = np.unique(self.owners[self.is_level]).tolist()
-        for number in numbers:
-            is_own = self.owners[ruled] == number
-            touching = np.isin(ends, ends[is_own]) & ~is_own[:, None]
-            if touching.any():
-                other = self._rules[self.owners[ruled[touching.any(axis=1).argmax()]]]
-                raise ProblemError(
-                    f"{self._rules[number].key}.total_flux: its edges touch those of {other.key} "
-                    f"at {format_point(mesh.points[ends[touching][0]])}, so p cannot have a "
-                    "level of its own on them; leave a gap, or use `flux`"
-                )
-        return [self.edges_of(number) for number in numbers]
-
     def places(self, z: Array) -> Places:
         points = self._mesh.side_points(self.corners, z)[0]
         return Places(points[..., 0], points[..., 1], self.cells)
@@ -205,23 +188,10 @@ class Conditions:
     def pressures(self, z: Array) -> Array:
         """The Dirichlet data at these points; zero on other edges."""
         at, values = self.places(z), np.zeros((len(self.corners), len(z)))
-        for number, rule in enumerate(self._rules):
+        for number, rule in enumerate(self.rules):
             rows = np.flatnonzero(self.owners == number)
-            if rule.kind == "dirichlet" and len(rows):
-                values[rows] = rule.pressure(self._mesh, self._equation, at[rows])
-        return values
-
-    def dirichlet_values(self, skeleton: Skeleton) -> Array:
-        """The unknowns that are given, and zero for the others.
-
-        Where two Dirichlet rules meet at a vertex, the earlier rule sets it.
-        """
-        z, projection = skeleton.projection(len(self.z))
-        rows = np.flatnonzero(self.is_dirichlet)
-        rows = rows[np.argsort(-self.owners[rows], kind="stable")]
-        unknowns, signs = skeleton.of_sides(self.corners[rows])
-        values = np.zeros(skeleton.size)
-        values[unknowns] = self.pressures(z)[rows] @ projection * signs
+            if rule.gives_p and len(rows):
+                values[rows] = rule.value(self._mesh, self._equation, at[rows])
         return values
 
     def edge_matrices(self, skeleton: Skeleton) -> tuple[Array, Array, Array]:

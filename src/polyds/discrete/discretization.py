@@ -5,22 +5,18 @@ from copy import copy
 from functools import cached_property
 from typing import Self
 
-import numpy as np
-
 from polyds.common.arrays import Array
-from polyds.common.names import suggest
 from polyds.discrete import floating
 from polyds.discrete.bad_cells import treat_bad_cells
 from polyds.discrete.conditions import Conditions
+from polyds.discrete.constraints import Constraints
 from polyds.discrete.forms import is_plain_diffusion
 from polyds.discrete.function import DiscreteFunction
 from polyds.discrete.numbering import ConformingNumbering, Numbering
-from polyds.discrete.options import FORMULATIONS, check_solver
+from polyds.discrete.options import Options, check_solver
 from polyds.discrete.rough.patches import Survey
 from polyds.discrete.rough.source import Source, survey_source
-from polyds.discrete.skeleton import Skeleton
 from polyds.discrete.space import Space
-from polyds.errors import ElementError
 from polyds.problem.fields import Moment, Places
 from polyds.problem.problem import Problem
 
@@ -28,25 +24,16 @@ from polyds.problem.problem import Problem
 class Discretization:
     """It numbers the unknowns and binds the problem to the mesh, but forms no matrix."""
 
-    def __init__(
-        self,
-        space: Space,
-        problem: Problem,
-        formulation: str = "hybrid",
-        solver: str = "auto",
-        split_bad_cells: bool = True,
-    ) -> None:
-        if formulation not in FORMULATIONS:
-            hint = suggest(formulation, FORMULATIONS)
-            raise ElementError(f"unknown formulation '{formulation}'. {hint}")
-        space, self.defects = treat_bad_cells(space, split_bad_cells)
-        self.space, self.mesh, self.problem, self.solver = space, space.mesh, problem, solver
-        self.is_conforming = space.is_mixed and formulation == "conforming"
+    def __init__(self, space: Space, problem: Problem, options: Options) -> None:
+        space, self.defects = treat_bad_cells(space, options.split_bad_cells)
+        self.space, self.mesh, self.problem, self.options = space, space.mesh, problem, options
+        self.is_conforming = space.is_mixed and options.formulation == "conforming"
         self.equation = problem.on(self.mesh)
         is_symmetric = self.equation.is_symmetric and "diffusion" not in self.equation.in_p
-        check_solver(solver, is_symmetric and not self.is_conforming)
+        check_solver(options.solver, is_symmetric and not self.is_conforming)
         self.conditions = Conditions(self.mesh, problem, self.equation, space.potential_order + 3)
-        self.skeleton = Skeleton(space, self.conditions.levels())
+        self.constraints = Constraints(space, self.conditions, self.is_conforming)
+        self.skeleton = self.constraints.skeleton
 
     def at(self, time: float, pressure: Callable[[Places], Array] | None = None) -> Self:
         """With the data at another time, and maybe with another p for where none is known."""
@@ -97,16 +84,7 @@ class Discretization:
 
     def boundary_values(self) -> Array:
         """The shared unknowns that Dirichlet rules give, and zero for the others."""
-        values = np.zeros(self.numbering.shared_size)
-        values[: self.skeleton.size] = self.conditions.dirichlet_values(self.skeleton)
-        return values
-
-    def with_given(self, vector: Array, given: Array) -> Array:
-        """A global vector, changed to have these `boundary_values`."""
-        corners, changed = self.conditions.corners[self.conditions.is_dirichlet], vector.copy()
-        unknowns = self.skeleton.of_sides(corners)[0]
-        changed[unknowns] = given[unknowns]
-        return changed
+        return self.constraints.values(self.conditions, self.numbering.shared_size)
 
     def function(self, vector: Array, rate: Array | None = None) -> DiscreteFunction:
         """From global vectors of p and of ∂p/∂t."""

@@ -1,12 +1,12 @@
 """Factorising an operator once, and solving with it for any right side."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.progress import stage
-from polyds.discrete.constraints import free_unknowns
 from polyds.discrete.floating import Balance
 from polyds.discrete.operator import Operator
 from polyds.errors import SolverError
@@ -30,15 +30,16 @@ class State:
 
 
 class Factorization:
-    """`free` marks the shared unknowns that it solves for; a `definite` operator is symmetric."""
+    """A `definite` operator is symmetric. It solves for all the free unknowns but those `held`."""
 
-    def __init__(self, operator: Operator, free: Array, definite: bool) -> None:
-        self._operator, self._free = operator, free
-        discretization = operator.discretization
+    def __init__(self, operator: Operator, definite: bool, held: Sequence[int] = ()) -> None:
+        self._operator, discretization = operator, operator.discretization
+        self._free = free = discretization.constraints.free(operator.matrix)
+        free[list(held)] = False
         kind = "saddle" if discretization.is_conforming else "definite" if definite else "general"
         with stage("linear solve"):
             self._solver = LinearSolver(
-                operator.matrix, free, kind, discretization.solver, discretization.skeleton
+                operator.matrix, free, kind, discretization.options.solver, discretization.skeleton
             )
 
     def solve(self, load: Array, given: Array) -> State:
@@ -62,13 +63,11 @@ class FloatingFactorization(Factorization):
     leaves of the imbalance, and that for a fixed value of 1 sets the integral.
     """
 
-    def __init__(self, operator: Operator, free: Array, definite: bool, balance: Balance) -> None:
+    def __init__(self, operator: Operator, definite: bool, balance: Balance) -> None:
         self._balance, self._discretization = balance, operator.discretization
-        conditions, skeleton = self._discretization.conditions, self._discretization.skeleton
-        longest = conditions.corners[[conditions.lengths.argmax()]]
-        self._pinned = int(skeleton.of_sides(longest)[0][0, 0])
-        one = np.arange(len(free)) == self._pinned
-        super().__init__(operator, free & ~one, definite)
+        self._pinned = self._discretization.constraints.pinned()
+        one = np.arange(operator.matrix.size) == self._pinned
+        super().__init__(operator, definite, [self._pinned])
         self._of_source = super().solve(operator.loads[1], 0.0 * one)
         self._of_level = super().solve(0 * operator.loads[1], 1.0 * one)
 
@@ -86,9 +85,8 @@ class FloatingFactorization(Factorization):
 
 def factorize(operator: Operator) -> Factorization:
     """That of the problem's own operator."""
-    discretization, free = operator.discretization, free_unknowns(operator)
-    balance = discretization.balance
+    discretization, balance = operator.discretization, operator.discretization.balance
     definite = discretization.equation.is_symmetric and discretization.reactions.min() >= 0
     if balance is None:
-        return Factorization(operator, free, definite)
-    return FloatingFactorization(operator, free, definite, balance)
+        return Factorization(operator, definite)
+    return FloatingFactorization(operator, definite, balance)

@@ -27,7 +27,7 @@ def reaction_range(space: Space, equation: Equation) -> Array:
         return np.zeros((2, space.mesh.cell_count))
 
     def extremes(batch: CellBatch) -> Array:
-        values = equation.reaction(batch.places(batch.polygons.quadrature(space.form_degree)[0]))
+        values = equation.reaction(batch.places(batch.quadrature(space.form_degree)[0]))
         return np.array([values.min(axis=1), values.max(axis=1)])
 
     return space.per_cell(extremes, "reaction")
@@ -38,7 +38,7 @@ def is_floating(mesh: Mesh, equation: Equation, conditions: Conditions, reaction
     anchored = (reactions != 0).any(axis=0)
     anchored[conditions.cells[conditions.is_dirichlet | (conditions.alpha > 0).any(axis=1)]] = True
     # With both first-order terms the operator has no kernel in general; the solver checks.
-    if anchored[conditions.cells].all() or (equation.has_velocity and equation.has_advection):
+    if anchored[conditions.cells].all() or (equation.has_velocity and equation.has("advection")):
         return False
     if mesh.pieces.max() == 0:
         return not anchored.any()
@@ -95,7 +95,7 @@ class Balance:
         # Rules of different degree differ by about as much as they are wrong.
         least, most = _IMBALANCE_OF_ROUNDED_DATA * self._scale, _GREATEST_IMBALANCE * self._scale
         self._slack = min(least + 10 * np.ptp(gaps), most)
-        if not equation.has_advection and abs(gaps[-1]) > self._slack:
+        if not equation.has("advection") and abs(gaps[-1]) > self._slack:
             self._refuse(
                 f"the source integrates to {self._source:.9g}, "
                 f"but the outflow is {self._outflow:.9g}"
@@ -103,7 +103,7 @@ class Balance:
 
     def _integrals(self, source: Source, degree: int) -> tuple[float, float]:
         def integrate(batch: CellBatch) -> Array:
-            points, weights = batch.polygons.quadrature(degree)
+            points, weights = batch.quadrature(degree)
             values = source(batch, points) * weights
             return np.array([values.sum(axis=1), np.abs(values).sum(axis=1)])
 
@@ -113,7 +113,7 @@ class Balance:
     def check_removed_source(self, removed: float) -> None:
         """`removed` is the uniform source that the solve took off. With advection, it decides."""
         imbalance = abs(removed) * self._space.mesh.area
-        if self._equation.has_advection:
+        if self._equation.has("advection"):
             if imbalance > self._slack + _IMBALANCE_WITH_ADVECTION * self._scale:
                 self._refuse(f"with this advection, the source is too large by about {removed:.3g}")
         elif imbalance > _IMBALANCE_TO_MENTION * self._scale:
@@ -133,7 +133,7 @@ class Balance:
 
 def exact_mean(space: Space, equation: Equation) -> float:
     def integrate(batch: CellBatch) -> Array:
-        points, weights = batch.polygons.quadrature(space.accurate_degree)
+        points, weights = batch.quadrature(space.accurate_degree)
         return (equation.exact(batch.places(points)) * weights).sum(axis=1)[None]
 
     return float(space.per_cell(integrate, "mean").sum() / space.mesh.area)

@@ -1,9 +1,10 @@
-"""The weak forms on a batch of cells: all the physics of the three methods.
+"""The bases of the three methods on a batch of cells, from which the terms make their forms.
 
 In a local system, the unknowns inside the cell come first.
 """
 
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,8 @@ from polyds.elements.polynomials import legendre
 from polyds.elements.quadrature import EXTRA_POINTS, gauss
 from polyds.linalg.dense import combine, inner, solve_definite
 from polyds.problem.equation import Equation
-from polyds.problem.fields import Places
 from polyds.problem.tensor import Tensor
+from polyds.problem.terms import OPERATOR, TERMS, Values
 
 
 class LocalSystem(NamedTuple):
@@ -32,28 +33,6 @@ class LocalSystem(NamedTuple):
     matrices: Array
     loads: Array
     first_loaded: int = 0
-
-
-class Terms(NamedTuple):
-    """D, b, c and a at the points of a rule; None for one that is absent."""
-
-    diffusion: Tensor
-    velocity: Array | None
-    advection: Array | None
-    reaction: Array | None
-
-    @staticmethod
-    def of(equation: Equation, at: Places, in_flux: Places | None = None) -> "Terms":
-        """D and b may see another p than a and c do."""
-        return Terms(
-            equation.diffusion(in_flux or at),
-            equation.velocity(in_flux or at) if equation.has_velocity else None,
-            equation.advection(at) if equation.has_advection else None,
-            equation.reaction(at) if equation.has_reaction else None,
-        )
-
-    def plus_reaction(self, more: Array) -> "Terms":
-        return self._replace(reaction=more if self.reaction is None else self.reaction + more)
 
 
 class Tables:
@@ -71,7 +50,7 @@ class Tables:
 
     def __init__(self, space: Space, batch: CellBatch) -> None:
         self.batch = batch
-        self.points, self.weights = batch.polygons.quadrature(space.form_degree)
+        self.points, self.weights = batch.quadrature(space.form_degree)
         self.at = batch.places(self.points)
 
     def p(self, local: Array) -> Array:
@@ -84,14 +63,21 @@ class Tables:
         loads[:, :, self.p_rows] = inner(sources, self.scalars, self.weights)
         return loads
 
-    def matrices(self, terms: Terms) -> Array:
+    def inner(self, tests: Array, trials: Array, factor: Tensor | Array | None = None) -> Array:
+        """(factor × trial, test) for tables (cells, functions, ..., points)."""
+        if isinstance(factor, Tensor) and factor.xy is not None:
+            return inner(tests, factor @ trials, self.weights)
+        factor = factor.xx if isinstance(factor, Tensor) else factor
+        return inner(tests, trials, self.weights if factor is None else self.weights * factor)
+
+    def matrices(self, values: Values) -> Array:
         raise NotImplementedError
 
     def p_in_flux(self, local: Array) -> Array:
         """The p that D and b see."""
         return self.p(local)
 
-    def gradient(self, local: Array, terms: Terms) -> Array:
+    def gradient(self, local: Array, values: Values) -> Array:
         """∇p: (cells, 2, points)."""
         raise NotImplementedError
 
@@ -102,27 +88,21 @@ class SerendipityTables(Tables):
     def __init__(self, space: Space, batch: CellBatch) -> None:
         super().__init__(space, batch)
         basis = space.serendipity(batch)
-        self.scalars, self._gradients = basis.tabulate_corrected(self.points, self.weights)
+        self.scalars, self.gradients = basis.tabulate_corrected(self.points, self.weights)
         self.size, self._bubbles = basis.size, basis.size - batch.polygons.sides * space.order
         self.p_rows = np.roll(np.arange(self.size), -self._bubbles)
 
-    def matrices(self, terms: Terms) -> Array:
-        values, gradients, weights = self.scalars, self._gradients, self.weights
-        matrix = _tensor_inner(gradients, terms.diffusion, weights)
-        if terms.velocity is not None:
-            matrix -= inner(_along(terms.velocity, gradients), values, weights)
-        if terms.advection is not None:
-            matrix += inner(values, _along(terms.advection, gradients), weights)
-        if terms.reaction is not None:
-            matrix += inner(values, values, weights * terms.reaction)
-        return _bubbles_first(matrix, self._bubbles, (1, 2))
+    def matrices(self, values: Values) -> Array:
+        return self.in_order(
+            reduce(iadd, (t.ds(self, values) for t in OPERATOR if t.key in values))
+        )
 
-    def mass(self, storage: Array) -> Array:
-        mass = inner(self.scalars, self.scalars, self.weights * storage)
-        return _bubbles_first(mass, self._bubbles, (1, 2))
+    def in_order(self, matrices: Array) -> Array:
+        """From the order of the basis to that of a local system."""
+        return _bubbles_first(matrices, self._bubbles, (1, 2))
 
-    def gradient(self, local: Array, terms: Terms) -> Array:
-        return combine(local[:, self.p_rows], self._gradients)
+    def gradient(self, local: Array, values: Values) -> Array:
+        return combine(local[:, self.p_rows], self.gradients)
 
 
 class MixedTables(Tables):
@@ -139,35 +119,22 @@ class MixedTables(Tables):
     def __init__(self, space: Space, batch: CellBatch, is_nonlinear: bool) -> None:
         super().__init__(space, batch)
         self._basis = basis = space.mixed(batch)
-        self._vectors, self.scalars = basis.tabulate(self.points, self.weights)
-        self._moments = basis.edge_moments()
+        self.vectors, self.scalars = basis.tabulate(self.points, self.weights)
+        self._moments, self.u = basis.edge_moments(), slice(0, basis.size)
         self.first_loaded = basis.size * (not is_nonlinear)
         self.p_rows = self._p = slice(basis.size, basis.size + self.scalars.shape[1])
-        self.size, self._is_nonlinear = self._p.stop + self._moments.shape[1], is_nonlinear
+        self.size, self.is_nonlinear = self._p.stop + self._moments.shape[1], is_nonlinear
 
-    def matrices(self, terms: Terms) -> Array:
-        basis, vectors, scalars, weights = self._basis, self._vectors, self.scalars, self.weights
-        u, p, lam = slice(0, basis.size), self._p, slice(self._p.stop, self.size)
-        radial, resistance = slice(basis.curl_count, basis.size), terms.diffusion.inverse()
-        system = np.zeros((len(weights), self.size, self.size))
-        system[:, u, u] = _tensor_inner(vectors, resistance, weights)
+    def matrices(self, values: Values) -> Array:
+        basis, u, p, lam = self._basis, self.u, self._p, slice(self._p.stop, self.size)
+        radial = slice(basis.curl_count, basis.size)
+        system = np.zeros((len(self.weights), self.size, self.size))
         system[:, p, radial] = self._mass * basis.divergence_factors
         system[:, radial, p] = -system[:, p, radial].transpose(0, 2, 1)
         system[:, u, lam], system[:, lam, u] = self._moments.transpose(0, 2, 1), -self._moments
-        if terms.reaction is not None:
-            system[:, p, p] = inner(scalars, scalars, weights * terms.reaction)
-        if terms.advection is not None:
-            system[:, p, u] -= inner(
-                scalars, _along(resistance @ terms.advection, vectors), weights
-            )
-        if terms.velocity is not None:
-            drift = resistance @ terms.velocity
-            columns, carried = self._carried(resistance, drift)
-            system[:, u, columns] -= inner(_along(drift, vectors), carried, weights)
-            if terms.advection is not None:
-                columns, carried = (columns, carried) if self._is_nonlinear else (p, scalars)
-                rates = (terms.advection * drift).sum(axis=1)
-                system[:, p, columns] += inner(scalars, carried, weights * rates)
+        for term in OPERATOR:
+            if term.key in values:
+                term.mixed(self, values, system)
         return system
 
     def p_in_flux(self, local: Array) -> Array:
@@ -175,24 +142,26 @@ class MixedTables(Tables):
             return self.p(local)
         return combine(local[:, self._p.start :], self._lifted_by_multipliers)
 
-    def gradient(self, local: Array, terms: Terms) -> Array:
-        flux = -combine(local[:, : self._basis.size], self._vectors)
-        if terms.velocity is not None:
-            flux += terms.velocity * self.p_in_flux(local)[:, None]
-        return terms.diffusion.inverse() @ flux
+    def gradient(self, local: Array, values: Values) -> Array:
+        flux = -combine(local[:, : self._basis.size], self.vectors)
+        if "velocity" in values:
+            flux += values["velocity"] * self.p_in_flux(local)[:, None]
+        return values["diffusion"].inverse() @ flux
 
     @cached_property
     def _mass(self) -> Array:
         return inner(self.scalars, self.scalars, self.weights)
 
-    def _carried(self, resistance: Tensor, drift: Array) -> tuple[slice, Array]:
+    def carried(self, values: Values) -> tuple[slice, Array]:
         """The unknowns that the p in b p depends on, and its table (cells, unknowns, points)."""
         basis, scalars = self._basis, self.scalars
         if basis.degree == basis.order:
             return self._p, scalars
-        if self._is_nonlinear:
+        if self.is_nonlinear:
             return slice(self._p.start, self.size), self._lifted_by_multipliers
-        slopes = [-(resistance @ self._vectors), drift[:, None] * scalars[:, :, None]]
+        resistance = values["diffusion"].inverse()
+        drift = resistance @ values["velocity"]
+        slopes = [-(resistance @ self.vectors), drift[:, None] * scalars[:, :, None]]
         moments = inner(self._lift_gradients, np.concatenate(slopes, axis=1), self.weights)
         return slice(0, self._p.stop), self._lifted(moments, basis.size)
 
@@ -238,52 +207,56 @@ class ExpandedTables(MixedTables):
     def __init__(self, space: Space, batch: CellBatch) -> None:
         super().__init__(space, batch, is_nonlinear=True)
         one = np.ones(self.weights.shape)
-        self._unit = Terms(Tensor(one, None, one), None, None, None)
-        self._flux_mass = _tensor_inner(self._vectors, self._unit.diffusion, self.weights)
+        self._unit = {"diffusion": Tensor(one, None, one)}
+        self._flux_mass = self.inner(self.vectors, self.vectors)
 
-    def matrices(self, terms: Terms) -> Array:
-        system = super().matrices(self._unit._replace(reaction=terms.reaction))
-        u = slice(0, self._basis.size)
-        system[:, u, u] = 0.0
-        system[:, u] += self._flux_mass @ self._descent(terms)
+    def matrices(self, values: Values) -> Array:
+        outside_flux = {key: own for key, own in values.items() if not TERMS[key].is_in_flux}
+        system = super().matrices(outside_flux)
+        system[:, self.u] += self._flux_mass @ self._descent(values)
         return system
 
-    def gradient(self, local: Array, terms: Terms) -> Array:
-        return -combine((self._descent(terms) @ local[:, :, None])[..., 0], self._vectors)
+    def gradient(self, local: Array, values: Values) -> Array:
+        return -combine((self._descent(values) @ local[:, :, None])[..., 0], self.vectors)
 
-    def _descent(self, terms: Terms) -> Array:
+    def _descent(self, values: Values) -> Array:
         """From the unknowns to the coefficients of g: (cells, fluxes, unknowns)."""
-        basis, vectors = self._basis, self._vectors
+        basis, vectors = self._basis, self.vectors
         moments = np.zeros((len(self.weights), basis.size, self.size))
         moments[:, :, : basis.size] = self._flux_mass
-        if terms.velocity is not None:
-            columns, carried = self._carried(self._unit.diffusion, terms.velocity)
-            moments[:, :, columns] -= inner(_along(terms.velocity, vectors), carried, self.weights)
-        return np.linalg.solve(_tensor_inner(vectors, terms.diffusion, self.weights), moments)
+        if "velocity" in values:
+            TERMS["velocity"].mixed(self, values | self._unit, moments)
+        return np.linalg.solve(self.inner(vectors, vectors, values["diffusion"]), moments)
 
 
 def tabulate(space: Space, equation: Equation, batch: CellBatch, in_time: bool = False) -> Tables:
-    if space.is_mixed and in_time and "diffusion" in equation.in_p and not equation.has_advection:
+    if (
+        space.is_mixed
+        and in_time
+        and "diffusion" in equation.in_p
+        and not equation.has("advection")
+    ):
         return ExpandedTables(space, batch)
     if space.is_mixed:
         return MixedTables(space, batch, bool(equation.in_p))
     return SerendipityTables(space, batch)
 
 
-def problem_form(space: Space, equation: Equation, source: Source, batch: CellBatch) -> LocalSystem:
+def steady_system(
+    space: Space, equation: Equation, source: Source, batch: CellBatch
+) -> LocalSystem:
     """That of a steady, linear problem."""
+
+    def sources(points: Array) -> Array:
+        return np.stack(np.broadcast_arrays(source(batch, points), 1.0), axis=1)
+
     if space.is_mixed or not is_plain_diffusion(equation):
         tables = tabulate(space, equation, batch)
-        loads = tables.loads(_sources(source, batch, tables.points))
-        return LocalSystem(
-            tables.matrices(Terms.of(equation, tables.at)), loads, tables.first_loaded
-        )
-    basis, (points, weights) = (
-        space.serendipity(batch),
-        batch.polygons.quadrature(space.form_degree),
-    )
+        matrices = tables.matrices(equation.values(tables.at))
+        return LocalSystem(matrices, tables.loads(sources(tables.points)), tables.first_loaded)
+    basis, (points, weights) = space.serendipity(batch), batch.quadrature(space.form_degree)
     diffusion = equation.diffusion(batch.places(points)).xx
-    matrix, loads = basis.stiffness(points, weights, diffusion, _sources(source, batch, points))
+    matrix, loads = basis.stiffness(points, weights, diffusion, sources(points))
     bubbles = basis.size - batch.polygons.sides * space.order
     return LocalSystem(
         _bubbles_first(matrix, bubbles, (1, 2)), _bubbles_first(loads, bubbles, (2,))
@@ -291,26 +264,9 @@ def problem_form(space: Space, equation: Equation, source: Source, batch: CellBa
 
 
 def is_plain_diffusion(equation: Equation) -> bool:
-    """Then the DS form needs no tables in memory."""
-    return equation.is_isotropic and equation.is_symmetric and not equation.has_reaction
+    """Then a kernel makes the DS form, with no tables in memory."""
+    return equation.is_isotropic and len(equation.terms) == 1
 
 
 def _bubbles_first(local: Array, bubbles: int, axes: tuple[int, ...]) -> Array:
     return np.roll(local, bubbles, axes) if bubbles else local
-
-
-def _tensor_inner(vectors: Array, tensor: Tensor, weights: Array) -> Array:
-    if tensor.xy is None:
-        return inner(vectors, vectors, weights * tensor.xx)
-    return inner(vectors, tensor @ vectors, weights)
-
-
-def _along(direction: Array, vectors: Array) -> Array:
-    """(cells, 2, points) · (cells, functions, 2, points) -> (cells, functions, points)."""
-    return direction[:, None, 0] * vectors[:, :, 0] + direction[:, None, 1] * vectors[:, :, 1]
-
-
-def _sources(source: Source, batch: CellBatch, points: Array) -> Array:
-    sources = np.ones((len(points), 2, points.shape[2]))
-    sources[:, 0] = source(batch, points)
-    return sources

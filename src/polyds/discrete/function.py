@@ -153,7 +153,7 @@ class DiscreteFunction:
         """∫ p over the domain."""
 
         def integrate(batch: CellBatch) -> Array:
-            points, weights = batch.polygons.quadrature(self.space.accurate_degree)
+            points, weights = batch.quadrature(self.space.accurate_degree)
             return (self.sample(batch, points).p * weights).sum(axis=1)[None]
 
         return float(self.space.per_cell(integrate, "integral").sum())

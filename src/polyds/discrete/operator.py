@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.progress import stage
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.discretization import Discretization
-from polyds.discrete.forms import LocalSystem, problem_form
+from polyds.discrete.forms import LocalSystem
 from polyds.discrete.numbering import CellUnknowns
 from polyds.elements.polynomials import dimension
 from polyds.linalg.dense import eliminate, eliminate_loads
@@ -98,21 +96,6 @@ class Operator:
                 if has_level:
                     own[:, -dimension(space.scalar_degree)] += level[:, 0]
         return out
-
-
-def form_operator(discretization: Discretization) -> Operator:
-    """The problem's own. Its loads are that of the problem's data, and that of f = 1."""
-    space, equation = discretization.space, discretization.equation
-    keeps_level = not (equation.has_reaction or equation.has_velocity)
-    with stage("assembly"):
-        operator = Operator(
-            discretization,
-            partial(problem_form, space, equation, discretization.source),
-            keeps_level,
-        )
-        skeleton = discretization.skeleton
-        operator.loads[0][: skeleton.size] += discretization.conditions.load(skeleton)
-    return operator
 
 
 def _with_boundary(discretization: Discretization) -> CellMatrix:

@@ -1,13 +1,31 @@
 """The ways to solve a system, and which problems each can take. Cheap to import."""
 
+from dataclasses import dataclass
 from typing import Literal, get_args
 
 from polyds.common.names import suggest
-from polyds.errors import SolverError
+from polyds.errors import ElementError, SolverError
 
 Formulation = Literal["hybrid", "conforming"]
 Solver = Literal["auto", "direct", "superlu", "cg"]
 FORMULATIONS, SOLVERS = get_args(Formulation), get_args(Solver)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords that all ways to solve take; `solve` describes them."""
+
+    formulation: str = "hybrid"
+    lines: str = "simple"
+    s: str = "N-2"
+    solver: str = "auto"
+    threads: int = 1
+    split_bad_cells: bool = True
+
+    def __post_init__(self) -> None:
+        if self.formulation not in FORMULATIONS:
+            hint = suggest(self.formulation, FORMULATIONS)
+            raise ElementError(f"unknown formulation '{self.formulation}'. {hint}")
 
 
 def check_solver(solver: str, symmetric: bool) -> None:

@@ -1,7 +1,5 @@
 """Boundary rules that switch inside an edge: naming the place, and putting a vertex there."""
 
-from functools import partial
-
 import numpy as np
 
 from polyds.common.arrays import Array
@@ -56,7 +54,7 @@ def with_vertices_at_switches(mesh: Mesh, problem: Problem, max_cells: int) -> t
     if state.mesh is mesh:
         return mesh, problem
     origins = origins[state.tree.roots[state.leaves]]
-    return state.mesh, problem._with_arrays(partial(np.take, indices=origins, axis=0))
+    return state.mesh, problem.for_children(origins)
 
 
 def _rooted(mesh: Mesh) -> Refinement:

@@ -1,32 +1,23 @@
-"""Boundary rules: which edges each one selects, and its data."""
+"""Boundary conditions: one class for each kind, and which edges each condition takes.
+
+A condition gives p, or else the outflow u·ν = α p + β, so that one code serves every method.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from polyds.common.arrays import SIDES, Array, format_point, length
-from polyds.common.names import check_keys, shorten, suggest
+from polyds.common.arrays import SIDES, Array, format_point
+from polyds.common.names import check_keys, shorten
 from polyds.errors import ProblemError
-from polyds.problem.arguments import variables_in
-from polyds.problem.coefficients import Coefficient, parse_coefficient
+from polyds.problem.coefficients import parse_coefficient
 from polyds.problem.equation import Equation
-from polyds.problem.fields import Field, MeshLike, Places, constant_field
+from polyds.problem.fields import Field, MeshLike, Places
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.formulas.functions import PRESSURE
-from polyds.problem.where.condition import Test, read_condition
-from polyds.problem.where.edges import Edges
-from polyds.problem.where.search import Switch, find_switches
+from polyds.problem.where.outline import Outline, is_condition
 
-KINDS = ("dirichlet", "flux", "robin", "total_flux")
-_MOST_PLACES = 4
-_FAULTS = {
-    "inside": "switches inside an edge, at",
-    "middle": "has another answer at the middle of an edge than on the rest of it, at",
-    "unclear": "is too close to call, or switches too often, along the edge from",
-}
 SWITCH_HINT = "Put a vertex there, as a point of the domain's outline, or use `adapt`, which does"
 INNER_LINES_HINT = (
     ". A condition is tested on the outer boundary only; for a river or a drain, give the mesh "
@@ -34,95 +25,155 @@ INNER_LINES_HINT = (
 )
 
 
-@dataclass(frozen=True)
-class Outline(Edges):
-    """The edges on which rules can act: those of the boundary, and named ones inside the domain.
+class Rule:
+    """`{where: W, kind: g}`, or `{where: W, kind: {name: value, ...}}` if the kind has `parts`.
 
     Attributes:
-        named: a mask for each name.
-
-    `wheres` in its methods are the `where` of rules by their keys, of which the first match wins.
+        kind: its key.
+        parts: the names of its data, of which the last is g. The others are in the matrix.
+        gives_p: whether p is g on its edges.
+        ties_p: whether p is one unknown on all its edges, and β their total outflow.
+        has_level: whether g is a value of p.
+        is_proven: whether docs/method.md proves the error bound for it.
+        data: the parsed parts, but for a g that is the word `exact`.
     """
 
-    named: Mapping[str, Array]
-    _conditions: dict[int, tuple[Any, Test, bool]] = field(default_factory=dict, init=False)
+    kind: ClassVar[str]
+    parts: ClassVar[tuple[str, ...]] = ("",)
+    form = "g"
+    gives_p = ties_p = has_level = is_proven = False
 
-    def select(self, where: Any, key: str) -> Array:
-        """A mask of the edges that a side, a name, a condition or a list of them selects.
+    def __init__(self, options: Mapping[str, Any], key: str, has_exact: bool) -> None:
+        self.key, self.where, self._options = key, options["where"], options
+        self.wheres = wheres = self.where if isinstance(self.where, list | tuple) else [self.where]
+        for where in wheres:
+            if isinstance(where, str) and is_condition(where):
+                Formula.parse(where, f"{key}.where")
+        names = [str(w) for w in wheres if not (callable(w) or is_condition(str(w)))]
+        self.has_condition = len(names) < len(wheres)
+        self.mesh_names = [name for name in names if name not in ("all", *SIDES)]
+        self.label = None if options.get("name") is None else str(options["name"])
+        self.name = self.label or (
+            key if any(map(callable, wheres)) else ", ".join(map(str, wheres))
+        )
+        given, key = options[self.kind], f"{key}.{self.kind}"
+        if self.parts == ("",):
+            given = {"": given}
+        elif isinstance(given, Mapping):
+            check_keys(given, self.parts, key, ProblemError)
+        if not isinstance(given, Mapping) or len(given) != len(self.parts):
+            raise ProblemError(f"{key}: expected {self.form}")
+        keys, value = (
+            {part: f"{key}.{part}".rstrip(".") for part in self.parts},
+            given[self.parts[-1]],
+        )
+        self.from_exact = isinstance(value, str) and value.strip() == "exact"
+        if self.from_exact and not has_exact:
+            raise ProblemError(
+                f"{keys[self.parts[-1]]}: is the word `exact`, but the problem has no `exact`"
+            )
+        self.data = {
+            part: parse_coefficient(given[part], keys[part], 0)
+            for part in (self.parts[:-1] if self.from_exact else self.parts)
+        }
+        self.variables = frozenset().union(*(part.variables for part in self.data.values()))
+        if self.gives_p and "p" in self.variables:
+            raise ProblemError(f"{key}: gives p, so it cannot depend on p")
 
-        A condition is tested at each edge's middle.
-        """
-        return self._test(where, key, np.arange(len(self)), np.zeros((len(self), 1)))[0]
+    def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:
+        """α and β. For the word `exact`, β still lacks the exact u·ν."""
+        raise NotImplementedError
 
-    def switches(self, wheres: Mapping[str, Any]) -> list[Switch]:
-        if not any(self._conditions_in(where) for where in wheres.values()):
-            return []
-        return find_switches(self, [partial(self._test, w, key) for key, w in wheres.items()])
+    def slope(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
+        """What the derivative of u·ν in p has beyond α, where the data depend on p."""
+        raise NotImplementedError
 
-    def describe_switch(self, wheres: Mapping[str, Any], among: Array | None = None) -> str:
-        """Where a condition does not hold on whole edges, of all or of a mask; empty if nowhere."""
-        found = [s for s in self.switches(wheres) if s.kind != "at vertex"]
-        found = [switch for switch in found if among is None or among[switch.row]]
-        if not found:
-            return ""
-        first = found[0]
-        alike = [s for s in found if (s.number, s.kind) == (first.number, first.kind)]
-        places = ", ".join(format_point(switch.point) for switch in alike[:_MOST_PLACES])
-        if len(alike) > _MOST_PLACES:
-            places += f" and {len(alike) - _MOST_PLACES} more"
-        return f"{list(wheres)[first.number]} {_FAULTS[first.kind]} {places}"
+    def field(self, part: str, mesh: MeshLike, equation: Equation) -> Field:
+        if part not in self.data:
+            return equation.fields("exact")[0]
+        return self.data[part].on(mesh)[0].at(equation.moment)
 
-    def describe_untraced(self, wheres: Mapping[str, Any]) -> str:
-        for key, where in wheres.items():
-            if not all(self._read(item, key)[1] for item in self._conditions_in(where)):
-                return f"{key} is a function that cannot be traced, and may switch inside an edge"
-        return ""
+    def fields(self, mesh: MeshLike, equation: Equation) -> list[Field]:
+        """Those that its data are made of."""
+        derived = equation.fields("exact_gradient") if self.from_exact and not self.gives_p else []
+        return [self.field(part, mesh, equation) for part in self.parts] + derived
 
-    def _conditions_in(self, where: Any) -> list[Any]:
-        if isinstance(where, list | tuple):
-            return [found for item in where for found in self._conditions_in(item)]
-        is_one = callable(where) or (is_condition(str(where)) and str(where) not in self.named)
-        return [where] * is_one
+    def value(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
+        """g; for the word `exact`, the exact p."""
+        return np.broadcast_to(self.field(self.parts[-1], mesh, equation)(at), at.x.shape)
 
-    def _read(self, where: Any, key: str) -> tuple[Test, bool]:
-        # By identity, as one text may have two sets of parameters. Keeping it keeps its id.
-        if id(where) not in self._conditions:
-            self._conditions[id(where)] = where, *read_condition(where, key, self)
-        return self._conditions[id(where)][1:]
-
-    def _test(self, where: Any, key: str, rows: Array, z: Array) -> tuple[Array, Array]:
-        if isinstance(where, list | tuple):
-            masks = [np.array(self._test(item, key, rows, z)) for item in where]
-            surely, possibly = np.any([np.zeros((2, len(rows)), bool), *masks], axis=0)
-        elif self._conditions_in(where):
-            surely, possibly = np.array(self._read(where, key)[0](rows, z)) & self.exposed[rows]
-        else:
-            surely = possibly = self._by_name(str(where), key)[rows]
-        return surely, possibly
-
-    def _by_name(self, name: str, key: str) -> Array:
-        if name in self.named:
-            return self.named[name]
-        if name == "all":
-            return self.exposed
-        if name in SIDES:
-            axis, end = SIDES[name]
-            offsets = np.abs(self.ends[:, :, axis] - self.bounds[end, axis]).max(axis=1)
-            spans = np.abs(self.ends[:, 1, axis] - self.ends[:, 0, axis])
-            along = spans < 0.5 * length(self.ends[:, 1] - self.ends[:, 0])
-            return (offsets <= self.slack[axis]) & along & self.exposed
-        valid = ["all", *SIDES, *self.named]
-        raise ProblemError(f"{key}: the mesh has no boundary '{name}'. {suggest(name, valid)}")
-
-
-def is_condition(where: str) -> bool:
-    return any(mark in where for mark in "<>=≤≥")
+    def options(self, value: Any = None, parents: Array | None = None) -> dict[str, Any]:
+        """As a user would give it: with another g, or for a mesh whose cells have these parents."""
+        given = {
+            name: part.given if parents is None else part.for_children(parents)
+            for name, part in self.data.items()
+        }
+        given[self.parts[-1]] = given.get(self.parts[-1], "exact") if value is None else value
+        return {**self._options, self.kind: given.get("", given)}
 
 
-class Rule:
-    """`{where: W, K: g}`, with one of the `KINDS` for K."""
+class Dirichlet(Rule):
+    """p = g."""
 
-    def __init__(self, options: Any, key: str, has_exact: bool) -> None:
+    kind = "dirichlet"
+    gives_p = has_level = is_proven = True
+
+
+class Neumann(Rule):
+    """u·ν = g."""
+
+    kind, is_proven = "flux", True
+
+    def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:
+        zero = np.zeros(at.x.shape)
+        return zero, zero if self.from_exact else self.value(mesh, equation, at)
+
+    def slope(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
+        return self.field("", mesh, equation).derivative(PRESSURE)(at) + np.zeros(at.x.shape)
+
+
+class Robin(Rule):
+    """u·ν = α (p − g)."""
+
+    kind, parts, form = "robin", ("coefficient", "value"), "{coefficient: α, value: g}"
+    has_level = is_proven = True
+
+    def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:
+        alpha = np.broadcast_to(self.field("coefficient", mesh, equation)(at), at.x.shape)
+        if (alpha < 0).any():
+            raise ProblemError(
+                f"{self.key}.robin.coefficient: is negative at {at.first(alpha < 0)}"
+            )
+        return alpha, -alpha * self.value(mesh, equation, at)
+
+    def slope(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
+        alpha, value = (self.field(part, mesh, equation) for part in self.parts)
+        slope = alpha.derivative(PRESSURE)(at) * (equation.moment.p(at) - value(at))
+        return slope if self.from_exact else slope - alpha(at) * value.derivative(PRESSURE)(at)
+
+
+class TotalFlux(Neumann):
+    """p is one unknown constant, and ∫ u·ν = g, as in a well."""
+
+    kind, ties_p = "total_flux", True
+
+    def __init__(self, options: Mapping[str, Any], key: str, has_exact: bool) -> None:
+        Formula.parse_uniform(options[self.kind], f"{key}.{self.kind}")
+        super().__init__(options, key, has_exact)
+
+
+KINDS: dict[str, type[Rule]] = {rule.kind: rule for rule in (Dirichlet, Neumann, Robin, TotalFlux)}
+
+
+def parse_rules(given: Any, has_exact: bool) -> list[Rule]:
+    """With none given, p is `exact` or 0 on the whole boundary."""
+    if given is None:
+        given = {"where": "all", "dirichlet": "exact" if has_exact else 0}
+    if not isinstance(given, Mapping | list | tuple):
+        raise ProblemError(f"boundary: expected a list of rules, not {shorten(given)}")
+    rules = []
+    for number, options in enumerate([given] if isinstance(given, Mapping) else given):
+        key = f"boundary[{number}]"
         if not isinstance(options, Mapping):
             raise ProblemError(
                 f"{key}: expected {{where: W, dirichlet: g}}, not {shorten(options)}"
@@ -131,92 +182,8 @@ class Rule:
         kinds = [kind for kind in KINDS if options.get(kind) is not None]
         if len(kinds) != 1 or options.get("where") is None:
             raise ProblemError(f"{key}: give `where` and exactly one of {', '.join(KINDS)}")
-        self.key, self.kind, self.where = key, kinds[0], options["where"]
-        self.wheres = wheres = self.where if isinstance(self.where, list | tuple) else [self.where]
-        for where in wheres:
-            if isinstance(where, str) and is_condition(where):
-                Formula.parse(where, f"{key}.where")
-        self.has_condition = any(callable(w) or is_condition(str(w)) for w in wheres)
-        self.mesh_names = [
-            str(where)
-            for where in wheres
-            if not (callable(where) or where in ("all", *SIDES) or is_condition(str(where)))
-        ]
-        described = key if any(map(callable, wheres)) else ", ".join(map(str, wheres))
-        self.label = None if options.get("name") is None else str(options["name"])
-        self.name = self.label or described
-        value, value_key = options[self.kind], f"{key}.{self.kind}"
-        self._coefficient: Coefficient | None = None
-        self.given_coefficient = None
-        if self.kind == "robin":
-            if isinstance(value, Mapping):
-                check_keys(value, ("coefficient", "value"), value_key, ProblemError)
-            if not isinstance(value, Mapping) or len(value) != 2:
-                raise ProblemError(f"{value_key}: expected {{coefficient: α, value: g}}")
-            self._coefficient = parse_coefficient(
-                value["coefficient"], f"{value_key}.coefficient", 0
-            )
-            self.given_coefficient = value["coefficient"]
-            value, value_key = value["value"], f"{value_key}.value"
-        if self.kind == "total_flux":
-            Formula.parse_uniform(value, value_key)
-        from_exact = isinstance(value, str) and value.strip() == "exact"
-        if from_exact and not has_exact:
-            raise ProblemError(f"{value_key}: is the word `exact`, but the problem has no `exact`")
-        self.from_exact = from_exact
-        self._value = None if from_exact else parse_coefficient(value, value_key, 0)
-        self.given_value = value
-        if "p" in variables_in(value) and self.kind == "dirichlet":
-            raise ProblemError(f"{value_key}: gives p, so it cannot depend on p")
-        self.variables = variables_in([self.given_coefficient, value])
-
-    def fields(self, mesh: MeshLike, equation: Equation) -> list[Field]:
-        """Those that its data are made of."""
-        given = [_bound(c, mesh, equation) for c in (self._coefficient, self._value) if c]
-        if self._value is not None:
-            return given
-        keys = ["exact"] if self.kind == "dirichlet" else ["exact", "exact_gradient"]
-        return given + [part for key in keys for part in equation.fields(key)]
-
-    def pressure(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
-        """The g of a Dirichlet or Robin rule; for the word `exact`, the exact p."""
-        if self._value is None:
-            return equation.exact(at)
-        return _sample(_bound(self._value, mesh, equation), at)
-
-    def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:
-        """α and β in u·ν = α p + β. For the word `exact`, β still lacks the exact u·ν."""
-        alpha = offset = np.zeros(at.x.shape)
-        if self._coefficient is not None:
-            alpha = _sample(_bound(self._coefficient, mesh, equation), at)
-            if (alpha < 0).any():
-                raise ProblemError(
-                    f"{self.key}.robin.coefficient: is negative at {at.first(alpha < 0)}"
-                )
-            offset = -alpha * self.pressure(mesh, equation, at)
-        if self._value is None:
-            return alpha, offset
-        return alpha, offset if self.kind == "robin" else self.pressure(mesh, equation, at)
-
-    def growth(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
-        """What the slope of u·ν in p has beyond α, where the data depend on p."""
-        alpha, value = (
-            _bound(c, mesh, equation) if c else constant_field(self.key, 0)
-            for c in (self._coefficient, self._value)
-        )
-        slope = _sample(value.derivative(PRESSURE), at)
-        if self.kind != "robin":
-            return slope
-        excess = equation.moment.p(at) - self.pressure(mesh, equation, at)
-        return alpha.derivative(PRESSURE)(at) * excess - alpha(at) * slope
-
-
-def _bound(coefficient: Coefficient, mesh: MeshLike, equation: Equation) -> Field:
-    return coefficient(mesh)[0].at(equation.moment)
-
-
-def _sample(field: Field, at: Places) -> Array:
-    return np.broadcast_to(field(at), at.x.shape)
+        rules.append(KINDS[kinds[0]](options, key, has_exact))
+    return rules
 
 
 def wheres_of(rules: Sequence[Rule]) -> dict[str, Any]:
@@ -247,3 +214,12 @@ def assign_rules(rules: Sequence[Rule], outline: Outline) -> Array:
             )
         owners[matched & (owners < 0)] = number
     return owners
+
+
+def select_edges(rules: Sequence[Rule], outline: Outline, where: Any, key: str) -> Array:
+    """A mask of the edges that `where` selects, or of those of the rules with that `name`."""
+    named = [k for k, rule in enumerate(rules) if isinstance(where, str) and rule.label == where]
+    chosen = np.isin(assign_rules(rules, outline), named) if named else outline.select(where, key)
+    if not chosen.any():
+        raise ProblemError(f"{key}: {where!r} matches no edge of the boundary")
+    return chosen

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from copy import copy
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from polyds.problem.fields import Field, Moment, OfPressure, Places
 from polyds.problem.formulas.enclosure import Enclosure
 from polyds.problem.formulas.functions import PRESSURE, TIME
 from polyds.problem.tensor import Tensor
+from polyds.problem.terms import OPERATOR, TERMS, Product, Values
 
 UNBOUNDED = (-np.inf, np.inf)
 
@@ -21,6 +21,7 @@ class Equation:
     """Scalars come as (rows, points) and vectors as (rows, 2, points); an absent term is zero.
 
     Attributes:
+        terms: those of the operator that are not zero.
         p_range: bounds on the true p. A discrete p overshoots them beside a layer, where D and s
             need not make sense. So they see the bound, or D sees p mirrored in it if that makes
             it greater.
@@ -36,12 +37,32 @@ class Equation:
         self._fields = {key: [field.at(moment) for field in own] for key, own in fields.items()}
         self.in_p = {key for key, own in fields.items() if any("p" in f.variables for f in own)}
         self.has_exact = "exact" in fields
-        self.has_reaction, self.has_velocity, self.has_advection = (
-            any(field.constant != 0 for field in fields.get(key, []))
-            for key in ("reaction", "velocity", "advection")
-        )
+        self.terms = [
+            term for term in OPERATOR if any(f.constant != 0 for f in fields.get(term.key, []))
+        ]
+        self.has_reaction, self.has_velocity = self.has("reaction"), self.has("velocity")
         self.is_isotropic = len(fields["diffusion"]) == 1
-        self.is_symmetric = not (self.has_velocity or self.has_advection)
+        self.is_symmetric = all(term.is_symmetric for term in self.terms)
+
+    def has(self, key: str) -> bool:
+        return TERMS[key] in self.terms
+
+    def values(self, at: Places, in_flux: Places | None = None) -> Values:
+        """The operator's coefficients. Those in the flux may see another p than the others do."""
+        return {t.key: t.values(self, (t.is_in_flux and in_flux) or at) for t in self.terms}
+
+    def tangent(self, at: Places, in_flux: Places | None, gradient: Array) -> Values:
+        """What the derivatives in p add to them in the Jacobian, or only those outside the flux."""
+        added: Values = {}
+        for term in (*self.terms, TERMS["source"]):
+            if term.key in self.in_p and (places := in_flux if term.is_in_flux else at):
+                added = plus(added, term.tangent(self, places, gradient))
+        return added
+
+    def losses(self, at: Places, p: Array, gradient: Array) -> dict[str, Array]:
+        """Those of the terms outside the flux, such as a p and c·∇p, by key."""
+        at = at.with_p(p) if self.in_p else at
+        return {t.key: t.loss(self, at, p, gradient) for t in self.terms if not t.is_in_flux}
 
     def at(self, moment: Moment) -> "Equation":
         return Equation(self._fields, moment, self.p_range)
@@ -88,7 +109,7 @@ class Equation:
     def storage(self, at: Places) -> Array:
         if "storage" in self.in_p:
             at = at.with_p(np.clip(self.moment.p(at), *self.p_range))
-        values = self._scalar("storage", at)
+        values = self.scalar("storage", at)
         if (values < 0).any():
             raise ProblemError(f"storage: is negative at {at.first(values < 0)}")
         return values
@@ -102,25 +123,20 @@ class Equation:
         return Tensor.of([field.values(at) for field in self._fields["diffusion"]])
 
     def reaction(self, at: Places) -> Array:
-        return self._scalar("reaction", at)
+        return self.scalar("reaction", at)
 
     def velocity(self, at: Places) -> Array:
-        return _vector(self._fields.get("velocity"), at)
+        return self.vector("velocity", at)
 
-    def advection(self, at: Places) -> Array:
-        return _vector(self._fields.get("advection"), at)
+    def drift(self, at: Places) -> Array:
+        """b + c, which act together as (b + c)·∇p."""
+        return self.velocity(at) + self.vector("advection", at)
 
     def flux(self, at: Places, p: Array, gradient: Array) -> Array:
         """u = −D∇p + b p."""
         at = at.with_p(p) if self.in_p else at
         u = -(self.unchecked_diffusion(at) @ gradient)
         return u + self.velocity(at) * p[:, None] if self.has_velocity else u
-
-    def lower_order_terms(self, at: Places, p: Array, gradient: Array) -> Array:
-        """c·∇p + a p."""
-        at = at.with_p(p) if self.in_p else at
-        terms = self.reaction(at) * p
-        return terms + (self.advection(at) * gradient).sum(axis=1) if self.has_advection else terms
 
     def source(self, at: Places) -> Array:
         total = np.zeros(at.x.shape)
@@ -148,7 +164,7 @@ class Equation:
         return self._gradient if key == "exact_gradient" else self._fields.get(key, [])
 
     def exact(self, at: Places) -> Array:
-        return self._scalar("exact", at)
+        return self.scalar("exact", at)
 
     def exact_where_defined(self, at: Places) -> tuple[Array, Array]:
         """The exact p and u for pictures, which may sample a singular point: there, NaN."""
@@ -159,7 +175,7 @@ class Equation:
         return jet[:, 0], self.flux(at, jet[:, 0], jet[:, 1:])
 
     def exact_gradient(self, at: Places) -> Array:
-        return _vector(self._gradient, at)
+        return self.vector("exact_gradient", at)
 
     def exact_flux(self, at: Places) -> Array:
         p = self.exact(at) if self.has_velocity or self.in_p else np.zeros(at.x.shape)
@@ -167,19 +183,22 @@ class Equation:
 
     def exact_divergence(self, at: Places) -> Array:
         at = at.with_p(self.exact(at)) if self.in_p else at
-        divergence = self.source(at) - self._exact_lower_order_terms(at)
+        divergence = self.source(at)
+        if not all(term.is_in_flux for term in self.terms):
+            divergence -= sum(self.losses(at, self.exact(at), self.exact_gradient(at)).values())
         (exact,) = self._fields["exact"]
         if "t" in exact.variables:
             divergence -= self.storage(at) * exact.derivative(TIME)(at)
         return divergence
 
-    def _scalar(self, key: str, at: Places) -> Array:
+    def scalar(self, key: str, at: Places) -> Array:
         return np.broadcast_to(self._fields[key][0](at) if key in self._fields else 0.0, at.x.shape)
 
-    def _exact_lower_order_terms(self, at: Places) -> Array | float:
-        if not (self.has_reaction or self.has_advection):
-            return 0.0
-        return self.lower_order_terms(at, self.exact(at), self.exact_gradient(at))
+    def vector(self, key: str, at: Places) -> Array:
+        out = np.zeros((len(at.x), 2, at.x.shape[1]))
+        for axis, field in enumerate(self.fields(key)):
+            out[:, axis] = field(at)
+        return out
 
     @cached_property
     def _gradient(self) -> list[Field]:
@@ -190,33 +209,16 @@ class Equation:
         return [self._fields["exact"][0].derivative(axis) for axis in range(2)]
 
     @cached_property
-    def _source_terms(self) -> list[tuple[Any, ...]]:
+    def _source_terms(self) -> list[Product]:
         """f as a sum of products (sign, *fields); if not given, from p by the product rule."""
         if "source" in self._fields or not self.has_exact:
             return [(1.0, field) for field in self.fields("source")]
-        diffusion, gradient, (exact,) = (
-            self._fields["diffusion"],
-            self._gradient,
-            self._fields["exact"],
-        )
-        terms: list[tuple[Any, ...]] = []
-
-        def add_slope(sign: float, entry: Field, axis: int, factor: Field) -> None:
-            terms.append((sign, entry.derivative(axis), factor))
-            if "p" in entry.variables:
-                terms.append((sign, entry.derivative(PRESSURE), gradient[axis], factor))
-
-        for i, j in [(0, 0), (1, 1)] if len(diffusion) == 1 else np.ndindex(2, 2):
-            entry = diffusion[(2 * i + j) % len(diffusion)]
-            terms.append((-1.0, entry, gradient[j].derivative(i)))
-            add_slope(-1.0, entry, i, gradient[j])
-        for i, entry in enumerate(self.fields("velocity")):
-            terms.append((1.0, entry, gradient[i]))
-            add_slope(1.0, entry, i, exact)
-        terms += [(1.0, entry, gradient[i]) for i, entry in enumerate(self.fields("advection"))]
-        terms += [(1.0, entry, exact) for entry in self.fields("reaction")]
-        if "t" in exact.variables:
-            terms.append((1.0, *self._fields["storage"], exact.derivative(TIME)))
+        (exact,) = self._fields["exact"]
+        terms = [
+            product
+            for term in (*self.terms, TERMS["storage"])
+            for product in term.of_exact(self._fields[term.key], exact, self._gradient)
+        ]
         return [
             (sign, *(OfPressure(f, exact) if "p" in f.variables else f for f in factors))
             for sign, *factors in terms
@@ -224,8 +226,7 @@ class Equation:
         ]
 
 
-def _vector(fields: list[Field] | None, at: Places) -> Array:
-    out = np.zeros((len(at.x), 2, at.x.shape[1]))
-    for axis, field in enumerate(fields or []):
-        out[:, axis] = field(at)
-    return out
+def plus(values: Values, more: Values) -> Values:
+    return values | {
+        key: values[key] + part if key in values else part for key, part in more.items()
+    }

@@ -228,12 +228,29 @@ class CellField(Field):
         return constant_field(self.key, 0)
 
 
+class SumField(Field):
+    def __init__(self, parts: Sequence[Field]) -> None:
+        super().__init__(" + ".join(part.key for part in parts))
+        self._parts, self.moment = parts, parts[0].moment
+        self.variables = frozenset().union(*(part.variables for part in parts))
+
+    def at(self, moment: Moment) -> Field:
+        return SumField([part.at(moment) for part in self._parts])
+
+    def values(self, at: Places) -> Array:
+        return np.asarray(sum(part.values(at) for part in self._parts))
+
+    def derivative(self, axis: int) -> Field:
+        return SumField([part.derivative(axis) for part in self._parts])
+
+
 class RegionField(Field):
     """`fields[choice[cell]]` in each cell."""
 
     def __init__(self, key: str, choice: Array, fields: Sequence[Field]) -> None:
         super().__init__(key)
         self._choice, self._fields = choice, fields
+        self.constant = 0.0 if all(field.constant == 0 for field in fields) else None
         self.variables = frozenset().union(*(field.variables for field in fields))
 
     def at(self, moment: Moment) -> Field:
@@ -248,10 +265,7 @@ class RegionField(Field):
         return out
 
     def derivative(self, axis: int) -> Field:
-        slopes = [field.derivative(axis) for field in self._fields]
-        if all(slope.constant == 0 for slope in slopes):
-            return slopes[0]
-        other = RegionField(self.key, self._choice, slopes)
+        other = RegionField(self.key, self._choice, [f.derivative(axis) for f in self._fields])
         other.moment = self.moment
         return other
 

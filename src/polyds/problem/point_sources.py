@@ -8,6 +8,7 @@ import numpy as np
 
 from polyds.common.names import check_keys, shorten
 from polyds.errors import ProblemError
+from polyds.problem.coefficients import Text
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.parameters import with_constants
 
@@ -18,10 +19,10 @@ class PointSource:
 
     name: str
     at: tuple[float, float]
-    rate: Formula
+    rate: Text
 
     def rate_at(self, time: float) -> float:
-        rate = float(self.rate(np.zeros(1), np.zeros(1), t=time)[0])
+        rate = float(self.rate.formula(np.zeros(1), np.zeros(1), t=time)[0])
         if not np.isfinite(rate):
             raise ProblemError(f"point_sources.{self.name}.rate: is NaN or infinite")
         return rate
@@ -47,4 +48,5 @@ def _parse(name: str, options: Any) -> PointSource:
         x = y = np.nan
     if not np.isfinite([x, y]).all():
         raise ProblemError(f"{key}.at: expected [x, y], not {shorten(options['at'])}")
-    return PointSource(name, (x, y), Formula.parse_uniform(options["rate"], f"{key}.rate"))
+    rate, key = options["rate"], f"{key}.rate"
+    return PointSource(name, (x, y), Text(key, 0, rate, Formula.parse_uniform(rate, key)))

@@ -9,36 +9,26 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.names import shorten, suggest
 from polyds.errors import ProblemError
-from polyds.problem.arguments import (
-    Change,
-    change_arrays,
-    change_rules,
-    expressions_in,
-    takes_arrays,
-    variables_in,
+from polyds.problem.boundary import parse_rules
+from polyds.problem.coefficients import (
+    FORMS,
+    ByRegion,
+    Coefficient,
+    PerCell,
+    PythonFunction,
+    parse_coefficient,
 )
-from polyds.problem.boundary import Rule
-from polyds.problem.coefficients import FORMS, is_block, parse_coefficient
 from polyds.problem.equation import Equation
-from polyds.problem.fields import MeshLike, Moment, constant_field
-from polyds.problem.parameters import checked_parameters, with_constants, with_parameters
+from polyds.problem.fields import Field, MeshLike, Moment, SumField, constant_field
+from polyds.problem.parameters import checked_parameters, with_parameters
 from polyds.problem.point_sources import parse_point_sources
 from polyds.problem.rasters.raster import check_pixels, with_pixels
 from polyds.problem.stored_amount import StoredAmount
+from polyds.problem.terms import TERMS
 from polyds.problem.timeline import Timeline
 
-_RANKS = {
-    "exact": 0,
-    "exact_gradient": 1,
-    "source": 0,
-    "reaction": 0,
-    "diffusion": 2,
-    "velocity": 1,
-    "advection": 1,
-    "storage": 0,
-    "initial": 0,
-}
-_COEFFICIENTS = ("diffusion", "reaction", "velocity", "advection", "storage")
+# The ranks of the values that describe p itself.
+_OF_P = {"exact": 0, "exact_gradient": 1, "initial": 0}
 
 
 class Problem:
@@ -81,7 +71,7 @@ class Problem:
         storage: Any = None,
         initial: Any = None,
         parameters: Any = None,
-        **unknown: Any,
+        **others: Any,
     ) -> None:
         given = {
             "exact": exact,
@@ -96,9 +86,10 @@ class Problem:
             "storage": storage,
             "initial": initial,
         }
-        for key in unknown:
-            raise ProblemError(f"unknown key '{key}'. {suggest(key, [*given, 'parameters'])}")
-        self.arguments = {key: value for key, value in given.items() if value is not None}
+        for key in sorted(others.keys() - TERMS.keys()):
+            valid = dict.fromkeys([*given, *TERMS, "parameters"])
+            raise ProblemError(f"unknown key '{key}'. {suggest(key, valid)}")
+        self.arguments = {key: v for key, v in (given | others).items() if v is not None}
         # Files are read once, so that a stored solution holds the pixels that were solved with.
         self._with_pixels = {key: with_pixels(value, key) for key, value in self.arguments.items()}
         if values := checked_parameters({} if parameters is None else parameters):
@@ -108,44 +99,38 @@ class Problem:
             if exact is None:
                 raise ProblemError("initial: is the word `exact`, but the problem has no `exact`")
             del self._with_pixels["initial"]
+        ranks = _OF_P | {key: term.rank for key, term in TERMS.items()}
         self._coefficients = {
-            key: parse_coefficient(value, key, _RANKS[key])
+            key: parse_coefficient(value, key, ranks[key])
             for key, value in {"diffusion": 1, "storage": 1, **self._with_pixels}.items()
-            if key in _RANKS
+            if key in ranks
         }
-        boundary = self._with_pixels.get("boundary")
-        if boundary is None:
-            boundary = {"where": "all", "dirichlet": 0 if exact is None else "exact"}
-        if isinstance(boundary, Mapping):
-            boundary = [boundary]
-        if not isinstance(boundary, list | tuple):
-            raise ProblemError(f"boundary: expected a list of rules, not {shorten(boundary)}")
-        self.rules = [
-            Rule(rule, f"boundary[{number}]", exact is not None)
-            for number, rule in enumerate(boundary)
-        ]
+        self.rules = parse_rules(self._with_pixels.get("boundary"), exact is not None)
         self.point_sources = parse_point_sources(self._with_pixels.get("point_sources", {}))
-        self._variables = {key: variables_in(value) for key, value in self._formulas().items()}
-        for key in ("exact", "exact_gradient", "initial"):
-            if key in self.using("p"):
-                raise ProblemError(f"{key}: gives p, so it cannot depend on p")
-        self.is_symmetric = not any(
-            _may_be_nonzero(self.arguments.get(key, 0)) for key in ("velocity", "advection")
-        )
-
-    def _formulas(self) -> dict[str, Any]:
-        """Every value that may hold one, by key."""
-        values = {key: value for key, value in self._with_pixels.items() if key in _RANKS}
-        for rule in self.rules:
-            values[f"{rule.key}.{rule.kind}"] = rule.given_value
-            values[f"{rule.key}.robin.coefficient"] = rule.given_coefficient
-        for name, source in self._with_pixels.get("point_sources", {}).items():
-            values[f"point_sources.{name}.rate"] = source["rate"]
-        return values
+        self._data = [
+            *self._coefficients.values(),
+            *(part for rule in self.rules for part in rule.data.values()),
+            *(source.rate for source in self.point_sources),
+        ]
+        for key in _OF_P.keys() & self.using("p"):
+            raise ProblemError(f"{key}: gives p, so it cannot depend on p")
+        self.terms = [
+            TERMS[key]
+            for key, value in self._coefficients.items()
+            if key in TERMS and set(value.constants) != {0}
+        ]
+        self.is_symmetric = all(term.is_symmetric for term in self.terms)
 
     def using(self, variable: str) -> list[str]:
-        """The keys whose values depend on t, or on p."""
-        return [key for key, variables in self._variables.items() if variable in variables]
+        """The keys whose values, or whose conditions by their nature, depend on t or on p."""
+        keys = [part.key for part in self._data if variable in part.variables]
+        rules = [rule for rule in self.rules if variable in rule.variables]
+        return keys + [r.key for r in rules if not any(key.startswith(r.key) for key in keys)]
+
+    def regions(self) -> list[tuple[str, str]]:
+        """The keys of the coefficients that name a region, each with that name."""
+        by_region = [part for part in self._coefficients.values() if isinstance(part, ByRegion)]
+        return [(part.key, name) for part in by_region for name in part.parts if name != "default"]
 
     def check_steady(self, remedy: str) -> None:
         """Storage and the initial values play no part in a steady problem."""
@@ -164,83 +149,88 @@ class Problem:
 
     def timelines(self) -> tuple[Timeline, Timeline]:
         """That of all data, and that of the coefficients, on which the matrix depends."""
-        found = {key: expressions_in(value, "t") for key, value in self._formulas().items()}
-        found.pop("initial", None)
+        data = [part for part in self._data if part.key != "initial"]
+        in_matrix = [self._coefficients[key] for key in self._in_operator()]
+        in_matrix += [rule.data[name] for rule in self.rules for name in rule.parts[:-1]]
         # Derived data have its rate of change, which its values do not tell.
         derived = [None] * ("exact" in self.using("t"))
-        in_matrix = [key for key in found if key in _COEFFICIENTS or key.endswith(".coefficient")]
         return (
-            Timeline(chain(derived, *found.values())),
-            Timeline(chain(*(found[key] for key in in_matrix))),
+            Timeline(chain(derived, *(part.expressions_in("t") for part in data))),
+            Timeline(chain(*(part.expressions_in("t") for part in in_matrix))),
         )
+
+    def _in_operator(self) -> list[str]:
+        return [key for key in self._coefficients if key in TERMS and key != "source"]
 
     def untraced_in_time(self, x: float, y: float) -> dict[str, bool]:
         """The keys with a function of t that cannot be traced, and whether it takes arrays."""
         return {
-            key: takes_arrays(value, x, y)
-            for key, value in self._formulas().items()
-            if key != "initial" and None in expressions_in(value, "t")
+            part.key: all(
+                f.takes_arrays(x, y) for f in part.leaves() if isinstance(f, PythonFunction)
+            )
+            for part in self._data
+            if part.key != "initial" and None in part.expressions_in("t")
         }
 
     def stored_amount(self) -> StoredAmount | None:
         """None unless the storage depends on p."""
-        expressions = expressions_in(self._with_pixels.get("storage"), "p")
+        expressions = self._coefficients["storage"].expressions_in("p")
         return StoredAmount(expressions) if expressions else None
 
     def for_modes(self) -> "Problem":
         """With the same coefficients and kinds of rules, but no source and no boundary values."""
         if not self.is_symmetric:
-            raise ProblemError(
-                "eigenvalues need a symmetric problem, with no `velocity` and no `advection`"
-            )
+            keys = " and no ".join(f"`{key}`" for key, t in TERMS.items() if not t.is_symmetric)
+            raise ProblemError(f"eigenvalues need a symmetric problem, with no {keys}")
         for rule in self.rules:
             if "p" in rule.variables:
                 raise ProblemError(f"{rule.key}: depends on p, but eigenvalues need linear rules")
-        rules = [
-            {"where": rule.where, "name": rule.label, rule.kind: 0}
-            | (
-                {"robin": {"coefficient": rule.given_coefficient, "value": 0}}
-                if rule.kind == "robin"
-                else {}
-            )
-            for rule in self.rules
-        ]
-        kept = {key: value for key, value in self._with_pixels.items() if key in _COEFFICIENTS}
+        kept = {key: self._coefficients[key].given for key in self._in_operator()}
+        rules = [rule.options(value=0) for rule in self.rules]
         return Problem(boundary=rules, parameters=self.arguments.get("parameters"), **kept)
 
     def check_for_any_mesh(self) -> None:
         """Refuse a list with one entry per cell, and a constant D that no mesh could take."""
-        for key, value in self.arguments.items():
-            if key in _RANKS and isinstance(value, list) and not is_block(value, _RANKS[key]):
-                raise ProblemError(f"{key}: expected {FORMS[_RANKS[key]]}, not {shorten(value)}")
-        given = with_constants(self._with_pixels.get("diffusion", 1), "diffusion")
-        if np.array(given).dtype.kind in "if":
-            tensor = np.array(given) if np.ndim(given) else given * np.eye(2)
+        for key, part in self._coefficients.items():
+            if isinstance(part, PerCell):
+                raise ProblemError(f"{key}: expected {FORMS[part.rank]}, not {shorten(part.given)}")
+        diffusion = self._coefficients["diffusion"]
+        if not isinstance(diffusion, ByRegion) and None not in (values := diffusion.constants):
+            entries = np.array(values, dtype=float)
+            tensor = entries.reshape(2, 2) if len(entries) == 4 else entries * np.eye(2)
             if tensor[0, 1] != tensor[1, 0] or np.linalg.eigvalsh(tensor)[0] <= 0:
-                raise ProblemError(f"diffusion: {given} is not symmetric positive definite")
+                raise ProblemError(
+                    f"diffusion: {diffusion.given} is not symmetric positive definite"
+                )
 
     def on(self, mesh: MeshLike) -> Equation:
         """At t = 0, with the initial values for p."""
-        fields = {key: bind(mesh) for key, bind in self._coefficients.items()}
-        for key in fields:
-            check_pixels(self._with_pixels.get(key), key, mesh, np.arange(mesh.cell_count))
+        fields: dict[str, list[Field]] = {}
+        for key, coefficient in self._coefficients.items():
+            own = coefficient.on(mesh)
+            check_pixels(coefficient.given, key, mesh, np.arange(mesh.cell_count))
+            for name, added in (TERMS[key].parts(own) if key in TERMS else {key: own}).items():
+                if name in fields:
+                    added = [SumField(pair) for pair in zip(fields[name], added, strict=True)]
+                fields[name] = added
         initial = fields.setdefault("initial", fields.get("exact", [constant_field("initial", 0)]))
         return Equation(fields, Moment(0.0, initial[0]))
 
-    def _with_arrays(self, change: Change) -> "Problem":
-        """The same, with each array that has one entry per cell changed."""
-        changed: list[Array] = []
+    def arrays(self) -> list[Array]:
+        """Those that have one entry per cell."""
+        leaves: list[Coefficient] = [leaf for part in self._data for leaf in part.leaves()]
+        return [leaf.values for leaf in leaves if isinstance(leaf, PerCell)]
 
-        def noting(values: Array) -> Array:
-            changed.append(values)
-            return change(values)
-
+    def for_children(self, parents: Array) -> "Problem":
+        """The same on a finer mesh, whose cells lie in these `parents`."""
+        if not self.arrays():
+            return self
         arguments = dict(self._with_pixels)
-        for key in arguments.keys() & _RANKS.keys():
-            arguments[key] = change_arrays(arguments[key], _RANKS[key], noting)
+        for key in arguments.keys() & self._coefficients.keys():
+            arguments[key] = self._coefficients[key].for_children(parents)
         if "boundary" in arguments:
-            arguments["boundary"] = change_rules(arguments["boundary"], noting)
-        return Problem(**arguments) if changed else self
+            arguments["boundary"] = [rule.options(parents=parents) for rule in self.rules]
+        return Problem(**arguments)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and _same(self.arguments, other.arguments)
@@ -250,12 +240,6 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem({', '.join(f'{k}={shorten(v)}' for k, v in self.arguments.items())})"
-
-
-def _may_be_nonzero(value: Any) -> bool:
-    return (
-        any(map(_may_be_nonzero, value)) if isinstance(value, list | tuple) else not _same(value, 0)
-    )
 
 
 def _same(a: Any, b: Any) -> bool:

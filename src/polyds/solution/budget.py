@@ -1,6 +1,7 @@
 """What enters and what leaves, by each rule, source and region, and what is left over."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -63,24 +64,18 @@ def _through_edges(result: Result) -> Iterator[Item]:
 
 
 def _within_cells(result: Result) -> Iterator[Item]:
-    mesh, equation, gains = result.mesh, result.equation, result.cell_gains.copy()
+    mesh, equation, gains = result.mesh, result.equation, deepcopy(result.cell_gains)
     for point in result.problem.point_sources:
         rate = point.rate_at(equation.moment.time)
-        gains[0, mesh.locator(np.array([point.at]))] -= rate
+        gains["source"][mesh.locator(np.array([point.at]))] -= rate
         yield Item.of("point source", point.name, np.array([rate]))
-    is_present = (
-        any(field.constant != 0 for field in equation.source_fields),
-        equation.has_reaction,
-        equation.has_advection,
-        result.rate is not None,
-    )
+    if all(field.constant == 0 for field in equation.source_fields):
+        del gains["source"]
     # A cell in two regions counts in the first.
     regions = np.full(mesh.cell_count, len(mesh.regions))
     for number, cells in reversed(list(enumerate(mesh.regions.values()))):
         regions[cells] = number
     names = [*mesh.regions, "the rest" if mesh.regions else "all"]
-    for kind, own, present in zip(
-        ("source", "reaction", "advection", "storage"), gains, is_present, strict=True
-    ):
-        for number in np.unique(regions) if present else []:
+    for kind, own in gains.items():
+        for number in np.unique(regions):
             yield Item.of(kind, names[number], own[regions == number])

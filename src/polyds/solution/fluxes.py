@@ -11,8 +11,9 @@ from polyds.discrete.factorization import State
 from polyds.discrete.function import DiscreteFunction
 from polyds.elements.quadrature import EXTRA_POINTS, gauss
 from polyds.errors import ProblemError
-from polyds.problem.boundary import Outline, assign_rules
+from polyds.problem.boundary import assign_rules, select_edges
 from polyds.problem.problem import Problem
+from polyds.problem.where.outline import Outline
 
 
 def from_residual(
@@ -67,19 +68,6 @@ def _through_sides(function: DiscreteFunction, corners: Array) -> Array:
     return cross(u.transpose(0, 2, 1), tangents) * weights @ np.column_stack([1 - z, 1 + z])
 
 
-def select_edges(problem: Problem, outline: Outline, where: Any) -> Array:
-    """A mask of the edges that `where` selects, or of those of the rule with that `name`."""
-    labels = [rule.label for rule in problem.rules]
-    if isinstance(where, str) and where in labels:
-        owners = assign_rules(problem.rules, outline)
-        chosen = np.isin(owners, np.flatnonzero(np.array(labels) == where))
-    else:
-        chosen = outline.select(where, "boundary_flux")
-    if not chosen.any():
-        raise ProblemError(f"boundary_flux: {where!r} matches no edge of the boundary")
-    return chosen
-
-
 def cut_edges(problem: Problem, outline: Outline, where: Any, is_open: Array) -> str:
     """Where `select_edges` takes all or none of an open edge, of which `where` means a part."""
     if isinstance(where, str) and where in [rule.label for rule in problem.rules]:
@@ -98,10 +86,10 @@ def edges_by_name(problem: Problem, outline: Outline) -> dict[str, Array]:
     owners = assign_rules(rules, outline)
     for where in [*outline.named, *SIDES]:
         with suppress(ProblemError):
-            edges[where] = select_edges(problem, outline, where)
+            edges[where] = select_edges(rules, outline, where, "flux")
     for name in dict.fromkeys(rule.name for rule in rules if rule.name not in edges):
         own = np.isin(owners, [number for number, rule in enumerate(rules) if rule.name == name])
         edges["the rest" if name == "all" and not own.all() else name] = own
     if outline.exposed.any():
-        edges["all"] = select_edges(problem, outline, "all")
+        edges["all"] = outline.exposed
     return edges

@@ -74,7 +74,7 @@ def _against_exact(
     """Integrals (k, cells) that involve the exact solution, on a finer rule where it is rough."""
 
     def integrate(batch: CellBatch) -> Array:
-        points, weights = batch.polygons.quadrature(function.space.accurate_degree)
+        points, weights = batch.quadrature(function.space.accurate_degree)
         return integrals(function.sample(batch, points), weights)
 
     table = function.space.per_cell(integrate, "errors")
@@ -135,7 +135,7 @@ def overview(function: DiscreteFunction) -> dict[str, float]:
     """Integrals of p, and its extremes over the vertices, edge midpoints and quadrature points."""
 
     def integrate(batch: CellBatch) -> Array:
-        points, weights = batch.polygons.quadrature(function.space.accurate_degree)
+        points, weights = batch.quadrature(function.space.accurate_degree)
         rim = batch.polygons.edge_points(np.array([-1.0, 0.0]))
         p = function.sample(batch, np.concatenate([points, rim], axis=2)).p
         inside = p[:, : weights.shape[1]]
@@ -152,28 +152,27 @@ def overview(function: DiscreteFunction) -> dict[str, float]:
     }
 
 
-def cell_gains(function: DiscreteFunction, source: Source) -> Array:
-    """What each cell gains by the source, the reaction, advection and storage: (4, cells).
+def cell_gains(function: DiscreteFunction, source: Source) -> dict[str, Array]:
+    """What each cell gains by the source, by each term outside the flux, and from storage.
 
     It takes the rule of the forms, so that it shows what the method conserves.
     """
     space, equation = function.space, function.equation
-    has_terms_in_p = equation.has_reaction or equation.has_advection or equation.in_p
+    keys = [term.key for term in equation.terms if not term.is_in_flux]
+    keys += ["storage"] * (function.rate is not None)
 
     def integrate(batch: CellBatch) -> Array:
-        points, weights = batch.polygons.quadrature(space.form_degree)
-        terms = np.zeros((4, *weights.shape))
-        if has_terms_in_p or function.rate is not None:
-            s = function.sample(batch, points, weights)
-            terms[0] = source(batch, points, s.at.p)
-            terms[1] = -equation.reaction(s.at) * s.p
-            terms[2] = -(equation.advection(s.at) * s.gradient).sum(axis=1)
-            terms[3] = -function.storing(s, batch, points)
-        else:
-            terms[0] = source(batch, points)
-        return np.asarray((terms * weights).sum(axis=2))
+        points, weights = batch.quadrature(space.form_degree)
+        if not (keys or equation.in_p):
+            return np.asarray((source(batch, points) * weights).sum(axis=1)[None])
+        s = function.sample(batch, points, weights)
+        losses = equation.losses(s.at, s.p, s.gradient) | {
+            "storage": function.storing(s, batch, points)
+        }
+        gains = [source(batch, points, s.at.p), *(-losses[key] for key in keys)]
+        return np.array([(gain * weights).sum(axis=1) for gain in gains])
 
-    return space.per_cell(integrate, "sources")
+    return dict(zip(["source", *keys], space.per_cell(integrate, "sources"), strict=True))
 
 
 def cell_outflows(function: DiscreteFunction) -> Array:

@@ -86,11 +86,11 @@ class Result(DiscreteFunction):
         return Source(self.space, self.equation, self.problem.point_sources, survey)
 
     @cached_property
-    def cell_gains(self) -> Array:
+    def cell_gains(self) -> dict[str, Array]:
         return measures.cell_gains(self, self.source)
 
     def mass_balance(self) -> Array:
-        return measures.cell_outflows(self) - self.cell_gains.sum(axis=0)
+        return measures.cell_outflows(self) - np.sum(list(self.cell_gains.values()), axis=0)
 
     def cell_errors(self) -> dict[str, Array]:
         return {quantity: np.sqrt(error) for quantity, (error, _) in self._squared_errors.items()}

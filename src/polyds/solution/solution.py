@@ -11,10 +11,11 @@ from polyds.discrete.conditions import outline_of
 from polyds.discrete.function import DiscreteFunction
 from polyds.errors import ProblemError
 from polyds.mesh.mesh import Mesh
+from polyds.problem.boundary import select_edges
 from polyds.problem.problem import Problem
 from polyds.solution.dataset import solution_grid
 from polyds.solution.flow.stream import stream_function
-from polyds.solution.fluxes import cut_edges, select_edges
+from polyds.solution.fluxes import cut_edges
 from polyds.solution.result import Result
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ class Solution:
     def boundary_flux(self, where: Any = "all") -> float:
         """∫ u·ν, outward, over the edges that `where` selects, or over the rule of that `name`."""
         outline, fluxes = outline_of(self.mesh), self._result.edge_fluxes
-        chosen = select_edges(self.problem, outline, where)
+        chosen = select_edges(self.problem.rules, outline, where, "boundary_flux")
         if fault := cut_edges(self.problem, outline, where, fluxes != 0):
             warn(f"boundary_flux: {fault}, but an edge counts whole or not at all, by its middle")
         return float(fluxes[chosen].sum())

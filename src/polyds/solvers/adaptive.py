@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from polyds.common.arrays import Array, format_point
+from polyds.common.arrays import format_point
 from polyds.common.limits import ORDERS, check_order, is_integer
 from polyds.common.progress import log, warn
 from polyds.common.threads import serial_blas
 from polyds.discrete.discretization import Discretization
+from polyds.discrete.options import Options
 from polyds.discrete.switches import with_vertices_at_switches
 from polyds.errors import PolydsError, SolverError
 from polyds.mesh.mesh import Mesh
@@ -90,14 +90,15 @@ def adapt(
     if not is_integer(max_cells) or max_cells < 1:
         raise SolverError(f"max_cells: expected a whole number from 1, not {max_cells!r}")
     methods = [("ds", order), ("mixed_full", min(order, ORDERS["mixed_full"][-1]))]
-    options = formulation, lines, s, solver, threads, split_bad_cells
+    options = Options(formulation, lines, s, solver, threads, split_bad_cells)
     mesh, problem = with_vertices_at_switches(mesh, problem, max_cells)
-    first = Refinement.of(mesh, _arrays_of(problem, mesh))
+    problem.on(mesh)
+    first = Refinement.of(mesh, problem.arrays())
 
     def solved(state: Refinement) -> _Step:
         cells = np.arange(mesh.cell_count) if state is first else first.kin(state)
-        carried = problem._with_arrays(partial(np.take, indices=cells, axis=0))
-        pair = [discretize(state.mesh, carried, name, r, *options) for name, r in methods]
+        carried = problem.for_children(cells)
+        pair = [discretize(state.mesh, carried, name, r, options) for name, r in methods]
         pair[1].survey = pair[0].survey
         with serial_blas():
             ds, mixed = map(steady, pair)
@@ -144,18 +145,6 @@ def adapt(
     return Adaptation(
         Solution(step.ds), Solution(step.mixed), bound, bool(converged), reason, history
     )
-
-
-def _arrays_of(problem: Problem, mesh: Mesh) -> list[Array]:
-    problem.on(mesh)
-    found: list[Array] = []
-
-    def note(values: Array) -> Array:
-        found.append(values)
-        return values
-
-    problem._with_arrays(note)
-    return found
 
 
 def _entry(step: int, ds: Result, bound: ErrorBound, norm: float) -> dict[str, Any]:

@@ -8,9 +8,10 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from polyds.common.arrays import Array
 from polyds.common.limits import is_integer
+from polyds.discrete.assembler import Assembler
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import State
-from polyds.discrete.repeated.assembler import Assembler
+from polyds.discrete.options import Options
 from polyds.discrete.repeated.stage import Stage
 from polyds.errors import ProblemError, SolverError
 from polyds.mesh.mesh import Mesh
@@ -52,8 +53,8 @@ def eigenmodes(
     check_arguments(mesh, problem)
     if not is_integer(count) or count < 1:
         raise SolverError(f"count: expected a whole number from 1, not {count!r}")
-    options = "hybrid", lines, s, solver, threads, split_bad_cells
-    base = discretize(mesh, problem.for_modes(), "ds", order, *options, caller="eigenmodes")
+    options = Options("hybrid", lines, s, solver, threads, split_bad_cells)
+    base = discretize(mesh, problem.for_modes(), "ds", order, options, caller="eigenmodes")
     with watched(base, steady=False, with_storage=True):
         system = System(base)
         values, vectors = _lowest(base, system, count)

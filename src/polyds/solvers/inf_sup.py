@@ -5,9 +5,10 @@ from scipy.linalg import eigh
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from polyds.common.arrays import Array
+from polyds.discrete.assembler import Assembler
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import factorize
-from polyds.discrete.operator import form_operator
+from polyds.discrete.options import Options
 from polyds.discrete.space import Space
 from polyds.elements.polynomials import dimension
 from polyds.errors import ElementError
@@ -26,7 +27,9 @@ def inf_sup_constant(mesh: Mesh, method: str, order: int) -> float:
     if not space.is_mixed:
         raise ElementError("method: the inf-sup constant is that of mixed_full or mixed_reduced")
     laplacian, with_mass = (
-        form_operator(Discretization(space, Problem(reaction=reaction), "conforming"))
+        Assembler(
+            Discretization(space, Problem(reaction=reaction), Options("conforming"))
+        ).operator()
         for reaction in (0, 1)
     )
     pressures, size = _pressures(laplacian.discretization), laplacian.matrix.size

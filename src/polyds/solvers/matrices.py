@@ -1,16 +1,16 @@
 """The matrices of ds, for a user's own work."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from polyds.common.arrays import Array
-from polyds.discrete.batches import CellBatch
-from polyds.discrete.constraints import free_unknowns
+from polyds.discrete import own_forms
+from polyds.discrete.assembler import Assembler
 from polyds.discrete.discretization import Discretization
-from polyds.discrete.forms import LocalSystem, SerendipityTables, Terms
-from polyds.discrete.operator import Operator
+from polyds.discrete.options import Options
 from polyds.errors import ProblemError
 from polyds.mesh.mesh import Mesh
 from polyds.problem.problem import Problem
@@ -34,35 +34,36 @@ class System:
     """
 
     def __init__(self, discretization: Discretization) -> None:
-        self._discretization = discretization
-        space, equation = discretization.space, discretization.equation
-        numbering, skeleton = discretization.numbering, discretization.skeleton
-        parts: dict[int, tuple[sparse.coo_array, sparse.coo_array]] = {}
-
-        def form(batch: CellBatch) -> LocalSystem:
-            tables, place = SerendipityTables(space, batch), numbering.of(batch).numbers()
-            stiffness = tables.matrices(Terms.of(equation, tables.at))
-            mass = tables.mass(equation.storage(tables.at))
-            parts[int(batch.cells[0])] = self._sparse(*place, stiffness), self._sparse(*place, mass)
-            source = discretization.source(batch, tables.points)
-            return LocalSystem(stiffness, tables.loads(source[:, None]))
-
-        operator = Operator(discretization, form, keeps_level=False)
-        robin = self._sparse(*discretization.conditions.edge_matrices(skeleton))
-        self.stiffness = _total([robin, *(parts[first][0] for first in sorted(parts))])
-        self.mass = _total([parts[first][1] for first in sorted(parts)])
-        self.load, own = operator.loads[0], (0, numbering.size - skeleton.size)
-        self.load[: skeleton.size] += discretization.conditions.load(skeleton)
-        self.free = np.pad(free_unknowns(operator), own, constant_values=True)
+        self._discretization, self._assembler = discretization, Assembler(discretization)
+        equation, assembler = discretization.equation, self._assembler
+        robin = assembler.scattered(
+            [discretization.conditions.edge_matrices(discretization.skeleton)]
+        )
+        self.stiffness = robin + assembler.matrix(lambda t, _: t.matrices(equation.values(t.at)))
+        self.mass = assembler.matrix(lambda t, _: t.matrices({"reaction": equation.storage(t.at)}))
+        operator = assembler.operator()
+        self.load, own = operator.loads[0], (0, len(operator.loads[0]) - operator.matrix.size)
+        self.free = np.pad(
+            discretization.constraints.free(operator.matrix), own, constant_values=True
+        )
         self.given = np.where(self.free, 0.0, np.pad(discretization.boundary_values(), own))
 
-    def _sparse(self, numbers: Array, signs: Array, matrices: Array) -> sparse.coo_array:
-        rows, columns = np.broadcast_arrays(numbers[:, :, None], numbers[:, None])
-        values, size = (
-            matrices * signs[:, :, None] * signs[:, None],
-            self._discretization.numbering.size,
+    def matrix(self, form: Callable[..., Any], where: Any = None) -> sparse.csr_array:
+        """∫ form(u, v, at) over the domain, or along the edges that `where` selects.
+
+        `u` and `v` have `value` and `grad`, and `v` gives the row. `at` has `x` and `y`, and on
+        edges the outward `normal` too.
+        """
+        return self._assembler.scattered(
+            list(own_forms.parts(self._discretization, form, 2, where))
         )
-        return sparse.coo_array((values.ravel(), (rows.ravel(), columns.ravel())), (size, size))
+
+    def vector(self, form: Callable[..., Any], where: Any = None) -> Array:
+        """∫ form(v, at), in the same way."""
+        total = np.zeros(len(self.load))
+        for unknowns, signs, local in own_forms.parts(self._discretization, form, 1, where):
+            np.add.at(total, unknowns, signs * local)
+        return total
 
     def solution(self, vector: Any) -> Solution:
         """The function with these unknowns: all of them, or the free ones beside the `given`."""
@@ -82,13 +83,6 @@ class System:
         return Solution(Result(*parts, problem=self._discretization.problem))
 
 
-def _total(parts: list[sparse.coo_array]) -> sparse.csr_array:
-    rows, columns, values = (
-        np.concatenate([getattr(part, name) for part in parts]) for name in ("row", "col", "data")
-    )
-    return sparse.csr_array((values, (rows, columns)), parts[0].shape)
-
-
 def assemble(
     mesh: Mesh,
     problem: Problem,
@@ -100,7 +94,7 @@ def assemble(
     split_bad_cells: bool = True,
 ) -> System:
     """The ds matrices of a linear problem that does not depend on t; keywords as for `solve`."""
-    options = "hybrid", lines, s, "auto", threads, split_bad_cells
-    discretization = discretize(mesh, problem, "ds", order, *options, caller="assemble")
+    options = Options("hybrid", lines, s, "auto", threads, split_bad_cells)
+    discretization = discretize(mesh, problem, "ds", order, options, caller="assemble")
     with watched(discretization, steady=False, with_storage=True):
         return System(discretization)

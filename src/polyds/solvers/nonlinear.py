@@ -10,9 +10,9 @@ from scipy.optimize import brentq
 
 from polyds.common.arrays import Array
 from polyds.common.progress import Progress, log
+from polyds.discrete.assembler import Assembler
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import Factorization, State
-from polyds.discrete.repeated.assembler import Assembler
 from polyds.discrete.repeated.data_range import DataRange
 from polyds.discrete.repeated.stage import Stage
 from polyds.errors import ProblemError, SolverError

@@ -9,7 +9,7 @@ from polyds.common.threads import serial_blas
 from polyds.discrete.bad_cells import describe_fans
 from polyds.discrete.checks.troubles import find_troubles
 from polyds.discrete.discretization import Discretization
-from polyds.discrete.options import check_formulation
+from polyds.discrete.options import Options, check_formulation
 from polyds.discrete.space import Space
 from polyds.elements.serendipity.basis import Choices
 from polyds.errors import SolverError
@@ -33,12 +33,7 @@ def discretize(
     problem: Problem,
     method: str,
     order: int,
-    formulation: str,
-    lines: str,
-    s: str,
-    solver: str,
-    threads: int,
-    split_bad_cells: bool,
+    options: Options,
     caller: str = "solve",
 ) -> Discretization:
     """From the arguments of `solve`. The `caller` decides what the problem may depend on."""
@@ -48,10 +43,10 @@ def discretize(
     elif caller != "evolve":
         problem.check_steady("so it needs `evolve`, or `times` in a study")
     if method != "ds":
-        check_formulation(formulation, caller == "evolve" or bool(problem.using("p")))
+        check_formulation(options.formulation, caller == "evolve" or bool(problem.using("p")))
     with stage("checks"):
-        space = Space(mesh, method, order, Choices(lines, s), threads)
-        return Discretization(space, problem, formulation, solver, split_bad_cells)
+        space = Space(mesh, method, order, Choices(options.lines, options.s), options.threads)
+        return Discretization(space, problem, options)
 
 
 @contextmanager

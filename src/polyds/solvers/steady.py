@@ -3,9 +3,11 @@
 import numpy as np
 
 from polyds.common.threads import serial_blas
+from polyds.discrete.assembler import Assembler
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import State, factorize
-from polyds.discrete.operator import Operator, form_operator
+from polyds.discrete.operator import Operator
+from polyds.discrete.options import Options
 from polyds.mesh.mesh import Mesh
 from polyds.problem.problem import Problem
 from polyds.solution.result import Result
@@ -42,9 +44,8 @@ def solve(
         split_bad_cells: treat a cell on which rounding would spoil the paper's basis as a fan of
             triangles. The mesh and all results per cell keep their cells.
     """
-    discretization = discretize(
-        mesh, problem, method, order, formulation, lines, s, solver, threads, split_bad_cells
-    )
+    options = Options(formulation, lines, s, solver, threads, split_bad_cells)
+    discretization = discretize(mesh, problem, method, order, options)
     if not problem.using("p"):
         with watched(discretization):
             return Solution(steady(discretization))
@@ -58,7 +59,7 @@ def solve(
 def steady(discretization: Discretization) -> Result:
     if discretization.problem.using("p"):
         return nonlinear_steady(discretization)
-    operator = form_operator(discretization)
+    operator = Assembler(discretization).operator()
     load, given, level = operator.loads[0], discretization.boundary_values(), _level(operator)
     if level == 0:
         return Result.of(discretization, factorize(operator).solve(load, given))

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from polyds.common.arrays import Array
+from polyds.discrete.assembler import Assembler
 from polyds.discrete.checks.layers import crossing_time, unresolved_layer
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import Factorization, State
-from polyds.discrete.repeated.assembler import Assembler
 from polyds.discrete.repeated.data_range import DataRange
 from polyds.discrete.repeated.stage import Stage
 from polyds.discrete.repeated.storing import Storing
@@ -324,7 +324,7 @@ class Stepper:
             if self._amount and self._stored and amount is not None:
                 at, start = self._assembler.places, self._stored.p
                 stage = replace(stage, storing=Storing(self._amount, at, start, amount, pace))
-            guess = self._now.with_given(guess, given)
+            guess = self._now.constraints.imposed(guess, given)
             return stage, self._newton.solve(stage, load, guess, _NEWTON_SHARE * self._allowed)
         if (key := (pace, *self._coefficients.signature(time))) != self._matrix_key:
             self._factorization, self._matrix_key = None, ()

@@ -12,6 +12,7 @@ from polyds.common.names import shorten
 from polyds.common.progress import Progress, warn
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.floating import check_anchor
+from polyds.discrete.options import Options
 from polyds.discrete.repeated.courses import courses
 from polyds.errors import ProblemError, SolverError
 from polyds.mesh.mesh import Mesh
@@ -56,8 +57,8 @@ def evolve(
     `tolerance` is for the error in p of each step, as a share of the range of p over space and
     time. The keywords are those of `solve`.
     """
-    options = formulation, lines, s, solver, threads, split_bad_cells
-    discretization = discretize(mesh, problem, method, order, *options, caller="evolve")
+    options = Options(formulation, lines, s, solver, threads, split_bad_cells)
+    discretization = discretize(mesh, problem, method, order, options, caller="evolve")
     return [Solution(result) for result in results_at(discretization, times, tolerance)]
 
 

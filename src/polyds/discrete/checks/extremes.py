@@ -22,8 +22,7 @@ def extreme_coefficients(space: Space, equation: Equation) -> list[str | None]:
 def _high_peclet(space: Space, equation: Equation, at: Places) -> str | None:
     if equation.is_symmetric:
         return None
-    # b and c act together, as (b + c)·∇p.
-    drift = equation.diffusion(at).inverse() @ (equation.velocity(at) + equation.advection(at))
+    drift = equation.diffusion(at).inverse() @ equation.drift(at)
     peclet = length(drift[:, :, 0]) * space.mesh.diameters / (2 * space.potential_order)
     if peclet.max() <= 1:
         return None

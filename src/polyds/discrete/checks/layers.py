@@ -3,7 +3,7 @@
 import numpy as np
 
 from polyds.common.arrays import Array, format_point, length
-from polyds.discrete.repeated.assembler import Assembler
+from polyds.discrete.assembler import Assembler
 from polyds.problem.equation import Equation
 from polyds.problem.fields import Places
 
@@ -49,7 +49,7 @@ def _thickness(equation: Equation, at: Places, levels: Array, age: float) -> flo
     p = levels[0] + np.ptp(levels) * (np.arange(_LEVELS)[:, None] + 0.5) / _LEVELS
     at = at[np.zeros(_LEVELS, dtype=int)].with_p(p)
     diffusion = equation.diffusion(at).smallest_eigenvalue()
-    speed = length((equation.velocity(at) + equation.advection(at))[:, :, 0])[:, None]
+    speed = length(equation.drift(at)[:, :, 0])[:, None]
     with np.errstate(divide="ignore"):
         by_time = np.sqrt(diffusion * age / equation.storage(at))
         return float(np.minimum(by_time, diffusion / speed).min())

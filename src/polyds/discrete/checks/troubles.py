@@ -12,9 +12,10 @@ from polyds.discrete.rough import coefficients
 from polyds.discrete.space import Space
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.regularity import POOR_SIGMA
-from polyds.problem.boundary import INNER_LINES_HINT, SWITCH_HINT, is_condition, wheres_of
+from polyds.problem.boundary import INNER_LINES_HINT, SWITCH_HINT, Neumann, wheres_of
 from polyds.problem.equation import Equation
 from polyds.problem.where.condition import holds_at
+from polyds.problem.where.outline import is_condition
 
 LEAST_THRESHOLD, _GREATEST_THRESHOLD = 1e-8, 1e-4
 _FEW_EDGES = 6
@@ -63,7 +64,7 @@ def _lost_digits(space: Space, defects: Array) -> str | None:
 
 def _rough_coefficients(space: Space, equation: Equation, with_storage: bool) -> str | None:
     diffusion = equation.fields("diffusion")
-    keys = ["reaction", "velocity", "advection"] + ["storage"] * with_storage
+    keys = [term.key for term in equation.terms[1:]] + ["storage"] * with_storage
     others = [field for key in keys for field in equation.fields(key)]
     misfits = chain(
         coefficients.in_cells(space, diffusion[::3], with_inverse=True),
@@ -78,7 +79,7 @@ def _rough_rules(discretization: Discretization) -> str | None:
     misfits = (
         misfit
         for number, rule in enumerate(discretization.problem.rules)
-        if rule.kind != "flux"
+        if not isinstance(rule, Neumann)
         for field in rule.fields(space.mesh, discretization.equation)
         for misfit in coefficients.on_sides(space, field, conditions.edges_of(number))
     )

@@ -7,8 +7,8 @@ flow or rule. The same holds from above.
 import numpy as np
 
 from polyds.common.arrays import Array, cross, length
+from polyds.discrete.assembler import Assembler
 from polyds.discrete.discretization import Discretization
-from polyds.discrete.repeated.assembler import Assembler
 from polyds.elements.quadrature import gauss
 from polyds.errors import ProblemError
 from polyds.problem.fields import Places

@@ -12,15 +12,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polyds.common.arrays import Array
+from polyds.discrete.assembler import Assembler
 from polyds.discrete.conditions import Conditions
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import Factorization, State
-from polyds.discrete.forms import Tables, Terms
+from polyds.discrete.forms import Tables
 from polyds.discrete.numbering import CellUnknowns
-from polyds.discrete.repeated.assembler import Assembler
 from polyds.discrete.repeated.storing import Storing
 from polyds.discrete.rough.source import Source, survey_source
+from polyds.problem.equation import plus
 from polyds.problem.fields import Places
+from polyds.problem.terms import Values
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,11 @@ class Stage:
     def factorize_linear(self) -> Factorization:
         equation = self.now.equation
 
-        def terms(tables: Tables, _: CellUnknowns) -> Terms:
-            at = tables.at
-            return Terms.of(equation, at).plus_reaction(self.pace * equation.storage(at))
+        def values(tables: Tables, _: CellUnknowns) -> Values:
+            storage = self.pace * equation.storage(tables.at)
+            return plus(equation.values(tables.at), {"reaction": storage})
 
-        return self.assembler.factorize(self.now, terms)
+        return self.assembler.factorize(self.now, values)
 
     def data_load(self) -> Array:
         """That of f, where it does not depend on p, and of linear rules."""
@@ -80,11 +82,12 @@ class Stage:
 
         def about(tables: Tables) -> tuple[Places, Array]:
             at = tables.at.with_p(equation.moment.p(tables.at))
-            return at, self._growth(at, None)
+            flat = np.zeros((len(at.x), 2, 1))
+            return at, equation.tangent(at, None, flat).get("reaction", 0.0)
 
-        def terms(tables: Tables, _: CellUnknowns) -> Terms:
+        def values(tables: Tables, _: CellUnknowns) -> Values:
             at, growth = about(tables)
-            return Terms.of(equation, at).plus_reaction(growth + self._storage(at))
+            return plus(equation.values(at), {"reaction": growth + self._storage(at)})
 
         def source(tables: Tables, _: CellUnknowns) -> Array:
             (at, growth), place = about(tables), (tables.batch, tables.points)
@@ -95,7 +98,7 @@ class Stage:
         load = self.assembler.load(source)
         outflow = now.conditions.beta * (is_driven | (now.conditions.alpha != 0))
         load[: now.skeleton.size] += now.conditions.load(now.skeleton, outflow)
-        return self.assembler.factorize(now, terms).solve(load, now.boundary_values())
+        return self.assembler.factorize(now, values).solve(load, now.boundary_values())
 
     # Nonlinear problems
 
@@ -108,14 +111,14 @@ class Stage:
         rates = self.storing.rates(equation, self.assembler.p(vector))[0] if self.storing else None
 
         def local_residual(tables: Tables, unknowns: CellUnknowns) -> Array:
-            local, at, _, terms = self._sampled(tables, unknowns, vector)
+            local, at, _, values = self._sampled(tables, unknowns, vector)
             if rates is None:
                 supply = -self._storage(at) * self._change(tables, unknowns, at)
             else:
                 supply = -self.assembler.part(rates, tables)
             if "source" in equation.in_p:
                 supply = supply + now.source(tables.batch, tables.points, at.p)
-            acting = (tables.matrices(terms) @ local[:, :, None])[..., 0]
+            acting = (tables.matrices(values) @ local[:, :, None])[..., 0]
             return tables.loads(supply[:, None])[:, 0] - acting
 
         residual, conditions = (
@@ -131,21 +134,16 @@ class Stage:
         """A `lagged` one leaves out the slopes of D and b, as a fixed-point iteration does."""
         equation, capacity = self.now.equation, self.capacity(vector)
 
-        def tangent(tables: Tables, unknowns: CellUnknowns) -> Terms:
-            local, at, in_flux, terms = self._sampled(tables, unknowns, vector)
-            gradient, drift = tables.gradient(local, terms), []
-            if "diffusion" in equation.in_p and not lagged:
-                drift.append(-(equation.diffusion_slope(in_flux) @ gradient))
-            if "velocity" in equation.in_p and not lagged:
-                slopes = equation.slopes("velocity", in_flux)
-                drift.append(np.stack([slope * in_flux.p for slope in slopes], axis=1))
-            if drift:
-                velocity = 0.0 if terms.velocity is None else terms.velocity
-                terms = terms._replace(velocity=np.sum(drift, axis=0) + velocity)
-            growth = self._growth(at, gradient)
+        def tangent(tables: Tables, unknowns: CellUnknowns) -> Values:
+            local, at, in_flux, values = self._sampled(tables, unknowns, vector)
+            added = equation.tangent(
+                at, None if lagged else in_flux, tables.gradient(local, values)
+            )
             if capacity is None:
-                return terms.plus_reaction(growth + self._storage(at))
-            return terms.plus_reaction(growth + self.pace * self.assembler.part(capacity, tables))
+                storage = self._storage(at)
+            else:
+                storage = self.pace * self.assembler.part(capacity, tables)
+            return plus(values, plus(added, {"reaction": storage}))
 
         now = self.now.with_conditions(self.conditions(vector, as_tangent=True))
         return self.assembler.factorize(now, tangent)
@@ -158,12 +156,12 @@ class Stage:
 
     def _sampled(
         self, tables: Tables, unknowns: CellUnknowns, vector: Array
-    ) -> tuple[Array, Places, Places, Terms]:
+    ) -> tuple[Array, Places, Places, Values]:
         local = unknowns.local(vector)
         at = tables.at.with_p(tables.p(local))
         is_lifted = self.now.space.method == "mixed_reduced"
         in_flux = replace(at, p=tables.p_in_flux(local)) if is_lifted else at
-        return local, at, in_flux, Terms.of(self.now.equation, at, in_flux)
+        return local, at, in_flux, self.now.equation.values(at, in_flux)
 
     def _storage(self, at: Places) -> Array:
         return self.pace * self.now.equation.storage(at) if self.pace else np.zeros(at.x.shape)
@@ -173,15 +171,3 @@ class Stage:
         if self.past is None:
             return np.zeros(at.x.shape)
         return np.subtract(self.now.equation.moment.p(at), tables.p(unknowns.local(self.past)))
-
-    def _growth(self, at: Places, gradient: Array | None) -> Array:
-        """The part of the Jacobian's reaction that comes from slopes in p."""
-        equation, growth = self.now.equation, np.zeros(at.x.shape)
-        if "reaction" in equation.in_p:
-            growth += equation.slopes("reaction", at)[0] * at.p
-        if "source" in equation.in_p:
-            growth -= equation.slopes("source", at)[0]
-        if "advection" in equation.in_p and gradient is not None:
-            by_x, by_y = equation.slopes("advection", at)
-            growth += by_x * gradient[:, 0] + by_y * gradient[:, 1]
-        return growth

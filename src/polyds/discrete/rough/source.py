@@ -82,7 +82,7 @@ class Source:
             tests = polynomials.monomials(frames[[row]], np.ascontiguousarray(local), degree)
             moments[row] += source.rate_at(self._equation.moment.time) * tests[0, :, 0]
         for rows, batch in batches:
-            points, weights = batch.polygons.quadrature(space.form_degree)
+            points, weights = batch.quadrature(space.form_degree)
             tests = batch.polygons.monomials(points, degree)
             mass = inner(tests, tests, weights)
             self._coefficients[rows] = solve_definite(mass, moments[rows, :, None])[..., 0]

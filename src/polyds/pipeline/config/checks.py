@@ -25,8 +25,7 @@ from polyds.pipeline.config import plugins
 from polyds.pipeline.config.families import FileFamily, GridFamily, OwnFamily, VoronoiFamily
 from polyds.pipeline.config.models import Config, ElementPicture, Study
 from polyds.pipeline.config.types import check_name
-from polyds.problem.arguments import variables_in
-from polyds.problem.coefficients import parse_coefficient, region_names
+from polyds.problem.coefficients import parse_coefficient
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.parameters import with_parameters
 from polyds.problem.problem import Problem
@@ -153,8 +152,7 @@ def picture_faults(study: Study, levels: list[str]) -> Iterator[str]:
 
 
 def _check_porosity(porosity: Any) -> None:
-    parse_coefficient(porosity, "porosity", 0)
-    if variables_in(porosity):
+    if parse_coefficient(porosity, "porosity", 0).variables:
         raise ProblemError("porosity: it cannot depend on t or p")
     if not isinstance(porosity, dict | list):
         constant = Formula.parse(porosity, "porosity").constant
@@ -190,11 +188,9 @@ def _clashes(study: Study) -> Iterator[str]:
 def _missing_names(problem: Problem, domain: Domain | None) -> Iterator[tuple[str, str]]:
     """A generated mesh has only the names of its domain, and a regular one has none."""
     regions, named = (domain.regions, domain.named) if domain else ({}, {})
-    for key, value in problem.arguments.items():
-        is_coefficient = key not in ("boundary", "point_sources", "parameters")
-        for name in region_names(value) if is_coefficient else []:
-            if name not in regions:
-                yield key, f"region '{name}'. {suggest(name, regions)}"
+    for key, name in problem.regions():
+        if name not in regions:
+            yield key, f"region '{name}'. {suggest(name, regions)}"
     for rule in problem.rules:
         for name in rule.mesh_names:
             if name not in named:

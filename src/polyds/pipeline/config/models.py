@@ -4,13 +4,21 @@ import json
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, StrictBool
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    StrictBool,
+    create_model,
+)
 
 from polyds.common.limits import MAX_SUBDIVISIONS, ORDERS
 from polyds.discrete.options import Formulation, Solver
 from polyds.pipeline.config.families import Family
 from polyds.pipeline.config.types import NO_FLAG, Distinct, Name, Number, Point, Section, Text
 from polyds.problem.parameters import words_in
+from polyds.problem.terms import TERMS
 
 _MOST_TIMES, _MOST_MODES = 10_000, 1000
 
@@ -37,29 +45,26 @@ Probes = Annotated[
 ]
 
 
-class ProblemKeys(Section):
-    """s ∂p/∂t + ∇·u + c·∇p + a p = f  with  u = −D∇p + b p."""
-
+class _Data(Section):
     exact: Any = None
     """p, if known. The source and the boundary data follow from it unless given."""
-    source: Any = None
-    """f: a number or a formula in x, y, t and p."""
-    reaction: Any = None
-    """a: a number or a formula."""
-    diffusion: Any = None
-    """D: a scalar or a 2×2 nested list; or those by region, from cell data or from a raster."""
-    velocity: Any = None
-    """b: two numbers or formulas."""
-    advection: Any = None
-    """c: two numbers or formulas."""
     boundary: Any = None
     """Rules such as {where: left, dirichlet: 1}. Unmatched edges have no flow."""
     point_sources: Any = None
     """By name, as {at: [x, y], rate: q}; a positive rate adds to the domain."""
-    storage: Any = None
-    """s: 1 by default. It counts in studies with `times` or `eigenvalues`."""
     initial: Any = None
     """p at t = 0, or a nonlinear solve's first guess; `exact` or 0 by default."""
+
+
+_TERM_KEYS: dict[str, Any] = {
+    key: (Any, Field(None, description=term.__doc__)) for key, term in TERMS.items()
+}
+ProblemKeys: Any = create_model(
+    "ProblemKeys",
+    __base__=_Data,
+    __doc__="s ∂p/∂t + ∇·u + c·∇p + a p = f  with  u = −D∇p + b p.",
+    **_TERM_KEYS,
+)
 
 
 class Methods(Section):

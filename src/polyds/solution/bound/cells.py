@@ -120,7 +120,7 @@ def _on_whole_cells(ds: Result, mixed: Result) -> tuple[Array, Array, Array]:
     integrals = with_norms(partial(_integrals, ds.equation))
 
     def integrate(batch: CellBatch) -> Array:
-        points, weights = batch.polygons.quadrature(finer.accurate_degree)
+        points, weights = batch.quadrature(finer.accurate_degree)
         primal, dual = ds.sample(batch, points), mixed.sample(batch, points)
         if mixed.rate is not None and dual.divergence is not None:
             dual = replace(dual, divergence=mixed.storing(dual, batch, points) + dual.divergence)
@@ -153,10 +153,9 @@ def _integrals(equation: Equation, primal: Sample, dual: Sample, weights: Array)
     """The residual is f − c·∇p_h − a p_h − ∇·u_h, less a times the gap from p_h to the mixed p."""
     at, gap = primal.at, dual.p - primal.p
     diffusion, source = equation.diffusion(at), equation.source(at)
-    residual = whole = source - dual.divergence
+    losses = equation.losses(at, primal.p, primal.gradient)
+    residual = whole = source - dual.divergence - sum(losses.values())
     energy, integrands = energy_norm(primal.gradient, diffusion, weights), []
-    if equation.has_reaction or equation.has_advection:
-        residual = whole = whole - equation.lower_order_terms(at, primal.p, primal.gradient)
     if equation.has_reaction:
         reaction = equation.reaction(at)
         a = np.maximum(reaction, 0)

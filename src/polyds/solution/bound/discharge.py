@@ -10,6 +10,7 @@ from polyds.common.arrays import Array, format_point
 from polyds.discrete.function import Sample
 from polyds.elements.quadrature import gauss
 from polyds.errors import ProblemError
+from polyds.problem.boundary import select_edges
 from polyds.solution import fluxes
 from polyds.solution.bound.conformity import interpolated
 from polyds.solution.bound.quadrature import source_cancels
@@ -31,11 +32,8 @@ def flux_bounds(ds_solution: Solution, mixed_solution: Solution, where: Any) -> 
     `boundary_flux`, must select all the edges of one level. Otherwise ProblemError says why not.
     """
     flow = _Flow(result_of(ds_solution), result_of(mixed_solution))
-    try:
-        chosen = fluxes.select_edges(ds_solution.problem, flow.conditions.outline, where)
-    except ProblemError as error:
-        raise ProblemError(str(error).replace("boundary_flux", "flux_bounds", 1)) from None
     outline = flow.conditions.outline
+    chosen = select_edges(ds_solution.problem.rules, outline, where, "flux_bounds")
     fault = fluxes.cut_edges(ds_solution.problem, outline, where, flow.is_open)
     if fault := fault or outline.describe_untraced({"the condition": where}):
         raise ProblemError(f"flux_bounds: no interval is proven, since {fault}")
@@ -105,10 +103,10 @@ class _Flow:
         levels, at = np.zeros(len(is_held)), conditions.places(conditions.z)
         for number, rule in enumerate(ds.problem.rules):
             own = conditions.owners == number
-            if conditions.beta[own & ~is_held].any() or (rule.kind == "robin" and rule.from_exact):
+            if conditions.beta[own & ~is_held].any() or (rule.from_exact and not rule.gives_p):
                 raise _refusal(f"{rule.key} gives a flux")
             if (own := own & is_held).any():
-                values = rule.pressure(ds.mesh, ds.equation, at[own])
+                values = rule.value(ds.mesh, ds.equation, at[own])
                 if np.ptp(values, axis=1).any():
                     raise _refusal(f"the value of {rule.key} is not constant")
                 levels[own] = values[:, 0]

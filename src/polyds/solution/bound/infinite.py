@@ -16,7 +16,7 @@ def infinite_energy(ds: Result) -> str | None:
 
 def point_source(ds: Result) -> str | None:
     for source in ds.problem.point_sources:
-        if source.rate.constant != 0:
+        if source.rate.formula.constant != 0:
             return f"the point source at {format_point(source.at)} has infinite energy"
     return None
 

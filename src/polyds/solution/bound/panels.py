@@ -133,7 +133,7 @@ class DirichletData:
         at, values = Places(points[..., 0], points[..., 1], conditions.cells[rows]), z * 0.0
         for number in np.unique(conditions.owners[rows]):
             own = conditions.owners[rows] == number
-            values[own] = ds.problem.rules[number].pressure(ds.mesh, ds.equation, at[own])
+            values[own] = ds.problem.rules[number].value(ds.mesh, ds.equation, at[own])
         return values
 
     def _roughness(self, rows: Array, starts: Array, width: float) -> Array:

@@ -161,7 +161,7 @@ class Quadrature:
         ds = self.functions[0]
 
         def integrate(batch: CellBatch) -> Array:
-            points, weights = batch.polygons.quadrature(ds.space.accurate_degree + extra_degree)
+            points, weights = batch.quadrature(ds.space.accurate_degree + extra_degree)
             return integral(ds.sample(batch, points), weights)[None]
 
         (on_cells,), total = ds.space.per_cell(integrate, "energy"), 0.0

@@ -1,7 +1,7 @@
 """Whether a bound is proven. This is decided here alone, and the answer is no until shown yes.
 
-A key of a problem, a kind of boundary rule or a class of field that is not named as covered gives
-an estimate. Name it only once docs/method.md has its proof, and a test has tried to falsify it.
+A key of a problem, a term, a kind of condition or a class of field that is not marked as covered
+gives an estimate. Mark it only once docs/method.md proves it, and a test has tried to falsify it.
 """
 
 import numpy as np
@@ -12,6 +12,7 @@ from polyds.discrete.rough.patches import Patches, cell_outlines
 from polyds.discrete.switches import describe_switch
 from polyds.mesh.mesh import Mesh
 from polyds.problem.fields import Field, Places
+from polyds.problem.terms import TERMS
 from polyds.solution.bound.cells import CellTerms
 from polyds.solution.bound.conformity import Lifts
 from polyds.solution.bound.eigenvalues import inner_hulls
@@ -23,10 +24,8 @@ from polyds.solution.result import Result
 NEGLIGIBLE_SHARE = 1e-3
 # What may hide in rough data is added to the bound, but it may be no more than this share of it.
 _SHARE_UNSEEN = 0.5
-_COVERED_KEYS = {"diffusion", "reaction", "source", "boundary", "exact", "exact_gradient"}
-# These play no part in a steady, symmetric problem with no point source, as is checked first.
-_IDLE_KEYS = {"parameters", "storage", "initial", "velocity", "advection", "point_sources"}
-_COVERED_RULES = {"dirichlet", "flux", "robin", "total_flux"}
+# The keys of a problem that are no terms, and that the proof covers or that are checked here.
+_COVERED_KEYS = {"boundary", "exact", "exact_gradient", "parameters", "initial", "point_sources"}
 
 
 def of_problem(ds: Result, conditions: Conditions, cells: CellTerms) -> str:
@@ -50,7 +49,8 @@ def _of_equation(ds: Result, cells: CellTerms) -> str:
         return "the problem has convection"
     if cells.has_negative_reaction:
         return "the reaction is negative"
-    for key in sorted(ds.problem.arguments.keys() - _COVERED_KEYS - _IDLE_KEYS):
+    unproven = [term.key for term in ds.problem.terms if not term.is_proven]
+    for key in unproven + sorted(ds.problem.arguments.keys() - _COVERED_KEYS - TERMS.keys()):
         return f"the proof does not cover `{key}`"
     return ""
 
@@ -71,7 +71,7 @@ def _of_fields(ds: Result, cells: CellTerms) -> str:
 def _of_rules(ds: Result, conditions: Conditions) -> str:
     mesh = ds.mesh
     for number, rule in enumerate(ds.problem.rules):
-        if rule.kind not in _COVERED_RULES:
+        if not rule.is_proven:
             return f"the proof does not cover `{rule.kind}`"
         if len(corners := conditions.edges_of(number)) == 0:
             continue
@@ -79,7 +79,7 @@ def _of_rules(ds: Result, conditions: Conditions) -> str:
         if reason := _unknown_between_samples(given, at):
             return reason
         # An exact flux has D in it.
-        given += ds.equation.fields("diffusion") * (rule.from_exact and rule.kind != "dirichlet")
+        given += ds.equation.fields("diffusion") * (rule.from_exact and not rule.gives_p)
         for field in given:
             if field.pointwise() is not field:
                 hulls = Patches.whole(mesh, corners).hulls()[0]

@@ -25,7 +25,7 @@ def missed_outflow(ds: Result, conditions: Conditions) -> Array:
     order = np.argsort(conditions.corners)
     for number, rule in enumerate(ds.problem.rules):
         fields, corners = rule.fields(mesh, ds.equation), conditions.edges_of(number)
-        if rule.kind == "dirichlet" or all(f.is_always_smooth for f in fields) or not len(corners):
+        if rule.gives_p or all(f.is_always_smooth for f in fields) or not len(corners):
             continue
         if not (survey := survey_sides(mesh, corners, partial(enclose_size, fields), _NEGLIGIBLE)):
             continue

@@ -13,7 +13,6 @@ from polyds.common.threads import map_in_threads
 from polyds.discrete.conditions import Conditions
 from polyds.errors import ProblemError
 from polyds.mesh.mesh import Mesh
-from polyds.problem.arguments import variables_in
 from polyds.problem.coefficients import parse_coefficient
 from polyds.solution.flow import sides, sources, stepping, wedges
 from polyds.solution.flow.patches import Patch, rings_around
@@ -51,8 +50,8 @@ def trace(
     mesh, starts = result.mesh, _checked(points)
     if max_time is not None and not (isinstance(max_time, Real) and max_time > 0):
         raise ProblemError(f"max_time: expected a positive number, not {shorten(max_time)}")
-    pores = parse_coefficient(porosity, "porosity", 0)(mesh)[0]
-    if variables_in(porosity):
+    (pores,) = parse_coefficient(porosity, "porosity", 0).on(mesh)
+    if pores.variables:
         raise ProblemError("porosity: it cannot depend on t or p")
     cells = mesh.locator(starts)
     if (cells < 0).any():

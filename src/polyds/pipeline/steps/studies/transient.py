@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from polyds.discrete.options import Options
 from polyds.pipeline.steps.studies.level import Level, Solved
 from polyds.solution.solution import Solution
 from polyds.solvers.setup import discretize
@@ -12,7 +13,7 @@ def solutions(level: Level) -> Iterator[Solved]:
     for method, order in level.runs:
         with level.running(method, order):
             discretization = discretize(
-                level.mesh, level.problem, method, order, **level.keywords, caller="evolve"
+                level.mesh, level.problem, method, order, Options(**level.keywords), caller="evolve"
             )
         results = results_at(discretization, level.frames, level.options["time_tolerance"])
         for frame in range(len(level.frames)):

@@ -1,23 +1,25 @@
-"""Loads and operators from tables that are made once."""
+"""The one assembler: operators, sparse matrices and loads, from tables that are made once."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from polyds.common.arrays import Array, offsets_of
+from polyds.common.progress import stage
 from polyds.common.threads import map_in_threads
 from polyds.discrete.batches import CellBatch
-from polyds.discrete.constraints import free_unknowns
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import Factorization
-from polyds.discrete.forms import LocalSystem, Tables, Terms, tabulate
+from polyds.discrete.forms import LocalSystem, Tables, steady_system, tabulate
 from polyds.discrete.numbering import CellUnknowns
 from polyds.discrete.operator import Operator
 from polyds.errors import SolverError
 from polyds.linalg.dense import inner, solve_definite
 from polyds.problem.fields import Places
+from polyds.problem.terms import TERMS, Values
 
 Outcome = TypeVar("Outcome")
 # Beyond this many bytes, tables are made again each time.
@@ -52,6 +54,36 @@ class Assembler:
         for unknowns, part in zip(self._numbering.batches, self._map(local), strict=True):
             unknowns.add(part, total)
         return total
+
+    def matrix(self, local: Callable[[Tables, CellUnknowns], Array]) -> sparse.csr_array:
+        """The global sum of element matrices (cells, n, n), with no unknown eliminated."""
+        parts = zip(self._numbering.batches, self._map(local), strict=True)
+        return self.scattered([(*unknowns.numbers(), matrices) for unknowns, matrices in parts])
+
+    def scattered(self, parts: list[tuple[Array, Array, Array]]) -> sparse.csr_array:
+        """The same for unknowns (m, n), their signs and matrices (m, n, n)."""
+        triples = [
+            np.broadcast_arrays(
+                matrices * signs[:, :, None] * signs[:, None], at[:, :, None], at[:, None]
+            )
+            for at, signs, matrices in parts
+        ]
+        values, rows, columns = (
+            np.concatenate(own, axis=None) for own in zip(*triples, strict=True)
+        )
+        return sparse.csr_array((values, (rows, columns)), (self._numbering.size,) * 2)
+
+    def operator(self) -> Operator:
+        """That of a steady, linear problem. Its loads are that of the data, and that of f = 1.
+
+        It is made only once, so it keeps no tables.
+        """
+        base, terms = self._base, self._base.equation.terms
+        with stage("assembly"):
+            form = partial(steady_system, base.space, base.equation, base.source)
+            operator = Operator(base, form, all(term.has_constants_in_kernel for term in terms))
+            operator.loads[0][: base.skeleton.size] += base.conditions.load(base.skeleton)
+        return operator
 
     def load(self, source: Callable[[Tables, CellUnknowns], Array]) -> Array:
         """(f, w) for an f at the points of the tables."""
@@ -109,20 +141,20 @@ class Assembler:
         return float(np.abs(self.extremes(vector)).max())
 
     def factorize(
-        self, now: Discretization, terms_of: Callable[[Tables, CellUnknowns], Terms]
+        self, now: Discretization, values_of: Callable[[Tables, CellUnknowns], Values]
     ) -> Factorization:
-        """The operator with these terms, and with the α of `now.conditions`."""
+        """The operator with these coefficients, and with the α of `now.conditions`."""
         is_definite, is_held = [(now.conditions.alpha >= 0).all()], list[bool]()
 
         def form(batch: CellBatch) -> LocalSystem:
             tables = self._tables(batch.cells)
-            terms = terms_of(tables, self._numbering.of(batch))
-            reaction = np.zeros(1) if terms.reaction is None else terms.reaction
-            is_symmetric = terms.velocity is None and terms.advection is None
+            values = values_of(tables, self._numbering.of(batch))
+            reaction = values.get("reaction", np.zeros(1))
+            is_symmetric = all(TERMS[key].is_symmetric for key in values)
             is_definite.append(is_symmetric and reaction.min() >= 0)
             is_held.append(bool(reaction.any()))
             none = np.empty((len(batch.cells), 0, tables.size))
-            return LocalSystem(tables.matrices(terms), none, tables.first_loaded)
+            return LocalSystem(tables.matrices(values), none, tables.first_loaded)
 
         operator = Operator(now, form, keeps_level=False)
         if not (any(is_held) or now.conditions.is_dirichlet.any() or now.conditions.alpha.any()):
@@ -130,4 +162,4 @@ class Assembler:
                 "nothing fixes the level of p: give a Dirichlet or Robin rule, a reaction or, in "
                 "time, a storage. If they vanish only at the first guess, give another `initial`"
             )
-        return Factorization(operator, free_unknowns(operator), all(is_definite))
+        return Factorization(operator, all(is_definite))
