@@ -1,10 +1,10 @@
 """Reading text as people save it, and writing files so that none is ever half-written."""
 
 import codecs
-import glob
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -58,6 +58,7 @@ def read_bytes(path: PathLike, error: type[Exception]) -> bytes:
 def guarded_writes(guard: Callable[[], None]) -> Iterator[None]:
     """Within the block, `guard` may stop any `atomic` write by raising."""
     _write_guards.append(guard)
+    _scratch_files.cache_clear()
     try:
         yield
     finally:
@@ -69,6 +70,12 @@ def _ask_guards() -> None:
         guard()
 
 
+@cache
+def _scratch_files(folder: Path) -> list[Path]:
+    """Listed once in a guarded block, which may write thousands of files to one folder."""
+    return list(folder.glob(".*.partial-*"))
+
+
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, which replaces `path` only if the block finishes.
@@ -78,8 +85,11 @@ def atomic(path: PathLike) -> Iterator[Path]:
     _ask_guards()
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
-    for stale in target.parent.glob(f".{glob.escape(target.name)}.partial-*"):
-        stale.unlink(missing_ok=True)
+    if not _write_guards:
+        _scratch_files.cache_clear()
+    for stale in _scratch_files(target.parent):
+        if stale.name.startswith(f".{target.name}.partial-"):
+            stale.unlink(missing_ok=True)
     scratch = target.with_name(f".{target.name}.partial-{os.getpid()}{target.suffix.lower()}")
     try:
         try:

@@ -1,9 +1,11 @@
 """Meshes and solutions as `.npz` archives: plain arrays and a JSON header, never pickles."""
 
+import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import replace
 from io import BytesIO
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from zipfile import BadZipFile
 
@@ -23,12 +25,19 @@ if TYPE_CHECKING:
     from polyds.solution.solution import Solution
 
 # Coefficients refer to the hierarchical basis, so a change of that basis is a new format too.
-FORMAT = 2
-_ARRAY, _FUNCTION = "$array", "$function"
+FORMAT = 3
+_ARRAY, _FUNCTION, _FILE = "$array", "$function", "$file"
 
 
 def save_archive(path: PathLike, content: Mapping[str, Any]) -> None:
     """Store a nest of mappings, lists, numbers, text and arrays."""
+    header, arrays = _encoded({"format": FORMAT, "polyds_version": __version__, **content})
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, header=np.frombuffer(header, dtype=np.uint8), **arrays)
+
+
+def _encoded(content: Any) -> tuple[bytes, dict[str, Any]]:
+    """As JSON, and the arrays that it names."""
     arrays: dict[str, Any] = {}
 
     def encode(value: Any) -> Any:
@@ -43,11 +52,15 @@ def save_archive(path: PathLike, content: Mapping[str, Any]) -> None:
             return {_FUNCTION: getattr(value, "__name__", "")}
         return dict(value) if isinstance(value, Mapping) else float(value)
 
-    header = json.dumps(
-        {"format": FORMAT, "polyds_version": __version__, **content}, default=encode
+    return json.dumps(content, default=encode).encode(), arrays
+
+
+def _digest(content: Any) -> str:
+    header, arrays = _encoded(content)
+    parts = (
+        f"{array.dtype.str}{array.shape}".encode() + array.tobytes() for array in arrays.values()
     )
-    with atomic(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, header=np.frombuffer(header.encode(), dtype=np.uint8), **arrays)
+    return hashlib.sha256(b"".join([header, *parts])).hexdigest()
 
 
 def load_archive(path: PathLike) -> dict[str, Any]:
@@ -145,6 +158,31 @@ def result_content(result: "Result") -> dict[str, Any]:
     }
 
 
+def problem_reference(whole: PathLike, problem: Mapping[str, Any]) -> dict[str, str]:
+    """What stands for the problem, with its rasters, in the file of one time or mode.
+
+    That file lies in a folder beside `whole`, which holds this `problem`.
+    """
+    return {_FILE: Path(whole).name, "digest": _digest(problem)}
+
+
+def _problem_content(content: Mapping[str, Any], source: str) -> dict[str, Any]:
+    problem = content["problem"]
+    if _FILE not in problem:
+        return problem
+    whole = Path(source).resolve().parent.parent / Path(problem[_FILE]).name
+    try:
+        found = load_archive(whole).get("problem")
+        if _digest(found) != problem["digest"]:
+            raise PolydsError(f"{whole}: now holds another problem")
+    except PolydsError as error:
+        raise PolydsError(
+            f"{source}: its problem is stored in the run's usual file, {error}. Keep the two "
+            "together; `save_solution` writes a file that is whole by itself"
+        ) from None
+    return found
+
+
 def load_solution(path: PathLike, problem: "Problem | None" = None) -> "Solution":
     """A stored solution. Python functions are not stored: if it had any, give its `problem`."""
     from polyds.solution.solution import Solution
@@ -163,13 +201,14 @@ def result_from(
     if "solution" not in content:
         raise PolydsError(f"{source}: the archive holds no solution")
     if problem is None:
-        functions = [key for key, value in content["problem"].items() if _FUNCTION in repr(value)]
+        arguments = _problem_content(content, source)
+        functions = [key for key, value in arguments.items() if _FUNCTION in repr(value)]
         if functions:
             raise ProblemError(
                 f"{source}: its problem had Python functions ({', '.join(functions)}), which are "
                 "not stored; call load_solution(path, problem)"
             )
-        problem = Problem(**content["problem"])
+        problem = Problem(**arguments)
     stored, mesh = content["solution"], Mesh._from_checked(_draft(content))
     choices = Choices(stored["lines"], stored["s"])
     fans = stored.get("fans", np.empty(0, dtype=np.int64))

@@ -16,7 +16,7 @@ from polyds.common.arrays import Array, offsets_of
 from polyds.common.edge_modes import BULGE_MODES
 from polyds.common.files import atomic, read_bytes
 from polyds.common.names import suggest
-from polyds.errors import MeshError, PolydsError, ProblemError
+from polyds.errors import MeshError, PolydsError
 from polyds.io.formats.vtk.files import load_xml
 from polyds.io.readers import read_mesh
 from polyds.io.stored import load_archive, load_solution, result_from
@@ -95,7 +95,7 @@ def _stored_beside(path: str) -> Result | None:
         return None
     try:
         return result_from(content, str(stored))
-    except ProblemError:  # Its problem had Python functions, which are not stored.
+    except PolydsError:  # Its problem had Python functions, or is in a file that has gone.
         return None
 
 

@@ -90,6 +90,18 @@ class Task:
         """Whether an output exists that was not made for this task."""
         return not self.receipt.covers([file for file in self.outputs if Path(file).exists()])
 
+    def inputs(self) -> list[str]:
+        """Snakemake records all inputs with each output, so one file stands for a series."""
+        needs = (
+            task.outputs[0] if paths.is_frame(file) else file for file, task in self.needs.items()
+        )
+        return [*dict.fromkeys(needs), *self.sources]
+
+    def lost_frames(self) -> list[str]:
+        """The times or modes that it needs, to be made again, and that are gone."""
+        lost = [file for file in self.needs if paths.is_frame(file) and not Path(file).exists()]
+        return lost if lost and not self.receipt.covers(self.outputs) else []
+
     def job_file(self) -> str:
         content = {
             "step": self.step,

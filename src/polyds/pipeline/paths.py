@@ -1,5 +1,6 @@
 """Where every output goes. Given "{family}" and the like, each function is a rule's pattern."""
 
+import re
 from collections.abc import Mapping
 
 RESERVED_FAMILIES = ("input",)
@@ -13,6 +14,13 @@ PROVENANCE = "results/provenance.json"
 JOBS = ".snakemake/polyds"
 # The kinds of study that have many solutions for each run, and what those are called.
 SERIES = {"transient": "times", "eigen": "modes"}
+_RUN = r"(?:ds|mixed_full|mixed_reduced)_r\d+"
+_FRAME = rf"{_RUN}_(?:times|modes)/\d+\.(?:npz|vtu)"
+# What polyds may write in the folder of one of a study's families.
+_OF_FAMILY = (
+    rf"{_RUN}\.pvd|[^/]+/(?:{_RUN}(?:\.npz|\.vtu|_paths\.vtu|_times\.pvd|_modes\.pvd)|{_FRAME}"
+    r"|measures\.json|fields\.png|last_mesh\.png)"
+)
 
 
 def variant(level: str, values: Mapping[str, float]) -> str:
@@ -57,6 +65,15 @@ def series(study: str, family: str, level: str, run: tuple[str, int], kind: str)
 def frames(series: str, count: int, suffix: str) -> list[str]:
     """The files of a series, in the folder of its name."""
     return [f"{series.removesuffix('.pvd')}/{k:04}.{suffix}" for k in range(1, count + 1)]
+
+
+def is_frame(file: str) -> bool:
+    return bool(re.search(f"/{_FRAME}$", file))
+
+
+def is_of_family(file: str) -> bool:
+    """Whether it is named like a solution or a picture of some study, family and level."""
+    return bool(re.fullmatch(f"results/[^/]+/[^/]+/(?:{_OF_FAMILY})", file))
 
 
 def of_run(

@@ -67,10 +67,11 @@ class Run:
         def files(wildcards: Any) -> list[str]:
             self._check_late_config()
             task = task_of(*_subject(wildcards))
-            if self._workflow.is_main_process and task.is_stale():
+            if self._workflow.is_main_process:
+                stale = task.outputs if task.is_stale() else []
                 # As `--rerun-incomplete` does. Unlike `--forcerun`, it adds no target.
-                self._workflow.dag.forcefiles.update(task.outputs)
-            return [*task.needs, *task.sources]
+                self._workflow.dag.forcefiles.update(stale, task.lost_frames())
+            return task.inputs()
 
         return files
 

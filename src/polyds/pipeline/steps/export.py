@@ -11,21 +11,26 @@ from polyds.io.stored import load_archive, result_from
 from polyds.io.writers import write_collection, write_solution_vtu
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job
+from polyds.problem.problem import Problem
 
 
 def export_level(job: Job, threads: int) -> None:
     where = job["study"], job["family"], job["level"]
     for run in job["runs"]:
+        problem = None
         for source in paths.of_run(where, run, job["kind"], len(job["frames"]), "npz"):
-            _export(source, job["subdivisions"], threads)
+            problem = _export(source, problem, job["subdivisions"], threads)
         if job["frames"]:
             series = paths.series(*where, run, job["kind"])
             write_collection(series, paths.frames(series, len(job["frames"]), "vtu"), job["frames"])
 
 
-def _export(source: str, subdivisions: int | None, threads: int) -> None:
+def _export(
+    source: str, problem: Problem | None, subdivisions: int | None, threads: int
+) -> Problem:
+    """Returns the problem, so that it is read once for all the times of a run."""
     content = load_archive(source)
-    result = result_from(content, source, threads=threads)
+    result = result_from(content, source, problem, threads)
     record = {"config": content["config"] | {"subdivisions": subdivisions}}
     target = source.removesuffix("npz") + "vtu"
     try:
@@ -36,6 +41,7 @@ def _export(source: str, subdivisions: int | None, threads: int) -> None:
         ) from None
     if "paths" in content:
         _write_lines(paths.flow_paths(source), content["paths"], content["path_times"], record)
+    return result.problem
 
 
 def _write_lines(target: str, lines: list[Array], times: list[Array], record: Any) -> None:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from polyds.common.progress import stage
-from polyds.io.stored import result_content, save_archive
+from polyds.io.stored import problem_reference, result_content, save_archive
 from polyds.mesh.mesh import Mesh
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job, write_json
@@ -27,6 +27,13 @@ def solve_level(job: Job, threads: int) -> None:
     """Store each solution with its figures per cell, and the level's rows of the study's tables."""
     where, level = (job["study"], job["family"], job["level"]), Level(job, threads)
     tables: dict[str, list[Row]] = defaultdict(list)
+    files = {
+        tuple(run): paths.of_run(where, run, job["kind"], len(level.frames), "npz")
+        for run in level.runs
+    }
+    references: dict[str, dict[str, str]] = {}
+    # Only a run's usual file has what may be long, and is the same for all its times or modes.
+    brief = {key: value for key, value in job.items() if key not in ("frames", "problem")}
     for solved in _KINDS[job["kind"]](level):
         solution = solved.solution
         run = solution.method, solution.order
@@ -40,9 +47,12 @@ def solve_level(job: Job, threads: int) -> None:
             tables[table] += [heading | row for row in own]
         content = {"config": job, "cell_figures": figures, **result_content(result_of(solution))}
         content |= traced
-        main, *frames = paths.of_run(where, run, job["kind"], len(level.frames), "npz")
+        main = files[run][0]
         if solved.frame is not None:
-            save_archive(frames[solved.frame], content)
+            if main not in references:
+                references[main] = problem_reference(main, content["problem"])
+            own_file = files[run][1 + solved.frame]
+            save_archive(own_file, content | {"config": brief, "problem": references[main]})
         if solved.is_main:
             save_archive(main, content)
     write_json(
