@@ -10,6 +10,7 @@ import pytest
 import yaml
 from support import DATA, ROOT
 
+import polyds
 from polyds import ConfigError
 from polyds.pipeline.config.families import FileFamily, GridFamily, OwnFamily, VoronoiFamily
 from polyds.pipeline.config.loading import load_config
@@ -218,3 +219,10 @@ def test_reading_a_config_loads_no_heavy_library():
     code += "; s.Plan([pathlib.Path('config/paper.yaml')], {}, None)"
     code += "; print({'numba', 'vtkmodules', 'pyvista', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "set()\n"
+
+
+def test_triangles_count_twice_against_the_limit():
+    with pytest.raises(ConfigError, match=r"number of cells: .* not 18000000"):
+        Plan([], {"meshes": {"fine": {"generator": "distorted_triangles", "n": 3000}}}, None)
+    with pytest.raises(polyds.MeshError, match=r"number of cells: .* not 18000000"):
+        polyds.structured_mesh("triangles", 3000)

@@ -8,6 +8,8 @@ from polyds.errors import ElementError, MeshError
 
 MAX_SIDES = 20
 MAX_CELLS = 10_000_000
+MAX_SOLUTIONS = 100_000
+MAX_SAMPLES = 5_000_000
 MAX_SUBDIVISIONS = 32
 MAX_TRIANGLES = 8_000_000
 MAX_FORMULA_LENGTH = 2000
@@ -37,6 +39,10 @@ def check_count(key: str, value: int, least: int = 1, most: int = MAX_CELLS) -> 
     """Refuse a mesh option that is not a whole number within its limits."""
     if not is_integer(value) or not least <= value <= most:
         raise MeshError(f"{key}: expected a whole number from {least} to {most:,}, not {value!r}")
+
+
+def grid_cells(pattern: str, columns: int, rows: int) -> int:
+    return columns * rows * (2 if pattern in ("triangles", "distorted_triangles") else 1)
 
 
 def check_subdivisions(parts: int, corners: int) -> None:

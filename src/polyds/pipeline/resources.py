@@ -6,6 +6,8 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
+from polyds.common.limits import grid_cells
+
 _BASE_MB, _BASE_MINUTES = 1000, 5
 _FILE_BYTES_PER_CELL = 40
 # Room for a problem that needs many more cells than one corner does.
@@ -39,14 +41,14 @@ def cell_count(keys: Mapping[str, Any]) -> int:
     else:
         # For a user's own generator, `rows` may be anything.
         rows = keys["rows"] if isinstance(keys.get("rows"), int) else keys.get("n")
-        cells = keys.get("cells") or keys["n"] * rows
+        cells = keys.get("cells") or grid_cells(keys["generator"], keys["n"], rows)
     return cells * 2 ** len(keys["reflect"])
 
 
 def corner_count(keys: Mapping[str, Any]) -> int:
     """About how many corners the cells of a generated level have in all."""
-    quadrilaterals = keys["generator"].endswith(("squares", "trapezoids"))
-    return cell_count(keys) * (4 if quadrilaterals else 6)
+    sides = {"triangles": 3, "squares": 4, "trapezoids": 4}
+    return cell_count(keys) * sides.get(keys["generator"].removeprefix("distorted_"), 6)
 
 
 def for_meshing(keys: Mapping[str, Any]) -> Needs:

@@ -9,7 +9,7 @@ import shapely
 
 from polyds.common.arrays import SIDES, Array, cross, length
 from polyds.common.graphs import representatives
-from polyds.common.limits import check_count, check_range
+from polyds.common.limits import check_count, check_range, grid_cells
 from polyds.common.names import suggest
 from polyds.errors import MeshError
 from polyds.geometry.shapes import rectangle
@@ -88,7 +88,7 @@ def structured_mesh(
     rows = n if rows is None else rows
     check_count("n", n)
     check_count("rows", rows)
-    check_count("n × rows", n * rows)
+    check_count("n × rows: the number of cells", grid_cells(pattern, int(n), int(rows)))
     check_count("seed", seed, least=0, most=2**63)
     check_range("distortion", distortion, 0, 1)
     low, high = rectangle(bounds, "bounds").reshape(2, 2)

@@ -6,7 +6,6 @@ Each fault is a message that starts with its key's path.
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
-from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -212,9 +211,7 @@ def _check_family(family: Any, domain: Domain | None) -> list[str]:
         return plugins.source_files(family.generator) + plugins.named_files(list(values))
     for keys in family.levels().values():
         if "files" not in keys:
-            cells = prod(keys.get(key, 1) for key in ("n", "rows", "cells")) * 2 ** len(
-                family.reflect
-            )
+            cells = resources.cell_count({"rows": 1} | keys)
             check_count(f"{'n' if 'n' in keys else 'cells'}: the number of cells", cells)
     return files
 

@@ -20,6 +20,7 @@ from polyds.pipeline.config.sweeps import (
     Values,
     combinations,
     naming_values,
+    size_faults,
     sweep_faults,
 )
 from polyds.pipeline.config.yaml_text import ConfigText, from_snakemake
@@ -76,6 +77,7 @@ def _checked(content: dict[str, Any], home: Path | None) -> tuple[Config, Layout
     defaults = _parameters(content)
     config, files, used = _with_values(content, defaults, home, known)
     _refuse([f"studies.{s}.{f}" for s in config.studies for f in sweep_faults(config, s, used)])
+    _refuse(list(size_faults(config)))
     layout = Layout(files, content["meshes"] if defaults else {}, {name: {} for name in files})
     faults: list[str] = []
     for name, study in config.studies.items():

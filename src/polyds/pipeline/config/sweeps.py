@@ -6,6 +6,7 @@ from itertools import product
 from math import prod
 from typing import Any
 
+from polyds.common.limits import MAX_SAMPLES, MAX_SOLUTIONS
 from polyds.common.names import suggest
 from polyds.pipeline.config.families import BaseFamily, GridFamily
 from polyds.pipeline.config.models import Config
@@ -79,3 +80,31 @@ def sweep_faults(config: Config, name: str, used: Mapping[str, Used]) -> Iterato
         yield f"sweep: has {count:,} combinations, over the limit of {_MOST_COMBINATIONS:,}"
     elif max(len(variant("", values)) for values in combinations(study.sweep)) > _LONGEST_NAME:
         yield f"sweep: as a folder's name, a combination is over {_LONGEST_NAME} characters"
+
+
+def size_faults(config: Config) -> Iterator[str]:
+    """Each key may be within its limit, and their product still be more than a run can hold."""
+    total = 0
+    for name, study in config.studies.items():
+        factors = {
+            "combinations": prod(map(len, study.sweep.values())),
+            "levels": sum(len(config.meshes[own].levels()) for own in config.families_of(name)),
+            "methods and orders": len(study.methods.runs()),
+            "times or modes": len(study.frames) or 1,
+        }
+        count = prod(factors.values())
+        parts = " × ".join(f"{size:,} {what}" for what, size in factors.items() if size > 1)
+        points = len(study.probes) + sum(line.points for line in study.profiles.values())
+        if total + count > MAX_SOLUTIONS:
+            others = f", with {total:,} of the studies before it" * bool(total)
+            yield (
+                f"studies.{name}: asks for {count:,} solutions ({parts or 1}){others}; the limit "
+                f"for a config is {MAX_SOLUTIONS:,}"
+            )
+            return
+        if count * points > MAX_SAMPLES:
+            yield (
+                f"studies.{name}: asks for {count * points:,} rows of probes and profiles "
+                f"({points:,} points in each of {count:,} solutions); the limit is {MAX_SAMPLES:,}"
+            )
+        total += count
