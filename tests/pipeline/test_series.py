@@ -1,9 +1,11 @@
 """Studies with times or eigenvalues: their tables, their frames, and what is refused."""
 
+import shutil
+
 import numpy as np
 import pytest
 import pyvista
-from pipeline.running import run_here, snakemake
+from pipeline.running import plan_of, run_here, snakemake
 from support import rows_of
 
 import polyds
@@ -55,6 +57,74 @@ def test_tables_and_frames(tmp_path):
     assert pyvista.get_reader(level / "ds_r2_times.pvd").time_values == [0]
 
 
+RASTER = """
+meshes: {grid: {generator: squares, n: 2}}
+problems: {heat: {diffusion: {raster: k.txt, extent: [0, 1, 0, 1]}, source: 1}}
+studies: {heat: {problem: heat, methods: {ds: 2}, pictures: false, times: {to: 1, count: COUNT}}}
+"""
+
+
+def test_a_raster_and_the_times_are_stored_once(tmp_path):
+    sizes = {}
+    for count in (2, 20):
+        (folder := tmp_path / str(count)).mkdir()
+        np.savetxt(folder / "k.txt", np.full((100, 100), count))
+        level = run_here(folder, RASTER.replace("COUNT", str(count))) / "heat/grid/2"
+        sizes[count] = (level / f"ds_r2_times/{count:04}.npz").stat().st_size
+    assert sizes[20] == pytest.approx(sizes[2], abs=8)
+    assert sizes[20] < 100 * 100 * 8 / 4
+    # Snakemake records every input of a job with each of its outputs.
+    plan = plan_of(folder, folder / "run.yaml")
+    assert plan.export("heat", "grid", "2").inputs() == ["results/heat/grid/2/ds_r2.npz"]
+
+    frame = level / "ds_r2_times/0001.npz"
+    first = polyds.load_solution(frame)
+    (again,) = polyds.evolve(first.mesh, first.problem, [0.05])
+    assert first.u([0.3, 0.4]) == pytest.approx(again.u([0.3, 0.4]), rel=1e-4)
+    assert polyds.read_mesh(frame).cell_count == 4
+    polyds.save_solution(tmp_path / "first.npz", first)
+
+    for suffix in (".npz", ".vtu"):
+        frame.with_suffix(suffix).unlink()
+    snakemake(folder, folder / "run.yaml")
+    assert frame.with_suffix(".vtu").exists()
+
+    (level / "ds_r2.npz").rename(tmp_path / "last.npz")
+    (folder / "k.txt").unlink()
+    assert [polyds.load_solution(tmp_path / f"{n}.npz").time for n in ("first", "last")] == [
+        0.05,
+        1,
+    ]
+    with pytest.raises(polyds.PolydsError, match=r"0001.npz: .*ds_r2.npz: cannot be read"):
+        polyds.load_solution(frame)
+    shutil.copy(tmp_path / "2/results/heat/grid/2/ds_r2.npz", level)
+    with pytest.raises(polyds.PolydsError, match="now holds another problem"):
+        polyds.load_solution(frame)
+
+
+def test_the_summary_names_outputs_that_are_no_longer_asked_for(tmp_path):
+    config = """
+    meshes: {grid: {generator: squares, n: 2}}
+    problems: {heat: {source: 1}}
+    studies: {heat: {problem: heat, pictures: false, KEYS}}
+    """
+    results = run_here(tmp_path, config.replace("KEYS", "methods: {ds: [1, 2]}, times: [1, 2]"))
+    assert "no longer" not in (results / "summary.txt").read_text(encoding="utf-8")
+    (results / "heat/grid/2/mine.vtu").touch()
+    config = config.replace("KEYS", "methods: {ds: 1}, times: [1], vtk: false")
+    output = snakemake(tmp_path, config)
+    named = {word for word in output.partition("no longer")[2].split() if "/heat/" in word}
+    of_level = ["ds_r1.vtu", "ds_r1_times/*.vtu", "ds_r2.npz", "ds_r2.vtu", "ds_r2_times.pvd"]
+    of_level += ["ds_r2_times/*.npz", "ds_r2_times/*.vtu"]
+    expected = ["ds_r1.pvd", "ds_r2.pvd", *(f"2/{name}" for name in of_level)]
+    assert named == {f"results/heat/grid/{name}" for name in expected}
+    assert "Nothing to be done" in snakemake(tmp_path, config)
+    for pattern in named:
+        for file in [next(tmp_path.glob(pattern)), *tmp_path.glob(pattern)]:
+            file.unlink(missing_ok=True)
+    assert "no longer" not in snakemake(tmp_path, config)
+
+
 @pytest.mark.parametrize(
     ("problem", "study", "message"),
     [
@@ -75,10 +145,24 @@ def test_tables_and_frames(tmp_path):
         ({}, {"times": []}, "times: expected at least 1"),
         ({}, {"times": {"to": 1}}, "times.count: is missing"),
         ({}, {"times": {"to": 1, "cuont": 2}}, "times.cuont: unknown key"),
+        (
+            {"source": "a * b"},
+            {"sweep": {"a": [*range(100)], "b": [*range(100)]}, "times": [*range(11)]},
+            r"one: asks for 110,000 solutions \(10,000 combinations × 11 times",
+        ),
+        (
+            {},
+            {
+                "times": [*range(51)],
+                "profiles": {"a": {"from": [0, 0], "to": [1, 1], "points": 10**5}},
+            },
+            "one: asks for 5,100,000 rows",
+        ),
     ],
 )
 def test_refusals(problem, study, message):
     config = {
+        "parameters": {"a": 1, "b": 1},
         "meshes": {"grid": {"generator": "squares", "n": 2}},
         "problems": {"one": problem},
         "studies": {"one": {"problem": "one", "methods": {"ds": 1}} | study},

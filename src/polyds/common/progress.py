@@ -7,11 +7,19 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from polyds.errors import PolydsWarning
+from polyds.errors import PolydsWarning, printable
 
 log = logging.getLogger("polyds")
 _SECONDS_BETWEEN_LINES = 10.0
 _OUR_MODULES = ("polyds", "contextlib", "functools")
+
+
+def _escape_controls(record: logging.LogRecord) -> bool:
+    record.msg, record.args = printable(record.getMessage(), keep="\n"), ()
+    return True
+
+
+log.addFilter(_escape_controls)
 
 
 class Progress:
@@ -42,4 +50,4 @@ def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _OUR_MODULES:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, PolydsWarning, stacklevel=level)
+    warnings.warn(printable(message, keep="\n"), PolydsWarning, stacklevel=level)

@@ -172,7 +172,7 @@ def _problem_content(content: Mapping[str, Any], source: str) -> dict[str, Any]:
         return problem
     whole = Path(source).resolve().parent.parent / Path(problem[_FILE]).name
     try:
-        found = load_archive(whole).get("problem")
+        found = load_archive(whole).get("problem", {})
         if _digest(found) != problem["digest"]:
             raise PolydsError(f"{whole}: now holds another problem")
     except PolydsError as error:

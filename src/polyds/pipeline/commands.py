@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from polyds.errors import ConfigError, MeshError
+from polyds.errors import ConfigError, MeshError, printable
 
 if TYPE_CHECKING:
     from polyds.mesh.mesh import Mesh
@@ -16,8 +16,8 @@ def init(args: Namespace) -> None:
     from polyds.pipeline.starter import create_project
 
     for path in create_project(Path(args.folder)):
-        print(f"wrote {path}")
-    print(f"Now run `snakemake --cores 2` in {args.folder}, and open results/report.html.")
+        _say(f"wrote {path}")
+    _say(f"Now run `snakemake --cores 2` in {args.folder}, and open results/report.html.")
 
 
 def schema(args: Namespace) -> None:
@@ -45,7 +45,7 @@ def mesh(args: Namespace) -> None:
     (level,) = load_family(keys).levels().values()
     result = make_mesh(**level)
     write_mesh(args.output, result)
-    print(f"wrote {args.output}")
+    _say(f"wrote {args.output}")
     _print_regularity(result)
 
 
@@ -56,12 +56,12 @@ def check(args: Namespace) -> None:
 
     check_order("ds", args.order)
     result = read_mesh(args.mesh)
-    print(f"{args.mesh}: {'usable after the repairs above' if result.notes else 'needs no repair'}")
+    _say(f"{args.mesh}: {'usable after the repairs above' if result.notes else 'needs no repair'}")
     _print_regularity(result)
     defects = polynomial_defect(result, args.order)
     print(f"defect at order {args.order}: {defects.max():.0e}, in cell {defects.argmax()}")
     for kind in ("regions", "boundaries", "cell_data"):
-        print(f"{kind}: {', '.join(getattr(result, kind)) or 'none'}")
+        _say(f"{kind}: {', '.join(getattr(result, kind)) or 'none'}")
 
 
 def solve(args: Namespace) -> None:
@@ -88,17 +88,21 @@ def solve(args: Namespace) -> None:
             f"relative error {name}": error for name, error in solution.errors(True).items()
         }
     for name, value in figures.items():
-        print(f"{name}: {value:.9g}")
+        _say(f"{name}: {value:.9g}")
     if args.output:
         write = polyds.write_vtu if args.output.lower().endswith(".vtu") else polyds.save_solution
         write(args.output, solution)
-        print(f"wrote {args.output}")
+        _say(f"wrote {args.output}")
 
 
 def view(args: Namespace) -> None:
     from polyds.io import viewer
 
     viewer.view(args.file, viewer.Look(**_given(args, "file", "screenshot")), args.screenshot)
+
+
+def _say(line: str) -> None:
+    print(printable(line))
 
 
 def _given(args: Namespace, *others: str) -> dict[str, Any]:

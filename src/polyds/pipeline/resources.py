@@ -40,7 +40,7 @@ def cell_count(keys: Mapping[str, Any]) -> int:
         cells = Path(keys["files"]).stat().st_size // _FILE_BYTES_PER_CELL
     else:
         # For a user's own generator, `rows` may be anything.
-        rows = keys["rows"] if isinstance(keys.get("rows"), int) else keys.get("n")
+        rows = keys["rows"] if isinstance(keys.get("rows"), int) else keys.get("n", 1)
         cells = keys.get("cells") or grid_cells(keys["generator"], keys["n"], rows)
     return cells * 2 ** len(keys["reflect"])
 

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pydantic_core import PydanticCustomError
 
 from polyds.common.names import suggest
+from polyds.errors import printable
 
 _OUTPUT_SUFFIXES = (".csv", ".tex", ".png", ".pvd", ".json", ".html", ".txt")
 
@@ -58,6 +59,8 @@ def whole(value: float) -> float:
 def check_path(path: str) -> None:
     if placeholder := re.search("[{}]|<[a-z][a-z0-9_]*>", path):
         raise ValueError(f"in {path!r}, Snakemake would take '{placeholder[0]}' for a placeholder")
+    if printable(path) != path:
+        raise ValueError(f"{path!r} has a control character, which Snakemake would print as it is")
 
 
 def check_name(name: str) -> str:

@@ -24,6 +24,8 @@ class Plan(SolvePlan):
                 check_path(file)
             except ValueError as error:
                 raise ConfigError(f"{error}; rename it") from None
+        # Listed now, so that a cluster job sees what its run started with.
+        self._found = {study: _outputs_found(study) for study in self.studies}
 
     def targets(self) -> list[str]:
         files = [paths.REPORT, paths.REGULARITY_CSV]
@@ -122,6 +124,25 @@ class Plan(SolvePlan):
         outputs, measures = [paths.of_study(study, "paths.csv")], self.study_tables(study).needs
         return Task("tabulate_paths", self._study(study), outputs, measures)
 
+    def _unwanted(self, study: str, wanted: set[str]) -> list[str]:
+        """The outputs of an earlier config. The times or modes of a run are named together."""
+        # A solve removes the times and modes that its runs no longer have.
+        series = {
+            paths.series(study, *key, run, kind)
+            for key in self._of(study)
+            for run in self.runs(study)
+            for kind in paths.SERIES
+        }
+        names, removed = [], set[str]()
+        for path in (Path(file) for file in self._found[study] if file not in wanted):
+            if not paths.is_frame(str(path)):
+                names.append(str(path))
+            elif f"{path.parent}.pvd" in series and str(path.with_suffix(".npz")) not in wanted:
+                removed.add(f"{path.parent}.pvd")
+            else:
+                names.append(f"{path.parent}/*{path.suffix}")
+        return [name for name in dict.fromkeys(names) if name not in removed]
+
     @once
     def report(self) -> Task:
         tables = [self.regularity_table(), *map(self.study_tables, self.studies)]
@@ -140,12 +161,18 @@ class Plan(SolvePlan):
                 ]
         # The page is made from the figures behind the tables.
         figures = {file: task for table in tables for file, task in table.needs.items()}
+        needs = outputs_of(tables + pictures) | figures
+        wanted = {*self.targets(), *outputs_of(list(needs.values()))}
         description = {
             "config": self.config.model_dump(mode="json", by_alias=True, exclude_unset=True)
             | ({"meshes": self._layout.written} if self._layout.written else {}),
             "families": self._families(self.levels),
             "studies": [
-                self._study(name) | {"pictures": self._pictured_levels(name)}
+                self._study(name)
+                | {
+                    "pictures": self._pictured_levels(name),
+                    "unwanted": self._unwanted(name, wanted),
+                }
                 for name in self.studies
             ],
             # A run that fails fills these in.
@@ -153,4 +180,12 @@ class Plan(SolvePlan):
             "missing": [],
         }
         outputs = [paths.REPORT, paths.SUMMARY, paths.PROVENANCE]
-        return Task("write_report", description, outputs, outputs_of(tables + pictures) | figures)
+        return Task("write_report", description, outputs, needs)
+
+
+def _outputs_found(study: str) -> list[str]:
+    """The files in a study's folder that polyds may have written, and not those of the user."""
+    tables = [*Plan.adaptation_outputs(study)]
+    tables += [paths.of_study(study, f"{table}.csv") for table in ("eigenvalues", "paths")]
+    files = sorted(map(str, Path(paths.of_study(study, "")).rglob("*.*")))
+    return [file for file in files if file in tables or paths.is_of_family(file)]

@@ -8,6 +8,7 @@ from pathlib import Path
 import jinja2
 import yaml
 
+from polyds.errors import printable
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job
 from polyds.pipeline.report import answers, tables
@@ -36,6 +37,7 @@ def html(job: Job, meshes: list[Row], studies: list[Study]) -> str:
     environment.globals |= {"plots": _plots, "budget": _budget, "most_rows": _REPORT_ROWS}
     environment.globals |= {"repairs": repairs(job, meshes), "failures": failure_notes(job)}
     environment.globals["outline_notes"] = outline_notes
+    environment.globals["unwanted"] = _unwanted(job)
     return environment.get_template("report.html.j2").render(
         job=job,
         meshes=meshes,
@@ -82,6 +84,11 @@ def repairs(job: Job, meshes: list[Row]) -> list[str]:
     ]
 
 
+def _unwanted(job: Job) -> Table:
+    files = [[file] for study in job["studies"] for file in study["unwanted"]]
+    return Table("The config no longer asks for these, so they may be out of date", ["file"], files)
+
+
 def summary(job: Job, meshes: list[Row], studies: list[Study]) -> str:
     parts = []
     for results, names in studies:
@@ -92,6 +99,8 @@ def summary(job: Job, meshes: list[Row], studies: list[Study]) -> str:
         f"Warning for {results.name}, {text}" for results, _ in studies for text in results.warnings
     ]
     parts += ["\n".join(lines) for lines in (repairs(job, meshes), warnings) if lines]
+    if (unwanted := _unwanted(job)).rows:
+        parts.append(as_text(_shortened(unwanted)))
     parts += [
         f"{heading}\n" + textwrap.indent("\n".join(lines), "  ")
         for heading, lines in failure_notes(job).items()
@@ -103,7 +112,7 @@ def summary(job: Job, meshes: list[Row], studies: list[Study]) -> str:
         "Solutions": paths.of_study("<study>", "<family>/<level>/<method>_r<order>.vtu"),
     }
     parts.append("\n".join(f"{name + ':':11}{path}" for name, path in files.items()))
-    return "\n" + "\n\n".join(parts) + "\n"
+    return printable("\n" + "\n\n".join(parts) + "\n", keep="\n")
 
 
 def _shortened(table: Table) -> Table:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from polyds.errors import printable
 from polyds.version import __version__
 
 _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
@@ -71,7 +72,7 @@ def _latex(text: str) -> str:
 
 
 def as_text(table: Table) -> str:
-    rows = [table.header, *table.rows]
+    rows = [[*map(printable, row)] for row in [table.header, *table.rows]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n  ".join([table.title, *lines])
+    return "\n  ".join([printable(table.title), *lines])
