@@ -12,7 +12,7 @@ from polyds.errors import ConfigError
 from polyds.pipeline.report.figures.drawing import png_of
 from polyds.pipeline.report.figures.fields import Stored, field_figure
 from polyds.pipeline.report.names import Names
-from polyds.pipeline.steps.studies.extremes import extremes
+from polyds.solution.extremes import extremes
 from polyds.solution.solution import result_of
 
 ODD = r"=<b>$\oops{$ & 5%"

@@ -12,11 +12,12 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from polyds.common.arrays import Array, dot, length
+from polyds.discrete.integration import EdgeMeasure
 from polyds.discrete.rough.patches import survey_sides
 from polyds.discrete.rough.source import NEGLIGIBLE
 from polyds.discrete.skeleton import Skeleton
 from polyds.elements.polynomials import legendre
-from polyds.elements.quadrature import EXTRA_POINTS, gauss
+from polyds.elements.quadrature import EXTRA_POINTS
 from polyds.mesh.mesh import Mesh
 from polyds.problem.boundary import Neumann, Rule, assign_rules
 from polyds.problem.equation import Equation
@@ -72,9 +73,8 @@ class Conditions:
         self.owners = assign_rules(problem.rules, self.outline)
         flags = [(rule.gives_p, rule.ties_p) for rule in problem.rules]
         self.is_dirichlet, self.is_level = np.array([*flags, (False, False)])[self.owners].T
-        self.z, weights = gauss(points + EXTRA_POINTS // 2 * bool(len(mesh.curves)))
-        self.weights = 2 * length(mesh.side_points(self.corners, self.z)[1]) * weights
-        self.lengths = self.weights.sum(axis=1)
+        ds = EdgeMeasure.on(mesh, self.corners, points + EXTRA_POINTS // 2 * bool(len(mesh.curves)))
+        self.z, self.weights, self.lengths = ds.z, ds.weights, ds.weights.sum(axis=1)
         self.is_nonlinear = any("p" in rule.variables for rule in problem.rules)
         self.alpha, self.beta = np.zeros((2, *self.weights.shape))
         for rule, rows in self._with_outflow():

@@ -6,6 +6,7 @@ from polyds.common.arrays import Array, format_point
 from polyds.common.progress import warn
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.conditions import Conditions
+from polyds.discrete.integration import CellMeasure
 from polyds.discrete.rough.source import Source
 from polyds.discrete.space import Space
 from polyds.errors import ProblemError, SolverError
@@ -26,11 +27,11 @@ def reaction_range(space: Space, equation: Equation) -> Array:
     if not equation.has_reaction:
         return np.zeros((2, space.mesh.cell_count))
 
-    def extremes(batch: CellBatch) -> Array:
-        values = equation.reaction(batch.places(batch.quadrature(space.form_degree)[0]))
+    def extremes(batch: CellBatch, points: Array, _: Array) -> Array:
+        values = equation.reaction(batch.places(points))
         return np.array([values.min(axis=1), values.max(axis=1)])
 
-    return space.per_cell(extremes, "reaction")
+    return CellMeasure(space, space.form_degree).per_cell(extremes, "reaction")
 
 
 def is_floating(mesh: Mesh, equation: Equation, conditions: Conditions, reactions: Array) -> bool:
@@ -102,12 +103,13 @@ class Balance:
             )
 
     def _integrals(self, source: Source, degree: int) -> tuple[float, float]:
-        def integrate(batch: CellBatch) -> Array:
-            points, weights = batch.quadrature(degree)
+        def integrate(batch: CellBatch, points: Array, weights: Array) -> Array:
             values = source(batch, points) * weights
             return np.array([values.sum(axis=1), np.abs(values).sum(axis=1)])
 
-        total, size = self._space.per_cell(integrate, "compatibility").sum(axis=1)
+        total, size = (
+            CellMeasure(self._space, degree).per_cell(integrate, "compatibility").sum(axis=1)
+        )
         return float(total), float(size)
 
     def check_removed_source(self, removed: float) -> None:
@@ -132,8 +134,5 @@ class Balance:
 
 
 def exact_mean(space: Space, equation: Equation) -> float:
-    def integrate(batch: CellBatch) -> Array:
-        points, weights = batch.quadrature(space.accurate_degree)
-        return (equation.exact(batch.places(points)) * weights).sum(axis=1)[None]
-
-    return float(space.per_cell(integrate, "mean").sum() / space.mesh.area)
+    dx = CellMeasure(space, density=equation.exact)
+    return dx.integral(lambda *_: np.ones(1), "mean") / space.mesh.area

@@ -8,6 +8,7 @@ import numpy as np
 
 from polyds.common.arrays import Array, offsets_of
 from polyds.discrete.batches import CellBatch
+from polyds.discrete.integration import CellMeasure
 from polyds.discrete.space import Space
 from polyds.errors import ProblemError
 from polyds.linalg.dense import combine
@@ -151,12 +152,7 @@ class DiscreteFunction:
 
     def integral(self) -> float:
         """∫ p over the domain."""
-
-        def integrate(batch: CellBatch) -> Array:
-            points, weights = batch.quadrature(self.space.accurate_degree)
-            return (self.sample(batch, points).p * weights).sum(axis=1)[None]
-
-        return float(self.space.per_cell(integrate, "integral").sum())
+        return CellMeasure(self.space).integral(lambda *at: self.sample(*at).p, "integral")
 
 
 def _rows_by_cell(sorted_cells: Array) -> tuple[Array, Array, Array]:

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from polyds.common.arrays import SIDES, Array, cross
+from polyds.common.arrays import SIDES, Array
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import State
 from polyds.discrete.function import DiscreteFunction
-from polyds.elements.quadrature import EXTRA_POINTS, gauss
+from polyds.discrete.integration import EdgeMeasure
+from polyds.elements.quadrature import EXTRA_POINTS
 from polyds.errors import ProblemError
 from polyds.problem.boundary import assign_rules, select_edges
 from polyds.problem.problem import Problem
@@ -61,11 +62,10 @@ def through_edges(function: DiscreteFunction, corners: Array) -> Array:
 
 
 def _through_sides(function: DiscreteFunction, corners: Array) -> Array:
-    mesh = function.mesh
-    z, weights = gauss(function.space.order + 3 + EXTRA_POINTS * bool(len(mesh.curves)))
-    points, tangents = mesh.side_points(corners, z)
-    u = function.evaluate(mesh.corner_cells[corners], points.transpose(0, 2, 1), "u")
-    return cross(u.transpose(0, 2, 1), tangents) * weights @ np.column_stack([1 - z, 1 + z])
+    count = function.space.order + 3 + EXTRA_POINTS * bool(len(function.mesh.curves))
+    ds = EdgeMeasure.on(function.mesh, corners, count)
+    u = function.evaluate(ds.places.cells, np.stack([ds.places.x, ds.places.y], axis=1), "u")
+    return (u * ds.normals).sum(axis=1) * ds.weights @ np.column_stack([1 - ds.z, 1 + ds.z]) / 2
 
 
 def cut_edges(problem: Problem, outline: Outline, where: Any, is_open: Array) -> str:

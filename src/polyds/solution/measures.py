@@ -1,6 +1,6 @@
 """Integrals of a discrete function: errors, totals and the mass balance."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from polyds.common.arrays import Array
 from polyds.common.progress import warn
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.function import DiscreteFunction, Sample
-from polyds.discrete.rough.patches import Patches, Survey, survey_cells
+from polyds.discrete.integration import CellMeasure
+from polyds.discrete.rough.patches import Patches, survey_cells
 from polyds.discrete.rough.pieces import Pieces
 from polyds.discrete.rough.source import Source
 from polyds.elements.quadrature import EXTRA_POINTS, gauss
@@ -48,7 +49,7 @@ def squared_errors(function: DiscreteFunction, shift: float) -> dict[str, Array]
             ]
         return np.array([squared_norm(v, weights) for a, b in pairs for v in (a - b, a)])
 
-    table = _against_exact(function, squares)
+    table = integrate(function, squares, _where_exact_is_rough(function))
     names = ("p_l2", "u_l2", "div_l2") if space.is_mixed else ("p_l2", "p_h1")
     return dict(zip(names, table.reshape(len(names), 2, -1), strict=True))
 
@@ -65,31 +66,35 @@ def energy_error(function: DiscreteFunction) -> float:
             energy += squared_norm(s.p - equation.exact(s.at), masses)
         return energy[None]
 
-    return float(np.sqrt(_against_exact(function, squares).sum()))
+    return float(np.sqrt(integrate(function, squares, _where_exact_is_rough(function)).sum()))
 
 
-def _against_exact(
-    function: DiscreteFunction, integrals: Callable[[Sample, Array], Array]
+def integrate(
+    function: DiscreteFunction,
+    integrals: Callable[[Sample, Array], Array],
+    parts: Sequence[Patches | Pieces],
+    degree: int | None = None,
 ) -> Array:
-    """Integrals (k, cells) that involve the exact solution, on a finer rule where it is rough."""
-
-    def integrate(batch: CellBatch) -> Array:
-        points, weights = batch.quadrature(function.space.accurate_degree)
-        return integrals(function.sample(batch, points), weights)
-
-    table = function.space.per_cell(integrate, "errors")
-    if survey := _survey_exact(function):
-        finely = on_patches([function], survey.patches, integrals)
-        replace_by_sums(table, survey.patches.cells, finely)
+    """Integrals (k, cells) of a function's samples; in the cells that `parts` tile, on those."""
+    table = CellMeasure(function.space, degree).per_cell(
+        lambda batch, points, weights: integrals(function.sample(batch, points), weights),
+        "integrals",
+    )
+    # The parts are small, so a rule gains more on them from each degree.
+    extra = ((degree or function.space.accurate_degree) - function.space.accurate_degree) // 3
+    for part in parts:
+        table[:, part.cells] = 0
+    for part in parts:
+        np.add.at(table.T, part.cells, on_patches([function], part, integrals, extra).T)
     return table
 
 
-def _survey_exact(function: DiscreteFunction) -> Survey | None:
+def _where_exact_is_rough(function: DiscreteFunction) -> list[Patches]:
     """The cells in which the exact solution has a layer, a peak or a singularity."""
     equation, mesh = function.equation, function.mesh
     fields = [*equation.fields("exact"), *equation.fields("exact_gradient")]
     if all(field.is_always_smooth for field in fields):
-        return None
+        return []
 
     def enclose(at: Places) -> Enclosure:
         per_area = Enclosure(mesh.extent**-2, mesh.extent**-2)
@@ -101,7 +106,7 @@ def _survey_exact(function: DiscreteFunction) -> Survey | None:
             "exact: it varies too sharply for its errors to be integrated, most near "
             f"{survey.name_place(survey.doubts)}, so they may be wrong"
         )
-    return survey
+    return [survey.patches] if survey else []
 
 
 def on_patches(
@@ -125,24 +130,17 @@ def on_patches(
     return np.concatenate(results, axis=1)[:, np.argsort(np.concatenate(groups))]
 
 
-def replace_by_sums(table: Array, cells: Array, parts: Array) -> None:
-    """In (k, all cells), put the sums of `parts` (k, n) that lie in the `cells` (n,)."""
-    cells, owners = np.unique(cells, return_inverse=True)
-    table[:, cells] = [np.bincount(owners, row) for row in parts]
-
-
 def overview(function: DiscreteFunction) -> dict[str, float]:
     """Integrals of p, and its extremes over the vertices, edge midpoints and quadrature points."""
 
-    def integrate(batch: CellBatch) -> Array:
-        points, weights = batch.quadrature(function.space.accurate_degree)
+    def figures(batch: CellBatch, points: Array, weights: Array) -> Array:
         rim = batch.polygons.edge_points(np.array([-1.0, 0.0]))
         p = function.sample(batch, np.concatenate([points, rim], axis=2)).p
         inside = p[:, : weights.shape[1]]
         integrals = [(inside * weights).sum(axis=1), squared_norm(inside, weights)]
         return np.array([*integrals, p.min(axis=1), p.max(axis=1)])
 
-    integrals, squares, least, greatest = function.space.per_cell(integrate, "integrals")
+    integrals, squares, least, greatest = CellMeasure(function.space).per_cell(figures, "integrals")
     return {
         "p_integral": float(integrals.sum()),
         "p_mean": float(integrals.sum() / function.mesh.area),
@@ -161,8 +159,7 @@ def cell_gains(function: DiscreteFunction, source: Source) -> dict[str, Array]:
     keys = [term.key for term in equation.terms if not term.is_in_flux]
     keys += ["storage"] * (function.rate is not None)
 
-    def integrate(batch: CellBatch) -> Array:
-        points, weights = batch.quadrature(space.form_degree)
+    def on_batch(batch: CellBatch, points: Array, weights: Array) -> Array:
         if not (keys or equation.in_p):
             return np.asarray((source(batch, points) * weights).sum(axis=1)[None])
         s = function.sample(batch, points, weights)
@@ -172,17 +169,23 @@ def cell_gains(function: DiscreteFunction, source: Source) -> dict[str, Array]:
         gains = [source(batch, points, s.at.p), *(-losses[key] for key in keys)]
         return np.array([(gain * weights).sum(axis=1) for gain in gains])
 
-    return dict(zip(["source", *keys], space.per_cell(integrate, "sources"), strict=True))
+    return dict(
+        zip(
+            ["source", *keys],
+            CellMeasure(space, space.form_degree).per_cell(on_batch, "sources"),
+            strict=True,
+        )
+    )
 
 
 def cell_outflows(function: DiscreteFunction) -> Array:
     """∫_∂E u·ν on each cell."""
     space = function.space
 
-    def integrate(batch: CellBatch) -> Array:
+    def on_batch(batch: CellBatch) -> Array:
         polygons = batch.polygons
         z, weights = gauss(space.order + (2 if polygons.bulges is None else 2 * EXTRA_POINTS))
         u = function.sample(batch, polygons.edge_points(z)).u
         return (u * (polygons.edge_normals(z) * weights).reshape(u.shape)).sum(axis=(1, 2))[None]
 
-    return space.per_cell(integrate, "outflows")[0]
+    return space.per_cell(on_batch, "outflows")[0]

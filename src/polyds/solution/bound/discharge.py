@@ -16,7 +16,7 @@ from polyds.solution.bound.conformity import interpolated
 from polyds.solution.bound.quadrature import source_cancels
 from polyds.solution.bound.total import Terms, check_pair, conditions_of
 from polyds.solution.bound.wedges import Wedges, on_sides
-from polyds.solution.measures import energy_norm
+from polyds.solution.measures import energy_norm, integrate
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution, result_of
 
@@ -172,9 +172,14 @@ class _Flow:
         quadrature = terms.cells.quadrature
 
         def integral(sample: Sample, weights: Array) -> Array:
-            return energy_norm(sample.gradient, quadrature.equation.diffusion(sample.at), weights)
+            return energy_norm(sample.gradient, quadrature.equation.diffusion(sample.at), weights)[
+                None
+            ]
 
-        energy, lift = quadrature.energy(extra, integral), 0.0
+        energy, lift = (
+            integrate(quadrature.functions[0], integral, quadrature.parts, degree).sum(),
+            0.0,
+        )
         # Lifts that are zero but for rounding stay within the allowance.
         kept = lifts.norms > 1e-15 * np.sqrt(energy)
         if kept.any():

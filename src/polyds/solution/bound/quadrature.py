@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.discrete.batches import CellBatch
 from polyds.discrete.function import DiscreteFunction, Sample
 from polyds.discrete.rough.patches import (
     MARGIN,
@@ -21,7 +20,7 @@ from polyds.problem.equation import Equation
 from polyds.problem.fields import Places, jump_lines
 from polyds.problem.formulas.enclosure import Enclosure
 from polyds.solution.bound.eigenvalues import Diffusion, Eigenvalues, inner_hulls
-from polyds.solution.measures import on_patches, replace_by_sums, squared_norm
+from polyds.solution.measures import on_patches, squared_norm
 from polyds.solution.result import Result
 
 _CANCELLATION = 1e-11
@@ -139,37 +138,19 @@ class Quadrature:
         mesh, order = self._mesh, max(f.space.potential_order for f in self.functions)
         bounds, table = DiffusionBounds(mesh.cell_count), on_cells[:-2].copy()
         is_whole = np.ones(mesh.cell_count, dtype=bool)
-        owners, values = [np.arange(0)], [table[:, :0]]
         for part in self.parts:
-            is_whole[part.cells] = False
+            is_whole[part.cells], table[:, part.cells] = False, 0
+        for part in self.parts:
             found = on_patches(self.functions, part, with_norms(integrals))
+            np.add.at(table.T, part.cells, found[:-2].T)
             if self._diffusion:
                 diffusion = Diffusion.of(self._diffusion, *part.outlines(), mesh.rounding)
                 bounds.add(part.cells, diffusion, found, order)
                 bounds.is_rough[part.cells] |= self._is_cut[part.cells]
-            cells, sums = _summed(part.cells, found[:-2])
-            owners.append(cells)
-            values.append(sums)
-        replace_by_sums(table, np.concatenate(owners), np.concatenate(values, axis=1))
         for cells, diffusion in self._of_cells:
             bounds.add(cells, diffusion, on_cells[:, cells], order, is_whole[cells])
             bounds.is_rough[cells] |= diffusion.inside.rough > 0
         return table, bounds
-
-    def energy(self, extra_degree: int, integral: Callable[[Sample, Array], Array]) -> float:
-        """Some integral of the ds function over the domain, by a rule of a higher degree."""
-        ds = self.functions[0]
-
-        def integrate(batch: CellBatch) -> Array:
-            points, weights = batch.quadrature(ds.space.accurate_degree + extra_degree)
-            return integral(ds.sample(batch, points), weights)[None]
-
-        (on_cells,), total = ds.space.per_cell(integrate, "energy"), 0.0
-        for part in self.parts:
-            on_cells[part.cells] = 0
-            # The parts are small, so a rule gains more on them from each degree.
-            total += on_patches([ds], part, lambda *a: integral(*a)[None], extra_degree // 3).sum()
-        return float(total + on_cells.sum())
 
 
 class DiffusionBounds:
@@ -213,11 +194,6 @@ def with_norms(integrals: Integrals) -> Integrals:
         return np.vstack([integrals(primal, dual, weights), *norms])
 
     return extended
-
-
-def _summed(cells: Array, table: Array) -> tuple[Array, Array]:
-    cells, owners = np.unique(cells, return_inverse=True)
-    return cells, np.array([np.bincount(owners, row) for row in table])
 
 
 def source_cancels(equation: Equation, at: Places) -> Array:

@@ -8,13 +8,13 @@ import numpy as np
 from polyds.common.arrays import Array, format_point
 from polyds.common.progress import warn
 from polyds.discrete.conditions import outline_of
-from polyds.pipeline.steps.studies.extremes import extremes
 from polyds.pipeline.steps.studies.level import Row, Solved
 from polyds.problem.fields import Places
 from polyds.solution import fluxes, measures
 from polyds.solution.bound.discharge import flux_intervals
 from polyds.solution.bound.total import ErrorBound, error_bound
 from polyds.solution.budget import budget
+from polyds.solution.extremes import extremes
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution, result_of
 

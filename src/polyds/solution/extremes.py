@@ -1,12 +1,12 @@
 """The least and the greatest p on each part of the boundary, and where they are."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.discrete.conditions import outline_of, ruled_corners
-from polyds.pipeline.steps.studies.level import Row
 from polyds.solution.fluxes import edges_by_name
 from polyds.solution.result import Result
 
@@ -14,7 +14,7 @@ from polyds.solution.result import Result
 _CLOSER_EDGES, _CLOSER_POINTS = 4, 401
 
 
-def extremes(result: Result) -> Iterator[Row]:
+def extremes(result: Result) -> Iterator[dict[str, Any]]:
     corners = ruled_corners(result.mesh)
     coarse = _along(result, corners, 4 * result.space.order + 5)[1]
     for name, mask in edges_by_name(result.problem, outline_of(result.mesh)).items():
@@ -23,7 +23,7 @@ def extremes(result: Result) -> Iterator[Row]:
         least, greatest = (np.argsort((sign * coarse[edges]).min(axis=1)) for sign in (1, -1))
         closer = edges[np.union1d(least[:_CLOSER_EDGES], greatest[:_CLOSER_EDGES])]
         points, p = _along(result, corners[closer], _CLOSER_POINTS)
-        row: Row = {"boundary": name}
+        row: dict[str, Any] = {"boundary": name}
         for end, index in (("min", p.argmin()), ("max", p.argmax())):
             x, y = points.reshape(-1, 2)[index].tolist()
             row |= {f"p_{end}": float(p.flat[index]), f"x_at_{end}": x, f"y_at_{end}": y}
