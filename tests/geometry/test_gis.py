@@ -145,14 +145,13 @@ def test_a_drawing_of_lines_arcs_and_circles():
     whole, bolt = 8 + np.pi / 2, np.pi / 4
     domain = read(file)
     assert domain.outline.area == pytest.approx(whole - bolt, rel=1e-5)
-    assert has_note(domain, "chords") and has_note(domain, "paper space")
+    assert has_note(domain, "paper space") and len(domain.conics) == 2
     domain = read({"file": file, "layer": "PLATE"}, regions={"file": file, "attribute": "Layer"})
     assert domain.outline.area == pytest.approx(whole, rel=1e-5)
     areas = {name: region.area for name, region in domain.regions.items()}
     assert areas == pytest.approx({"plate": whole - bolt, "bolt": bolt}, rel=6e-5)
     with pytest.raises(MeshError, match="Choose from: plate, bolt"):
         read({"file": file, "layer": "nut"})
-    assert not has_note(read(inner_lines={"a": draw(line("0", (0, 0), (1, 1)))}), "chords")
 
 
 @pytest.mark.parametrize("crs", ["utm", "EPSG:32632", 32632, "+proj=utm +zone=32 +datum=WGS84"])

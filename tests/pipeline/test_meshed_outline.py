@@ -16,7 +16,6 @@ from polyds.pipeline.steps.meshing import make_mesh
 
 ANGLES = np.linspace(0, 2 * np.pi, 60, endpoint=False)
 SQUARE = {"rectangle": [-2, -2, 2, 2]}
-ARC = "0\nSECTION\n2\nENTITIES\n0\nCIRCLE\n8\n0\n10\n0\n20\n0\n40\n1\n0\nENDSEC\n0\nEOF\n"
 CURVED_FILE = {"generator": "file", "files": str(DATA / "meshes/curved/disc_triangles_2.msh")}
 
 
@@ -29,10 +28,11 @@ APPROXIMATE = {
     "chords": voronoi(circle(0, 0, 1), curved=False),
     "region": voronoi(SQUARE, regions={"disc": circle(0, 0, "r")}, curved=False),
     "corners": CURVED_FILE | {"curved": False},
-    "drawing": voronoi({"file": "arc.dxf"}, simplify=0.05),
+    "drawing": voronoi({"file": str(DATA / "drawings/fit_spline.dxf")}),
     "gap": voronoi({"file": str(DATA / "outlines/sliver_gap.geojson")}),
 }
 EXACT = {
+    "bores": voronoi({"file": str(DATA / "drawings/hatched.dxf")}),
     "circle": voronoi(circle(0, 0, 1)),
     "square": voronoi(SQUARE, simplify="auto", curved=False),
     "file": CURVED_FILE,
@@ -57,7 +57,6 @@ def texts(tmp_path_factory):
             "unbounded": {"problem": "torsion", "methods": {"ds": 1}} | on_chords,
         },
     }
-    (folder / "arc.dxf").write_text(ARC)
     plan = plan_of(folder, json.dumps(config))
     with chdir(folder), pytest.MonkeyPatch.context() as patch:
         # The pictures of the meshes would take most of the time.
@@ -88,7 +87,7 @@ def test_the_summary_and_the_report_name_each_such_mesh_beside_its_proof(texts):
             "unbounded": [],
         }
         assert 0 < float(re.search(r"by up to (0\.\d+)", found["proven"]["simple"])[1]) <= 0.05
-        assert "read as chords of at most 1" in found["proven"]["drawing"]
+        assert "read as chords and arcs, up to" in found["proven"]["drawing"]
 
 
 def distance_in_note(mesh):

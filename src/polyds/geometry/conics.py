@@ -78,6 +78,13 @@ def sample_angles(conic: Conic, quarter: int, others: Iterable[Conic], segments:
     return np.union1d(regular, special)
 
 
+def meeting_angles(conic: Conic, other: Conic | Array) -> Array:
+    """Where another conic or a segment (2, 2) crosses it, touches it, or nearly does."""
+    if isinstance(other, Conic):
+        return np.empty(0) if other == conic else _meeting_conic(conic, other)
+    return _meeting_segments(conic, other[None])
+
+
 def _meeting_segments(conic: Conic, segments: Array) -> Array:
     ends = conic.to_unit(segments)
     start, step = ends[:, 0], ends[:, 1] - ends[:, 0]

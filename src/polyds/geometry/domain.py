@@ -84,13 +84,18 @@ class Domain:
         return outlines | wells | self.lines
 
     @property
+    def straight(self) -> list[shapely.Geometry]:
+        """The outlines and lines, without their curves."""
+        return [*self.reader.straight, *self.reader.sources.arcs.straight(self.lines.values())]
+
+    @property
     def vertices(self) -> Array:
         """Those (n, 2) of all polygons and lines as they were given, without samples of curves."""
-        return shapely.get_coordinates([*self.reader.straight, *self.lines.values()])
+        return shapely.get_coordinates(self.straight)
 
     def resample(self, cell_size: Callable[[Array], Array] | None) -> None:
         """Sample each conic finely beside the cells near it, and wherever anything meets it."""
-        segments = segments_of([*self.reader.straight, *self.lines.values()])
+        segments = segments_of(self.straight)
         for conic in self.conics:
             quarter = LEAST_QUARTER
             if cell_size is not None:
@@ -106,6 +111,7 @@ class Domain:
         reader.named, reader.straight = {}, []
         self._whole = reader.read(self._shape, "domain")
         self.regions = {n: reader.read(s, f"regions.{n}") for n, s in self._regions.items()}
+        self.lines = {name: reader.resampled(line) for name, line in self.lines.items()}
         holes = [reader.polygon_of(well) for well in self.wells.values()]
         self.outline = self._whole - shapely.union_all(holes) if holes else self._whole
 
@@ -137,7 +143,8 @@ class Domain:
             targets = shapely.GeometryCollection([*borders, *others, *np.delete(parts, number)])
             points = shapely.get_coordinates(part)
             for end in (0, -1):
-                points[end] = self._nearest(points[end], targets)
+                if not self.reader.sources.arcs.is_end(points[end]):
+                    points[end] = self._nearest(points[end], targets)
             parts[number] = shapely.LineString(points)
         return shapely.multilinestrings(parts)
 

@@ -26,12 +26,16 @@ class Layer:
         crs: the name of the coordinate system, if the file gives one.
         notes: what the reader had to assume.
         is_plain_geojson: whether it is GeoJSON that names no system, and so is meant as degrees.
+        is_drawing: whether its areas are those that its lines enclose.
+        texts: a drawing's texts, as points.
     """
 
     features: list[Feature]
     crs: str | None = None
     notes: tuple[str, ...] = ()
     is_plain_geojson: bool = False
+    is_drawing: bool = False
+    texts: tuple[Feature, ...] = ()
 
     @property
     def points(self) -> Array:

@@ -4,20 +4,22 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import shapely
 
 from polyds.common.names import check_keys, shorten, suggest
 from polyds.errors import MeshError
-from polyds.geometry.features import Feature, members, parts_of
+from polyds.geometry.drawing.areas import regions_of_drawing
+from polyds.geometry.features import Feature, Layer, members, parts_of
 from polyds.geometry.layers import is_gis_file, is_json, is_path
 from polyds.geometry.mending import join, mend, outline_of
 from polyds.geometry.shapes import ShapeReader
 from polyds.geometry.sources import label_of
 
 _WKT = re.compile(r"(POLYGON|LINESTRING|LINEARRING|COLLECTION)\s*[ZM]*\s*\(", re.IGNORECASE)
-# Features whose only property is "name".
+# Features with the property "name".
 Named = Sequence[Feature]
 
 
@@ -32,15 +34,18 @@ def expand(value: Any, key: str, reader: ShapeReader) -> dict[str, Any]:
         )
     if not _names_a_file(value, key):
         return {str(name): item for name, item in value.items()}
-    valid = ["file", "layer", "attribute", *["radius"] * (key == "wells")]
+    valid = ["file", "layer", "gap", "attribute", *["radius"] * (key == "wells")]
     check_keys(value, valid, key, MeshError)
-    file = {"file": value["file"], "layer": value.get("layer")}
-    features = reader.sources.layer(file, key).features
+    file = {"file": value["file"], "layer": value.get("layer"), "gap": value.get("gap")}
+    layer = reader.sources.layer(file, key)
+    features = _marks(layer, value.get("attribute")) if key == "wells" else layer.features
     notes: list[str] = []
     try:
         named = _named(features, value.get("attribute"), notes)
         if key == "wells":
             entries = _wells(named, _radii(features, value.get("radius")))
+        elif key == "regions" and layer.is_drawing:
+            entries = regions_of_drawing(_groups(named), notes)
         else:
             entries = _regions(named, notes) if key == "regions" else _lines(named, notes)
     except MeshError as error:
@@ -69,6 +74,14 @@ def _is_shape_text(value: Any) -> bool:
     return bool(_WKT.search(value)) or is_json(value.encode(errors="replace"))
 
 
+def _marks(layer: Layer, attribute: Any) -> list[Feature]:
+    """The features that stand for wells. In a drawing, these are its points, or else its texts."""
+    points = [item for item in layer.features if isinstance(item.geometry, shapely.Point)]
+    if layer.texts and (attribute == "Text" or not points):
+        return list(layer.texts)
+    return points if layer.is_drawing and points else layer.features
+
+
 def _values(features: Sequence[Feature], attribute: Any) -> list[Any]:
     """One for each feature that has geometry."""
     known = list(dict.fromkeys(name for feature in features for name in feature.properties))
@@ -93,14 +106,17 @@ def _is_float(value: Any) -> bool:
 
 
 def _named(features: Sequence[Feature], attribute: Any, notes: list[str]) -> Named:
-    present = [feature.geometry for feature in features if members(feature.geometry)]
+    present = [feature for feature in features if members(feature.geometry)]
     if not present:
         raise MeshError("has no feature with geometry")
     if empty := len(features) - len(present):
         notes.append(f"skipped {empty} feature(s) without geometry")
     # Many files keep whole numbers in columns of reals.
     names = [int(v) if _is_float(v) and v.is_integer() else v for v in _values(features, attribute)]
-    return [Feature(g, {"name": str(name)}) for g, name in zip(present, names, strict=True)]
+    return [
+        replace(feature, properties={**feature.properties, "name": str(name)})
+        for feature, name in zip(present, names, strict=True)
+    ]
 
 
 def _groups(features: Named) -> dict[str, list[Feature]]:

@@ -11,6 +11,7 @@ from polyds.common.arrays import Array
 from polyds.common.names import check_keys, shorten, suggest
 from polyds.errors import MeshError
 from polyds.geometry.conics import Conic, regular_angles
+from polyds.geometry.drawing.areas import outline_of_drawing
 from polyds.geometry.features import Layer, parts_of
 from polyds.geometry.layers import is_path
 from polyds.geometry.mending import mend, outline_of
@@ -76,7 +77,7 @@ class ShapeReader:
         geometry = shapely.force_2d(self._geometry(shape, key))
         if not np.isfinite(shapely.get_coordinates(geometry)).all():
             raise MeshError(f"{key}: has a NaN or infinite coordinate")
-        parts = parts_of([geometry], 2)
+        parts = parts_of([self.resampled(geometry)], 2)
         if len(parts) == 0:
             raise MeshError(f"{key}: has no area; it is {shorten(geometry.wkt)}")
         for part in parts:
@@ -86,7 +87,7 @@ class ShapeReader:
         if key == "domain":
             self.sources.check_domain(self._points[-1])
         if not (isinstance(shape, Mapping) and shape.keys() & {*_CURVE_KEYS, *_OPERATIONS}):
-            self.straight += list(shapely.boundary(parts))
+            self.straight += self.sources.arcs.straight(shapely.boundary(parts))
         return parts[0] if len(parts) == 1 else shapely.union_all(parts)
 
     def read_lines(self, line: Any, key: str) -> shapely.MultiLineString:
@@ -107,10 +108,15 @@ class ShapeReader:
         if not (shapely.length(parts) > 0).any():
             raise MeshError(f"{key}: has no length; a line needs 2 or more distinct vertices")
         lines = [shapely.LineString(part.coords) for part in parts if part.length > 0]
-        return shapely.multilinestrings(lines)
+        return self.resampled(shapely.multilinestrings(lines))
+
+    def resampled(self, shape: shapely.Geometry) -> shapely.Geometry:
+        """With the arcs that it has from drawings sampled at `angles`."""
+        return self.sources.arcs.resampled(shape, self.angles)
 
     def polygon_of(self, conic: Conic) -> shapely.Polygon:
-        return shapely.Polygon(conic.points(self.angles.setdefault(conic, regular_angles())))
+        angles = self.angles.setdefault(conic, regular_angles())
+        return shapely.Polygon(conic.points(self.sources.arcs.fitted(conic, angles)))
 
     def _geometry(self, shape: Any, key: str) -> shapely.Geometry:
         if isinstance(shape, shapely.Geometry):
@@ -158,16 +164,22 @@ class ShapeReader:
             raise MeshError(f"{key}.{valid[1]}: expected {form}, not {options[valid[1]]}")
         tilt = np.radians(finite_numbers(options.get("angle", 0), (), f"{key}.angle", "degrees"))
         (x, y), (a, b) = center.tolist(), radii.tolist()
-        return self.polygon_of(Conic((x, y), (a, b), float(tilt) if a != b else 0.0))
+        conic = Conic((x, y), (a, b), float(tilt) if a != b else 0.0)
+        return self.polygon_of(self.sources.arcs.whole(conic))
 
     def _outline(self, layer: Layer, key: str, source: str) -> shapely.Geometry:
         """The mended union of what a file or a text holds; notes start with `source`."""
+        notes: list[str] = []
         try:
-            features, mended = mend(layer.features)
-            outline, remarks = outline_of(features)
+            if layer.is_drawing:
+                outline = outline_of_drawing(layer.features, notes)
+            else:
+                features, mended = mend(layer.features)
+                outline, remarks = outline_of(features)
+                notes = [*mended, *remarks]
         except MeshError as error:
             raise MeshError(f"{key}: {error}") from None
-        self.sources.note(source, [*mended, *remarks])
+        self.sources.note(source, notes)
         return outline
 
 

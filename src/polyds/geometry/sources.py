@@ -2,15 +2,17 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.gis_extra import library, target_system
-from polyds.common.names import check_keys
+from polyds.common.names import check_keys, shorten
 from polyds.errors import MeshError
 from polyds.geometry.degrees import are_degrees
+from polyds.geometry.drawing.arcs import Arcs
 from polyds.geometry.features import Layer
 from polyds.geometry.layers import files_of, is_json, layer_of_text, read_layer
 from polyds.geometry.projection import (
@@ -30,26 +32,28 @@ class Sources:
         crs: the system to project to. `utm` becomes the zone of the first source that has one.
         files: the files read so far.
         notes: what was mended in them, or left out; each note once.
+        arcs: those of the drawings among them.
     """
 
     def __init__(self, crs: Any = None) -> None:
         self.crs = None if crs is None else _checked(crs)
         self.files: list[str] = []
         self.notes: list[str] = []
-        self._layers: dict[tuple[str, str | None], Layer] = {}
+        self.arcs = Arcs()
+        self._layers: dict[tuple[str, str | None, float | None], Layer] = {}
         self._texts: dict[bytes, Layer] = {}
         # The sources that may be maps, by their names in messages.
         self._maps: dict[str, Layer] = {}
 
     def layer(self, file: Any, key: str) -> Layer:
-        """The features of a path, or of `{file: path, layer: name}`."""
+        """The features of a path, or of `{file: path, layer: name, gap: distance}`."""
         options = file if isinstance(file, Mapping) else {"file": file}
-        check_keys(options, ["file", "layer"], key, MeshError)
+        check_keys(options, ["file", "layer", "gap"], key, MeshError)
         path, name = str(options["file"]), options.get("layer")
-        source = (path, None if name is None else str(name))
+        source = (path, None if name is None else str(name), _gap(options.get("gap"), key))
         if source not in self._layers:
             try:
-                layer = read_layer(*source, self.crs)
+                layer = read_layer(*source, self.crs, self.arcs)
                 self._admit(layer, label_of(file))
             except MeshError as error:
                 raise MeshError(f"{key}: {error}") from None
@@ -120,6 +124,16 @@ def label_of(file: Any) -> str:
     if not isinstance(file, Mapping):
         return str(file)
     return str(file["file"]) + ("" if file.get("layer") is None else f", layer {file['layer']}")
+
+
+def _gap(value: Any, key: str) -> float | None:
+    if value is None:
+        return None
+    # YAML leaves a number such as 1e-2 as text.
+    with suppress(TypeError, ValueError):
+        if 0 <= float(value) < np.inf and not isinstance(value, bool):
+            return float(value)
+    raise MeshError(f"{key}.gap: expected a distance of 0 or more, not {shorten(value)}")
 
 
 def _system(layer: Layer) -> str | None:

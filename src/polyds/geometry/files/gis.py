@@ -1,4 +1,4 @@
-"""Shapefiles, GeoPackages and DXF drawings as features, through pyogrio."""
+"""Shapefiles and GeoPackages as features, through pyogrio."""
 
 import shutil
 import warnings
@@ -13,13 +13,11 @@ from polyds.common.gis_extra import library
 from polyds.common.names import suggest
 from polyds.errors import MeshError
 from polyds.geometry.features import Feature, Layer
-from polyds.geometry.files.dxf import drawing_layer
 
 # Each format's name, and what its files have near their start. GDAL opens any format that it knows.
 FORMATS = {
     ".shp": ("a shapefile", b"\x00\x00\x27\x0a"),
     ".gpkg": ("a GeoPackage", b"SQLite format 3"),
-    ".dxf": ("a DXF drawing", b"SECTION"),
 }
 _SIDE_FILES = (".shx", ".dbf", ".prj", ".cpg")
 _ARC_DEGREES = 1
@@ -47,9 +45,7 @@ def read_gis(path: Path, layer: str | None) -> Layer:
         except (*failures, pyogrio.errors.CRSError, shapely.errors.ShapelyError) as error:
             reason = str(error).replace(str(copy), path.name)
             raise MeshError(f"cannot be read as {FORMATS[suffix][0]}: {reason}") from None
-    if suffix == ".dxf":
-        found, coarse = drawing_layer(found, layer), drawing_layer(coarse, layer)
-    elif suffix == ".shp" and layer not in (None, path.stem):
+    if suffix == ".shp" and layer not in (None, path.stem):
         raise MeshError(f"has no layer '{layer}'; a shapefile has only one, so leave out `layer`")
     remarks = [str(item.message) for item in caught if item.category is RuntimeWarning]
     notes = [f"GDAL says: {text.replace(str(copy), path.name)}" for text in dict.fromkeys(remarks)]

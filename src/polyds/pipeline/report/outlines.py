@@ -17,6 +17,7 @@ _CHANGES = re.compile(
             r"dropped the curves of",
             r"two cells give different curves",
             r"dropped lines that are no cell's edge",
+            r"joined ends that nearly meet",
             r"closed gaps and overlaps",
             r"hole\(s\) of rounding size",
             r"polygon\(s\) with tiny loops",

@@ -24,7 +24,7 @@ def chord_notes(mesh: Mesh, keys: Mapping[str, Any]) -> tuple[str, ...]:
     if not domain.conics:
         return ()
     points = _border_points(mesh)
-    straight = segments_of([*domain.reader.straight, *domain.lines.values()])
+    straight = segments_of(domain.straight)
     distances = np.full(len(points), np.inf)
     if len(straight):
         tree = shapely.STRtree(shapely.linestrings(straight))
