@@ -73,7 +73,7 @@ def test_region_names(file, names):
         ("two_squares.41.msh", {"region": [1, 0]}, {"sand": [1], "clay": [0]}),
         ("two_squares.41.msh", {"region": [0.0, 7.0]}, {"sand": [0], "clay": [], "7": [1]}),
         ("two_squares.41.msh", {"region": ["a", "b"]}, {"a": [0], "b": [1]}),
-        ("two_squares.22.msh", {"region": [1, 2]}, {"sand": [], "clay": [0, 1], "9": [1]}),
+        ("two_squares.22.msh", {"region": [1, 1]}, {"sand": [], "clay": [0, 1], "9": [1]}),
         ("two_squares.off", {"region": [3, 3]}, {"3": [0, 1]}),
         ("meshes/cases/material_ids.vtu", {"MaterialIDs": [4, 0]}, {"4": [0], "0": [1]}),
         ("meshes/cases/material_ids.vtu", {"region": [1, 1]}, {"0": [], "1": [0, 1]}),

@@ -27,7 +27,9 @@ def draft(points, cells, middles=None, **names):
 
 def walled():
     lips = {"wall": np.array([[1, 2], [7, 4]])}
-    return draft(TWO_SQUARES, [[0, 1, 2, 3], [4, 5, 6, 7]], boundaries=lips, features=("wall",))
+    return draft(
+        TWO_SQUARES, [[0, 1, 2, 3], [4, 5, 6, 7]], boundaries=lips, features={"wall": "barrier"}
+    )
 
 
 def test_reversing_and_welding_keep_a_curve_once():
@@ -71,21 +73,21 @@ def test_a_barrier_that_cuts_the_mesh_in_two_stays_open_in_files(tmp_path):
     polyds.write_mesh(tmp_path / "wall.vtu", mesh)
     stored.save_mesh(tmp_path / "wall.npz", mesh, {})
     for found in [mesh, *map(polyds.read_mesh, tmp_path.glob("wall.*"))]:
-        assert found.features == ("wall",)
+        assert found.features == {"wall": "barrier"}
         assert found.boundary_length == pytest.approx(8)
         assert len(found.boundaries["wall"]) == 2
-    assert repair(replace(walled(), features=())).boundary_length == pytest.approx(6)
+    assert repair(replace(walled(), features={})).boundary_length == pytest.approx(6)
 
 
 def test_every_outer_edge_may_be_in_a_feature():
     rim = {"rim": np.array([[0, 1], [1, 2], [2, 3], [3, 0]])}
-    mesh = repair(draft(SQUARE, [range(4)], boundaries=rim, features=("rim",)))
+    mesh = repair(draft(SQUARE, [range(4)], boundaries=rim, features={"rim": "well"}))
     assert mesh.notes == ()
 
 
 def test_reflection_keeps_a_barrier():
     mesh = polyds.reflect_mesh(repair(walled()), "top")
-    assert mesh.features == ("wall",)
+    assert mesh.features == {"wall": "barrier"}
     assert len(mesh.boundaries["wall"]) == 4
     assert mesh.boundary_length == pytest.approx(12)
 

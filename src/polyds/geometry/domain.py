@@ -41,6 +41,7 @@ class Domain:
         outline: the area, without the wells.
         regions, wells: shapes and conics by name.
         lines: the inner lines and the barriers by name; `barriers` has the names of the latter.
+        kinds: "well", "line" or "barrier", by name.
         named: the lines of everything that a rule can name.
     """
 
@@ -54,6 +55,8 @@ class Domain:
         self._regions = given["regions"]
         self.wells = {name: _well(well, f"wells.{name}") for name, well in given["wells"].items()}
         self.barriers = list(given["barriers"])
+        words = {"wells": "well", "inner_lines": "line", "barriers": "barrier"}
+        self.kinds = {name: word for key, word in words.items() for name in given[key]}
         self.lines: dict[str, shapely.Geometry] = {}
         self._read_areas()
         self._check_wells()

@@ -14,7 +14,7 @@ import numpy as np
 from polyds.common.files import PathLike, atomic, read_bytes
 from polyds.errors import MeshError, PolydsError, ProblemError
 from polyds.mesh.curves import Curves
-from polyds.mesh.draft import Draft
+from polyds.mesh.draft import Draft, stored_features
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.polygons import Polygons
 from polyds.version import __version__
@@ -124,7 +124,7 @@ def _draft(content: Mapping[str, Any]) -> Draft:
         data,
         notes=(*mesh["notes"],),
         curves=Curves(**mesh.get("curves", {})),
-        features=tuple(mesh.get("features", ())),
+        features=stored_features(mesh.get("features", ())),
     )
 
 

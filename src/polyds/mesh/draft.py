@@ -23,15 +23,20 @@ def free_name(name: str, taken: Container[str]) -> str:
     return candidate
 
 
+def stored_features(stored: Mapping[str, str] | Sequence[str]) -> dict[str, str | None]:
+    """Format 2 has their names only."""
+    return dict(stored) if isinstance(stored, Mapping) else dict.fromkeys(stored)
+
+
 @dataclass(frozen=True)
 class Draft:
     """What readers and generators produce, and what the repair steps pass on.
 
     `regions`, `cell_data` and `lines` (in the file) refer to the original cells, and `parents` says
     which of those each polygon comes from. `boundaries` and `curves` hold vertex pairs of the
-    current points. `features` names the boundaries that are wells, inner lines or barriers. A
-    reader counts the `higher_order_cells` whose sides it followed, and their `inner_nodes`, which
-    are no vertices.
+    current points. `features` says which boundaries are a "well", a "line" or a "barrier", or has
+    None where a file does not tell. A reader counts the `higher_order_cells` whose sides it
+    followed, and their `inner_nodes`, which are no vertices.
     """
 
     polygons: Polygons
@@ -42,7 +47,7 @@ class Draft:
     lines: Array | None = None
     notes: tuple[str, ...] = ()
     curves: Curves = field(default_factory=Curves)
-    features: tuple[str, ...] = ()
+    features: Mapping[str, str | None] = field(default_factory=dict)
     higher_order_cells: int = 0
     inner_nodes: int = 0
 

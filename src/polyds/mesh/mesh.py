@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polyds.common.arrays import Array, are_whole
+from polyds.common.arrays import Array, are_whole, cross, length
 from polyds.common.names import shorten
 from polyds.errors import MeshError
 from polyds.mesh import validation
@@ -20,6 +20,9 @@ from polyds.mesh.regularity import sigma_of
 
 if TYPE_CHECKING:
     import pyvista
+
+# As a share of its perimeter squared: a well's area is near 1/4π, and a slit's is rounding.
+_LEAST_WELL_AREA = 1e-4
 
 
 class Cells(Sequence[Array]):
@@ -67,7 +70,7 @@ class Mesh(CurvedPolygons):
         draft = Draft.of(parse_polygons(points, cells), data)
         polygons = draft.polygons
         super().__init__(polygons, Curves())
-        self.features: tuple[str, ...] = ()
+        self.features: dict[str, str] = {}
         validation.check_mesh(self)
         self.regions = {
             str(name): parse_cells(members, self.cell_count, f"region '{name}'")
@@ -86,7 +89,6 @@ class Mesh(CurvedPolygons):
         """A mesh from a draft that the caller has validated, keeping its computed geometry."""
         mesh = cls.__new__(cls)
         CurvedPolygons.__init__(mesh, draft.polygons, draft.curves)
-        mesh.features = draft.features
         mesh.regions = {
             name: np.flatnonzero(np.isin(draft.parents, members))
             for name, members in draft.regions.items()
@@ -95,6 +97,9 @@ class Mesh(CurvedPolygons):
             name: pairs[mesh.find_edges(pairs) >= 0] for name, pairs in draft.boundaries.items()
         }
         mesh.cell_data = {name: values[draft.parents] for name, values in draft.cell_data.items()}
+        mesh.features = {
+            name: kind or _kind_by_shape(mesh, name) for name, kind in draft.features.items()
+        }
         # An edge that was collapsed has one vertex left, and is noted already.
         strays = [
             name
@@ -122,9 +127,9 @@ class Mesh(CurvedPolygons):
         return CellLocator(self)
 
     def region_numbers(self) -> dict[str, Array]:
-        """{"region": the position in `regions` for each cell, or −1}; empty without regions."""
+        """{"region": the number of each cell's first region, or −1}; empty without regions."""
         numbers = np.full(self.cell_count, -1)
-        for number, members in enumerate(self.regions.values()):
+        for number, members in reversed(list(enumerate(self.regions.values()))):
             numbers[members] = number
         return {"region": numbers} if self.regions else {}
 
@@ -144,6 +149,16 @@ class Mesh(CurvedPolygons):
 
     def __repr__(self) -> str:
         return f"<Mesh: {self.cell_count} cells, {len(self.points)} points>"
+
+
+def _kind_by_shape(mesh: Mesh, name: str) -> str:
+    """Wells and barriers are closed loops with cells on one side, and only a well has an area."""
+    first, second = mesh.edge_corners[np.unique(mesh.find_edges(mesh.boundaries[name]))].T
+    start, end = mesh.points[mesh.side_pairs(first).T] - mesh.bounds[0]
+    if not len(first) or (first != second).any() or {*map(tuple, start)} != {*map(tuple, end)}:
+        return "line"
+    area, perimeter = abs(cross(start, end).sum()) / 2, length(end - start).sum()
+    return "well" if area > _LEAST_WELL_AREA * perimeter**2 else "barrier"
 
 
 def derived_names(mesh: Mesh) -> dict[str, str]:

@@ -45,15 +45,9 @@ def _through_edges(result: Result) -> Iterator[Item]:
     for name in dict.fromkeys(rule.name for rule in rules):
         own = np.isin(owners, [number for number, rule in enumerate(rules) if rule.name == name])
         is_all = own.all()
-        for feature in mesh.features:
+        for feature, kind in mesh.features.items():
             if (part := own & outline.named[feature]).any():
-                # A well's edges close on themselves, each with a cell on one side only.
-                pairs = mesh.boundaries[feature]
-                is_well = (
-                    mesh.find_edges(mesh.curves.pairs)[:, None] == mesh.find_edges(pairs[:1])
-                ).any()
-                is_inner = np.ptp(mesh.edge_corners[mesh.find_edges(pairs)], axis=1).any()
-                yield Item.of("well" if is_well and not is_inner else "line", feature, gains[part])
+                yield Item.of("well" if kind == "well" else "line", feature, gains[part])
                 own &= ~part
         if own.any():
             yield Item.of(
@@ -71,10 +65,8 @@ def _within_cells(result: Result) -> Iterator[Item]:
         yield Item.of("point source", point.name, np.array([rate]))
     if all(field.constant == 0 for field in equation.source_fields):
         del gains["source"]
-    # A cell in two regions counts in the first.
-    regions = np.full(mesh.cell_count, len(mesh.regions))
-    for number, cells in reversed(list(enumerate(mesh.regions.values()))):
-        regions[cells] = number
+    regions = mesh.region_numbers().get("region", np.full(mesh.cell_count, -1))
+    regions[regions < 0] = len(mesh.regions)
     names = [*mesh.regions, "the rest" if mesh.regions else "all"]
     for kind, own in gains.items():
         for number in np.unique(regions):

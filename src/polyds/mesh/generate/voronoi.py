@@ -91,9 +91,7 @@ def generate(domain: Domain, options: Options) -> Mesh:
     for warning in domain.reader.warnings:
         warn(warning)
     notes = [*domain.reader.warnings, *notes]
-    return Mesh._from_checked(
-        replace(draft, notes=tuple(notes), features=(*domain.wells, *domain.lines))
-    )
+    return Mesh._from_checked(replace(draft, notes=tuple(notes), features=domain.kinds))
 
 
 def _simplify(layout: Layout, grading: Grading, frame: Frame, options: Options) -> list[str]:

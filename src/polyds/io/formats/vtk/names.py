@@ -10,7 +10,7 @@ import numpy as np
 
 from polyds.common.arrays import Array, are_whole
 from polyds.io.formats.elements import LABEL_ARRAYS, groups_of
-from polyds.mesh.draft import Draft, free_name
+from polyds.mesh.draft import Draft, free_name, stored_features
 from polyds.mesh.mesh import Mesh, derived_names
 from polyds.mesh.polygons import Polygons
 
@@ -35,6 +35,7 @@ def names_of(mesh: Mesh) -> dict[str, Any]:
         "features": mesh.features,
         "regions": {name: cells.tolist() for name, cells in mesh.regions.items()},
         "boundaries": {name: pairs.tolist() for name, pairs in mesh.boundaries.items()},
+        "first_region_wins": True,
         "has_own_region_data": "region" in mesh.cell_data,
         "derived": derived_names(mesh),
         "labelled": [
@@ -87,18 +88,19 @@ def with_names(draft: Draft, record: Mapping[str, Any]) -> Draft:
             record.get("curves", 0),
             "the {} curved edge(s) became straight ones between their points",
         )
-        regions = labelled if numbers is None else _renumbered({}, names, numbers)
+        regions = labelled if numbers is None else _renumbered({}, names, numbers, record)
         lost = [name for name in names if name not in regions]
         return replace(draft, regions=regions).note_names(lost, "no cell is left in the regions")
     written = {name: np.array(cells, int) for name, cells in record["regions"].items()}
-    regions = written if numbers is None else _renumbered(written, names, numbers)
+    regions = written if numbers is None else _renumbered(written, names, numbers, record)
     was_replaced = numbers is None and derived.get("region") == "region" and "region" in data
     if labelled and (was_replaced or not written):
         regions = labelled
     elif labelled and (old := record.get("labelled")) and not _same(labelled, written, old):
         regions = {name: cells for name, cells in regions.items() if name not in old} | labelled
     edges = {name: np.array(p, int).reshape(-1, 2) for name, p in record["boundaries"].items()}
-    features = tuple(name for name in record.get("features", ()) if name in edges)
+    kinds = stored_features(record.get("features", ()))
+    features = {name: kind for name, kind in kinds.items() if name in edges}
     draft = replace(draft, regions=regions, boundaries=draft.boundaries | edges, features=features)
     return draft.note(not _same(regions, written, names), "took the regions from the edited array")
 
@@ -107,10 +109,14 @@ def _same(regions: Mapping[str, Array], written: Mapping[str, Array], names: lis
     return set(regions) == set(names) and all(np.array_equal(regions[n], written[n]) for n in names)
 
 
-def _renumbered(written: dict[str, Array], names: list[str], numbers: Array) -> dict[str, Array]:
+def _renumbered(
+    written: dict[str, Array], names: list[str], numbers: Array, record: Mapping[str, Any]
+) -> dict[str, Array]:
     """Move each cell whose number is not as written; the others stay in all their regions."""
     before = np.full(len(numbers), -1)
-    for number, cells in enumerate(written.values()):
+    # Up to release 0.2.0, a cell in two regions had the number of the last.
+    step = -1 if record.get("first_region_wins") else 1
+    for number, cells in list(enumerate(written.values()))[::step]:
         before[cells] = number
     moved = numbers != before
     regions = {name: cells[~moved[cells]] for name, cells in written.items()}
