@@ -77,3 +77,31 @@ def test_an_id_is_no_coordinate(tmp_path, text, message):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(ValueError, match=message):
         seed_points(tmp_path / "t.csv")
+
+
+def test_a_hash_in_a_name_is_no_comment():
+    seeds = seed_points(DATA / "tables" / "seeds_hash.csv")
+    assert seeds.tolist() == [[10, 20], [15, 70], [50, 30], [70, 90], [90, 10]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Well #,x,y\nWell 2 #1,1,2\nWell # 2,3,4\n",
+        'name,x,y\n"#1",1,2\n#left out,5,6\n"a, #2",3,4\n',
+        "kind;id;x;y\nwell;#1;1;2\nwell;#2;3;4\n",
+        "name x y\nW#1 1 2\nW 3 4 # moved, 5 m\n",
+        "1,2 #first, 1 of 2\n3,4, # second, 2 of 2\n",
+    ],
+)
+def test_names_and_comments_with_a_hash(tmp_path, text):
+    (tmp_path / "t.csv").write_text(text)
+    assert seed_points(tmp_path / "t.csv").tolist() == [[1, 2], [3, 4]]
+
+
+def test_a_first_row_that_cannot_be_read_is_no_title(tmp_path):
+    with pytest.raises(ValueError, match=r"line 2: '1,200.5' groups thousands"):
+        read_table(DATA / "tables" / "seeds_first_row_grouped.csv", ValueError, points=True)
+    (tmp_path / "t.csv").write_text("name,x,y\nA,12 m,13 m\nB,1,2\n")
+    with pytest.raises(ValueError, match="line 2, column 2"):
+        read_table(tmp_path / "t.csv", ValueError, points=True)

@@ -16,7 +16,8 @@ from polyds.common.names import shorten
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 _COMMA_OR_GROUP = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 # A spreadsheet writes its errors as #N/A or #DIV/0!, which must not hide the rest of the row.
-_COMMENT = re.compile(r"#(?!N/A\b|NAME\?|[A-ZÄÖÜ/0]+!).*")
+_HASH = re.compile(r"#(?!N/A\b|NAME\?|[A-ZÄÖÜ/0]+!)")
+_NUMBER_START = r"[-+]?\.?\d"
 _MISSING = re.compile(r"#.*|n/?a|null|none|nodata", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?\d{1,3}((\.\d{3})+,|(,\d{3})+\.)\d*")
 LABEL_NAME = re.compile(r"#|rows?|id|fid|index|idx|no\.?|nr\.?|layer|label|name|unnamed: 0")
@@ -55,7 +56,7 @@ class Table:
     Attributes:
         header: a lower-case name for each column, or nothing.
         rows: the line number and the fields of each row.
-        empty_places: rows amid the table, and a last column, that have separators but no values.
+        empty_places: rows, and a first or last column, that have separators but no values.
     """
 
     header: list[str]
@@ -127,8 +128,10 @@ def split_table(text: str) -> Table:
     comma is not the separator, it is a decimal mark.
     """
     rows, lines = _split(text), text.split("\n")
-    headings = []
-    while rows and _is_heading(rows[0][1], len(rows[-1][1])):
+    headings: list[list[str]] = []
+    start = 0
+    while rows and _is_heading(rows[0][1], len(rows[-1][1]), headings):
+        start = rows[0][0]
         headings.append([name.lower() for name in rows.pop(0)[1]])
     if not rows:
         raise ValueError("holds no numbers")
@@ -146,9 +149,11 @@ def split_table(text: str) -> Table:
         header = names if len(names) == width and _axes(names) else []
     empty = [
         f"line {number + 1}"
-        for number in range(rows[0][0], rows[-1][0])
+        for number in range(start, len(lines))
         if re.fullmatch(r'[ "]*[,;|][ ,;|"]*', lines[number])
     ]
+    if all(re.match(r'[ "]*[,;]', lines[number - 1]) for number, _ in rows):
+        empty.append("the first column")
     if all(re.search(r'[,;][ "]*$', lines[number - 1]) for number, _ in rows):
         empty.append("the last column")
         if len(header) > width:
@@ -182,8 +187,13 @@ def _axes(header: list[str]) -> list[int]:
     return columns if len(set(columns)) == 2 else []
 
 
-def _is_heading(fields: list[str], width: int) -> bool:
+def _is_heading(fields: list[str], width: int, above: list[list[str]]) -> bool:
     """A row of words, or a title; a row of numbers with a typo in it is neither."""
+    coordinates = [fields[k] for names in above for k in _axes(names) if k < len(fields)]
+    if any(re.match(_NUMBER_START, field) for field in coordinates):
+        return False
+    if len(fields) == width and any(map(_GROUPED.fullmatch, fields)):
+        return False
     words = [
         field for field in fields if field_value(field) is None and re.search(r"[^\W\d]", field)
     ]
@@ -194,8 +204,30 @@ def _is_heading(fields: list[str], width: int) -> bool:
     return all(field_value(field) is None for field in fields) and not fields[0][:1].isdigit()
 
 
+def _without_comment(line: str) -> str:
+    for mark in _HASH.finditer(line):
+        if not _is_in_a_name(line[: mark.start()], line[mark.end() :]):
+            return line[: mark.start()]
+    return line
+
+
+def _is_in_a_name(before: str, after: str) -> bool:
+    """Whether a # between these is part of a field that others follow, as in `Well #1,10,20`."""
+    if not before.strip():
+        return False
+    words = re.split(r"[,;|\t]", before)[-1].replace('"', " ").split()
+    are_text = [field_value(word) is None for word in words]
+    ends_in_text = bool(words) and are_text[-1]
+    if ends_in_text and re.match(r'"?[,;|\t]', after):
+        return True
+    separator = r"[,;|\s]" if ends_in_text and after[:1].strip() else r"[,;|\t]"
+    if not re.search(rf'{separator}\s*"?{_NUMBER_START}', after):
+        return False
+    return ends_in_text if after[0].isspace() else any(are_text) or not words
+
+
 def _split(text: str) -> list[Row]:
-    numbered = [(n, _COMMENT.sub("", line)) for n, line in enumerate(text.split("\n"), start=1)]
+    numbered = [(n, _without_comment(line)) for n, line in enumerate(text.split("\n"), start=1)]
     lines = [(n, line.rstrip()) for n, line in numbered if line.strip(' \t,;|"')]
     if not lines:
         return []
