@@ -163,3 +163,76 @@ def test_vectors_and_tensors_turn_with_the_plane():
         "k": [1, 3, 2, 6, 5, 4],
         "full": [0, 2, 1, 6, 8, 7, 3, 5, 4],
     }
+
+
+def edited(tmp_path, name, old, new):
+    text = (CASES / name).read_text()
+    assert old in text
+    (tmp_path / name).write_text(text.replace(old, new))
+    return polyds.read_mesh(tmp_path / name)
+
+
+def test_abaqus_sets_of_the_part_and_of_the_assembly_stay_apart(tmp_path):
+    mesh = polyds.read_mesh(CASES / "scopes.inp")
+    assert areas(mesh) == {"Set-1": 4, "Set-2": 4, "Assembly.Set-1": 2}
+    assert edges(mesh) == {"Assembly.Set-1": [[0, 0.5], [0, 1.5]]}
+    more = (
+        "*Elset, elset=own\nset-1\n*Elset, elset=dotted\nPart-1-1.Set-1\n"
+        "*Elset, elset=in, instance=Part-1-1\nSet-1\n*Surface, name=left\nSet-1, S4\n*End Assembly"
+    )
+    mesh = edited(tmp_path, "scopes.inp", "*End Assembly", more)
+    assert [areas(mesh)[name] for name in ("own", "dotted", "in")] == [2, 4, 4]
+    assert edges(mesh)["left"] == [[0, 0.5], [0, 1.5]]
+
+
+def test_a_blank_abaqus_coordinate_is_zero():
+    mesh = polyds.read_mesh(CASES / "blank_field.inp")
+    assert mesh.areas.sum() == 3 and "took 1 blank coordinate(s) as 0" in mesh.notes
+
+
+def test_an_abaqus_node_set_may_share_the_name_of_an_element_set():
+    rules = [{"where": "Hot", "dirichlet": 1}, {"where": "Cold", "dirichlet": 0}]
+    mesh = polyds.read_mesh(CASES / "edge_set.inp")
+    solution = polyds.solve(mesh, polyds.Problem(boundary=rules))
+    assert solution.boundary_flux("Cold") == pytest.approx(0.5)
+
+
+def test_abaqus_keyword_lines_go_on_after_a_comma(tmp_path):
+    assert areas(polyds.read_mesh(CASES / "continued.inp")) == {"plate": 8}
+    assert edited(tmp_path, "continued.inp", " elset=plate\n", "").areas.sum() == 8
+
+
+def test_an_abaqus_node_set_from_an_element_set():
+    found = edges(polyds.read_mesh(CASES / "nset_of_elset.inp"))
+    assert found == {"B": [[0, 0.5], [0, 1.5], [0.5, 0], [0.5, 2]]}
+
+
+def test_xdmf_with_grids_of_labels_and_of_times(tmp_path):
+    mesh = polyds.read_mesh(CASES / "two_grids.xdmf")
+    assert mesh.areas.sum() == 2 and edges(mesh) == {"7": [[0, 0.5]]}
+    item = '<DataItem Dimensions="{}" NumberType="Int" Format="XML">{}</DataItem>'.format
+    include = """<xi:include xpointer="xpointer(/Xdmf/Domain/Grid[@Name='mesh']/{})"/>""".format
+    tags = (
+        f'<Grid Name="tags">{include("Geometry")}<Topology TopologyType="Triangle">'
+        f'{item("2 3", "3 0 2 0 1 2")}</Topology><Attribute Name="tags" Center="Cell">'
+        f"{item('2 1', '5 6')}</Attribute></Grid>"
+    )
+    times = "".join(
+        f'<Grid>{include("*[self::Topology or self::Geometry]")}<Time Value="{t}"/>'
+        f'<Attribute Name="k" Center="Cell">{item("2", f"{t} 9")}</Attribute></Grid>'
+        for t in (1, 2)
+    )
+    series = f'<Grid Name="k" GridType="Collection" CollectionType="Temporal">{times}</Grid>'
+    mesh = edited(tmp_path, "two_grids.xdmf", "</Domain>", f"{tags}{series}</Domain>")
+    assert {name: cells.tolist() for name, cells in mesh.regions.items()} == {"5": [1], "6": [0]}
+    assert mesh.cell_data["k"].tolist() == [1, 9] and "first time" in str(mesh.notes)
+    own = f'<Geometry GeometryType="XY">{item("4 2", "5 0 6 0 6 1 5 1")}</Geometry>'
+    with pytest.raises(polyds.MeshError, match=r"several grids .*'mesh' and 'facets'"):
+        edited(tmp_path, "two_grids.xdmf", "<xi:include ", f"{own}<xi:include ")
+
+
+@pytest.mark.parametrize("mark", ["\\", " \\"])
+def test_an_obj_line_goes_on_after_a_backslash(tmp_path, mark):
+    text = f"v 0 0 0\nv 2{mark}\n0 0\nv 2 1 0\nv 0 1 0\nf 1 2{mark}\n3{mark}\n 4\n"
+    (tmp_path / "m.obj").write_text(text)
+    assert polyds.read_mesh(tmp_path / "m.obj").areas.tolist() == [2]

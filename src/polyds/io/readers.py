@@ -42,8 +42,8 @@ READERS = {
 PATH_READERS = {
     ".node": "formats.triangle:read_triangle",
     ".ele": "formats.triangle:read_triangle",
-    ".xdmf": "formats.through_meshio:read_with_meshio",
-    ".xmf": "formats.through_meshio:read_with_meshio",
+    ".xdmf": "formats.xdmf:read_xdmf",
+    ".xmf": "formats.xdmf:read_xdmf",
     ".med": "formats.through_meshio:read_with_meshio",
     ".avs": "formats.through_meshio:read_with_meshio",
     ".meshb": "formats.through_meshio:read_with_meshio",

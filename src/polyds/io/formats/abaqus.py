@@ -16,6 +16,9 @@ from polyds.mesh.draft import Draft
 _LINE = re.compile(r"(?:T[23]D|DC1D|R2D|RB[23]D)([23])|B[23]([123])")
 _CELL = re.compile(r"(?:CPEG?|CPS|CG?AX|DCC?(?:2D|AX)|AC(?:2D|AX)|M3D|R3D|SFM3D|STRI|D?S)([34689])")
 _UNREAD = ("include", "ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy")
+_FIELD = re.compile(r',((?:"[^"]*"|[^,])*)')
+# Some programs end a keyword line with a comma although data follow.
+_PARAMETER = re.compile(r"[a-z][\w ]*=|(generate|internal|unsorted)\s*(,|$)", re.IGNORECASE)
 
 
 @dataclass
@@ -24,6 +27,7 @@ class _Card:
     keyword: str
     options: dict[str, str]
     rows: list[Row] = field(default_factory=list)
+    blank_coordinates: int = 0
 
 
 class _Sets(dict[str, Array]):
@@ -56,6 +60,7 @@ class _Sets(dict[str, Array]):
 def read_abaqus(data: bytes) -> Draft:
     """Element sets name regions. Surfaces, sets of lines and sets of nodes name boundaries."""
     cards = _cards(text_of(data))
+    renamed = _separate_scopes(cards)
     nodes, elements, sets = [np.empty((0, 4))], [], {"nset": _Sets(), "elset": _Sets()}
     for card in cards:
         if card.keyword == "node":
@@ -67,6 +72,9 @@ def read_abaqus(data: bytes) -> Draft:
         elif card.keyword in sets:
             own = sets[card.keyword]
             own.add(card.options.get(card.keyword), _listed(card, own, len(data)))
+            if card.keyword == "nset" and "elset" in card.options:
+                members = sets["elset"].members((card.line, [card.options["elset"]]))
+                own.add(card.options.get("nset"), _nodes_of(members, elements))
     for element_numbers, block in elements:
         for name, members in sets["elset"].items():
             if len(rows := np.flatnonzero(np.isin(element_numbers, members))):
@@ -77,18 +85,73 @@ def read_abaqus(data: bytes) -> Draft:
         if card.keyword == "surface":
             blocks += _surface(card, elements, sets)
     table = np.concatenate(nodes)
-    # Preprocessors write a node set along with each element set.
-    node_sets = {name: members for name, members in sets["nset"].items() if name not in regions}
+    # Preprocessors write the nodes of each element set as a node set of the same name.
+    node_sets = {
+        name: members
+        for name, members in sets["nset"].items()
+        if name not in regions
+        or not np.isin(_nodes_of(sets["elset"][name], elements), members).all()
+    }
     points = table[:, 1:] + _translation(cards)
-    return assemble(table[:, 0].astype(np.int64), points, blocks, node_sets)
+    draft = assemble(table[:, 0].astype(np.int64), points, blocks, node_sets)
+    draft = draft.note(sum(c.blank_coordinates for c in cards), "took {} blank coordinate(s) as 0")
+    return draft.note_names(renamed, "the part has sets of the same names, so the assembly's are")
+
+
+def _nodes_of(members: Array, elements: list[tuple[Array, Block]]) -> Array:
+    """The node numbers of these elements."""
+    parts = [block.nodes[np.isin(own, members)].ravel() for own, block in elements]
+    return np.concatenate([np.empty(0, dtype=np.int64), *parts])
+
+
+def _separate_scopes(cards: list[_Card]) -> list[str]:
+    """Put the assembly's name before each of its sets that the part has too; returns these."""
+    of_part: set[tuple[str, str]] = set()
+    renamed: dict[tuple[str, str], str] = {}
+    assembly, is_in_part = "Assembly", False
+    for card in cards:
+        if card.keyword in ("part", "instance", "end part", "end instance"):
+            is_in_part = not card.keyword.startswith("end")
+        elif card.keyword == "assembly":
+            assembly = card.options.get("name", assembly)
+        if card.keyword not in ("node", "element", "nset", "elset", "surface"):
+            continue
+        if renamed and "instance" not in card.options:
+            is_of_nodes = card.keyword == "nset" or card.options.get("type", "").lower() == "node"
+            kind = "nset" if is_of_nodes else "elset"
+            for _, fields in card.rows:
+                own = fields[:1] if card.keyword == "surface" else fields
+                fields[: len(own)] = [renamed.get((kind, text.lower()), text) for text in own]
+        for option in {"nset", "elset", "name"} & card.options.keys():
+            key = (option, card.options[option].lower())
+            is_reference = (card.keyword, option) == ("nset", "elset")
+            if is_in_part:
+                of_part.add(key)
+            elif is_reference and "instance" not in card.options:
+                card.options[option] = renamed.get(key, card.options[option])
+            elif key in of_part and not is_reference:
+                card.options[option] = renamed.setdefault(key, f"{assembly}.{card.options[option]}")
+    return sorted(set(renamed.values()))
+
+
+def _lines(text: str) -> list[tuple[int, str]]:
+    """Without comments. A keyword line that ends in a comma goes on in the next."""
+    lines: list[tuple[int, str]] = []
+    for line, content in enumerate(map(str.strip, text.split("\n")), start=1):
+        if not content.strip(", \t") or content.startswith("**"):
+            continue
+        start, before = lines[-1] if lines else (0, "")
+        if before.startswith("*") and before.endswith(",") and _PARAMETER.match(content):
+            lines[-1] = start, before + content
+        else:
+            lines.append((line, content))
+    return lines
 
 
 def _cards(text: str) -> list[_Card]:
     cards: list[_Card] = []
-    for line, content in enumerate(map(str.strip, text.split("\n")), start=1):
-        if not content or content.startswith("**"):
-            continue
-        fields = [part.strip() for part in re.findall(r'(?:"[^"]*"|[^,])+', content)]
+    for line, content in _lines(text):
+        fields = [part.strip() for part in _FIELD.findall(f",{content}")]
         if content.startswith("*"):
             pairs = (option.partition("=") for option in fields[1:])
             options = {key.strip().lower(): value.strip().strip('"') for key, _, value in pairs}
@@ -98,6 +161,12 @@ def _cards(text: str) -> list[_Card]:
                     f"line {line}: polyds does not follow {shorten(content)}; list all nodes and "
                     "elements in this file"
                 )
+        elif cards and cards[-1].keyword in ("node", "instance"):
+            # A coordinate is known by its place in the row, and a blank one is zero.
+            first = int(cards[-1].keyword == "node")
+            cards[-1].blank_coordinates += fields[first : first + 2].count("")
+            fields[first:] = [part or "0" for part in fields[first:]]
+            cards[-1].rows.append((line, [part.strip('"') for part in fields]))
         elif cards:
             cards[-1].rows.append((line, [part.strip('"') for part in fields if part]))
     if not any(card.keyword == "node" for card in cards):
@@ -182,8 +251,7 @@ def _surface(
         elif fields and not fields[0].upper().startswith(("START", "LINE", "CIRCL", "PARAB")):
             # With no side named, the surface is the free sides of these elements.
             members = sets["elset"].members((line, fields[:1]))
-            for element_numbers, block in elements:
-                sets["nset"].add(name, block.nodes[np.isin(element_numbers, members)].ravel())
+            sets["nset"].add(name, _nodes_of(members, elements))
     for side, parts in by_side.items():
         for element_numbers, block in elements:
             nodes = block.nodes[np.isin(element_numbers, np.concatenate(parts))]

@@ -67,11 +67,16 @@ def _joined(rows: list[Row]) -> list[Row]:
     """A backslash continues a row on the next line."""
     joined: list[Row] = []
     for row in rows:
-        if joined and joined[-1][1][-1] == "\\":
-            joined[-1][1][-1:] = row[1]
+        if joined and (last := joined[-1][1][-1]).endswith("\\") and not _is_path(joined[-1]):
+            joined[-1][1][-1:] = [*last[:-1].split(), *row[1]]
         else:
             joined.append(row)
     return joined
+
+
+def _is_path(row: Row) -> bool:
+    """A Windows folder also ends in a backslash."""
+    return row[1][0].lower() == "mtllib" and row[1][-1] != "\\"
 
 
 def _obj_index(field: str, vertex_count: int) -> str:

@@ -1,6 +1,7 @@
-"""The formats that meshio reads with their groups: XDMF, Nastran, MED, AVS and binary Medit."""
+"""The formats that meshio reads with their groups: Nastran, MED, AVS and binary Medit."""
 
 import re
+from collections.abc import Callable
 from contextlib import redirect_stderr
 from io import StringIO
 from pathlib import Path
@@ -17,8 +18,6 @@ from polyds.io.formats.rows import text_of
 from polyds.mesh.draft import Draft
 
 _FORMATS = {
-    ".xdmf": ("XDMF", meshio.xdmf),
-    ".xmf": ("XDMF", meshio.xdmf),
     ".med": ("MED", meshio.med),
     ".avs": ("AVS UCD", meshio.avsucd),
     ".meshb": ("Medit", meshio.medit),
@@ -31,8 +30,6 @@ _NODE_TAGS = ("medit:ref", "nastran:ref", "point_tags", "gmsh:dim_tags")
 
 def read_with_meshio(path: Path) -> Draft:
     data, suffix = read_bytes(path, MeshError), path.suffix.lower()
-    if suffix in (".xdmf", ".xmf"):
-        return _draft(_read(path, *_FORMATS[suffix]))
     with scratch_copy(text_of(data).encode() if suffix == ".avs" else data, suffix) as copy:
         return _draft(_read(copy, *_FORMATS[suffix]))
 
@@ -60,9 +57,14 @@ def read_nastran(data: bytes) -> Draft:
 
 
 def _read(path: Path, name: str, module: Any) -> Any:
+    return guarded(lambda: module.read(str(path)), name)
+
+
+def guarded(read: Callable[[], Any], name: str) -> Any:
+    """What `read` returns; whatever it raises becomes a MeshError about the format `name`."""
     try:
         with redirect_stderr(StringIO()):
-            return module.read(str(path))
+            return read()
     except ModuleNotFoundError as error:
         raise MeshError(
             f"reading {name} needs {error.name}: run `pip install {error.name}`"
@@ -77,9 +79,18 @@ def _read(path: Path, name: str, module: Any) -> Any:
 
 
 def _draft(mesh: Any) -> Draft:
+    points = points_of(mesh)
+    return assemble(np.arange(len(points)), points, blocks_of(mesh), {}, node_data_of(mesh))
+
+
+def points_of(mesh: Any) -> Array:
     points = np.asarray(mesh.points, dtype=float)
     if points.ndim != 2:
         raise MeshError("the file has no points; is it truncated?")
+    return points
+
+
+def blocks_of(mesh: Any) -> list[Block]:
     blocks = []
     for number, cells in enumerate(mesh.cells):
         if cells.dim == 3:
@@ -89,8 +100,11 @@ def _draft(mesh: Any) -> Draft:
         data = {name: np.asarray(values[number]) for name, values in mesh.cell_data.items()}
         order = 1 + (_QUADRATIC.get(cells.type) == nodes.shape[-1])
         blocks.append(Block(corners, nodes, _groups(mesh, data), data, order=order))
-    node_data = {name: v for name, v in mesh.point_data.items() if name not in _NODE_TAGS}
-    return assemble(np.arange(len(points)), points, blocks, {}, node_data)
+    return blocks
+
+
+def node_data_of(mesh: Any) -> dict[str, Array]:
+    return {name: v for name, v in mesh.point_data.items() if name not in _NODE_TAGS}
 
 
 def _groups(mesh: Any, data: dict[str, Array]) -> dict[str, Array]:
