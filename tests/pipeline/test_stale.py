@@ -7,7 +7,9 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
+import rasterio
 from pipeline.running import snakemake
 from support import snakemake_command
 
@@ -113,6 +115,17 @@ def test_outlines_seeds_rasters_and_generators_with_old_dates(tmp_path):
     areas = [polyds.read_mesh(tmp_path / mesh).areas for mesh in meshes]
     assert [integral(tmp_path), *map(sum, areas[:-1])] == pytest.approx([4, 4, 2, 2, 2])
     assert sorted(areas[-1]) == pytest.approx([0.4, 0.6])
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+def test_a_world_file_beside_a_raster(tmp_path):
+    with rasterio.open(tmp_path / "k.tif", "w", "GTiff", 2, 1, 1, dtype="uint8") as file:
+        file.write(np.uint8([[2, 4]]), 1)
+    (tmp_path / "a.off").write_text(rectangle(1))
+    for first_centre, expected in [(0.5, 2), (-0.5, 4)]:
+        write_dated(tmp_path / "k.tfw", f"1\n0\n0\n-1\n{first_centre}\n0.5\n")
+        snakemake(tmp_path, CONFIG.replace("source: 1", "source: {raster: k.tif}"), MEASURES)
+        assert integral(tmp_path) == pytest.approx(expected)
 
 
 def test_an_output_that_something_else_overwrote(project):

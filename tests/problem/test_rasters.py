@@ -29,7 +29,7 @@ def discharge(diffusion, mesh):
 
 def from_text(tmp_path, text):
     (tmp_path / "k.txt").write_text(text)
-    return read_pixels(tmp_path / "k.txt")
+    return read_pixels(tmp_path / "k.txt")[:2]
 
 
 def test_the_header_gives_the_shape():
@@ -99,7 +99,7 @@ def test_forms_of_one_raster(tmp_path, text, extent):
 
 
 def test_coordinates_and_labels_are_no_pixels():
-    pixels, extent = read_pixels(TABLES / "raster_xyz.csv")
+    pixels, extent, _ = read_pixels(TABLES / "raster_xyz.csv")
     assert (pixels.tolist(), extent.tolist()) == (TABLE, [0, 1, 0, 1])
     assert read_pixels(TABLES / "raster_rowlabels.csv")[0].tolist() == TABLE
 
@@ -150,7 +150,16 @@ def test_bad_rasters_are_refused(tmp_path, text, message):
     [("k11.asc", 0, [0, 5000, 0, 10000]), ("hugo_site.asc", -9999, [0, 760, 0, 550])],
 )
 def test_real_grids(name, nodata, extent):
-    pixels, found = read_pixels(external(f"gis/{name}"))
+    pixels, found, _ = read_pixels(external(f"gis/{name}"))
     plain = np.loadtxt(external(f"gis/{name}"), skiprows=6)
     np.testing.assert_array_equal(pixels, np.where(plain == nodata, np.nan, plain))
     assert found.tolist() == extent
+
+
+def test_blank_rows_and_columns_at_the_edge_get_a_warning(tmp_path):
+    with pytest.warns(polyds.PolydsWarning, match="line 1 is empty"):
+        read_pixels(TABLES / "top_empty.csv")
+    for text, place in [("5,2\n4,7\n,\n", "line 3"), (",5,2\n,4,7\n", "the first column")]:
+        (tmp_path / "k.csv").write_text(text)
+        with pytest.warns(polyds.PolydsWarning, match=f"{place} is empty"):
+            read_pixels(tmp_path / "k.csv")

@@ -2,6 +2,7 @@
 
 import importlib
 import re
+from importlib.util import find_spec
 from typing import Any
 
 from polyds.common.names import shorten
@@ -46,6 +47,27 @@ def target_system(name: str, error: type[Exception]) -> Any:
             "such as EPSG:32632"
         )
     return system
+
+
+def if_known(name: str) -> Any:
+    """The pyproj system, or None if there is no such system or no pyproj."""
+    return system_named(name, ValueError) if find_spec("pyproj") else None
+
+
+def are_different(first: str, second: str) -> bool:
+    """False only if the two are known to be one system."""
+    if first == second:
+        return False
+    a, b = if_known(first), if_known(second)
+    if a is None or b is None:
+        return True
+    same_code = a.to_epsg() is not None and a.to_epsg() == b.to_epsg()
+    return not (same_code or a.equals(b, ignore_axis_order=True))
+
+
+def title(name: str) -> str:
+    """A system's code, or the name at the start of its WKT."""
+    return found[1] if (found := re.match(r'\w+\["(.*?)"', name)) else name
 
 
 def _letters(name: str) -> str:

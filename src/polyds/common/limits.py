@@ -12,6 +12,7 @@ MAX_SOLUTIONS = 100_000
 MAX_SAMPLES = 5_000_000
 MAX_SUBDIVISIONS = 32
 MAX_TRIANGLES = 8_000_000
+MAX_PIXELS = 50_000_000
 MAX_FORMULA_LENGTH = 2000
 MAX_FORMULA_DEPTH = 40
 MAX_EXPONENT = 1000
@@ -55,6 +56,15 @@ def check_subdivisions(parts: int, corners: int) -> None:
         raise MeshError(
             f"subdivisions: {parts} would make about {corners * parts**2:,} triangles, over the "
             f"limit of {MAX_TRIANGLES:,}; use at most {most}, or leave it out"
+        )
+
+
+def check_pixel_count(rows: float, columns: float) -> None:
+    """Raise ValueError if the part of a raster over a site is too large to hold."""
+    if float(rows) * float(columns) > MAX_PIXELS:
+        raise ValueError(
+            f"the part over the mesh takes {rows:,.0f} × {columns:,.0f} pixels, over the limit of "
+            f"{MAX_PIXELS:,}; resample it to larger pixels, as with gdalwarp -tr"
         )
 
 

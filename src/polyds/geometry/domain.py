@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 from typing import Any
 
@@ -13,11 +14,10 @@ from polyds.common.names import check_keys, shorten
 from polyds.errors import MeshError
 from polyds.geometry.conics import LEAST_QUARTER, MOST_QUARTER, Conic, regular_angles, sample_angles
 from polyds.geometry.features import segments_of
-from polyds.geometry.named_features import expand
+from polyds.geometry.named_features import expand, is_from_file
 from polyds.geometry.shapes import UNIT_SQUARE, ShapeReader, finite_numbers
+from polyds.geometry.site import TOUCHING, lines_on
 
-# The end of a line this near another line or outline, as a share of the domain's size, is on it.
-_TOUCHING = 2e-6
 _SAMPLES_PER_CELL = 24
 _SMALLEST_WELL = 1e-7
 
@@ -48,8 +48,9 @@ class Domain:
     def __init__(self, description: Description) -> None:
         self.reader = ShapeReader(description.crs, description.domain)
         self._shape = UNIT_SQUARE if description.domain is None else description.domain
+        site = cache(lambda: self.reader.read(self._shape, "domain"))
         given = {
-            key: expand(getattr(description, key), key, self.reader)
+            key: expand(getattr(description, key), key, self.reader, site)
             for key in ("regions", "wells", "inner_lines", "barriers")
         }
         self._regions = given["regions"]
@@ -64,6 +65,7 @@ class Domain:
         for key in ("inner_lines", "barriers"):
             for name, line in given[key].items():
                 self.lines[name] = self.reader.read_lines(line, f"{key}.{name}")
+        self._cut_lines(description)
         for name in self.lines:
             self.lines[name] = self._attached(name)
         if self.lines:
@@ -137,6 +139,28 @@ class Domain:
             if length(np.subtract(a.center, b.center)) <= a.radii[0] + b.radii[0]:
                 raise MeshError(f"wells.{second}: it overlaps the well {first}")
 
+    def _cut_lines(self, description: Description) -> None:
+        """Cut those from files to the domain. One that was typed and leaves it is a mistake."""
+        keys = {name: "barriers" if name in self.barriers else "inner_lines" for name in self.lines}
+        keys = {
+            n: key for n, key in keys.items() if is_from_file(getattr(description, key), key, n)
+        }
+        if keys:
+            # A curve gets a sample wherever a line crosses it.
+            self.resample(None)
+        for name, key in keys.items():
+            inside = lines_on(self.lines[name], self._whole)
+            if not inside.is_empty:
+                if inside is not self.lines[name]:
+                    self.reader.sources.note(f"{key}.{name}", ["cut to the domain"])
+                self.lines[name] = inside
+            elif name in map(str, getattr(description, key)):
+                raise MeshError(f"{key}.{name}: it lies outside the domain")
+            else:
+                self.reader.sources.note(f"{key}.{name}", ["left out, as it is outside the domain"])
+                del self.lines[name]
+        self.barriers = [name for name in self.barriers if name in self.lines]
+
     def _attached(self, name: str) -> shapely.Geometry:
         """The line, with each end that all but touches something moved onto that."""
         others = [line for other, line in self.lines.items() if other != name]
@@ -152,7 +176,7 @@ class Domain:
         return shapely.multilinestrings(parts)
 
     def _nearest(self, point: Array, targets: shapely.Geometry) -> Array:
-        reach, corners = _TOUCHING * self.extent, shapely.get_coordinates(targets)
+        reach, corners = TOUCHING * self.extent, shapely.get_coordinates(targets)
         if (gaps := length(corners - point)).min() <= reach:
             return corners[gaps.argmin()]
         for conic in self.conics:

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from polyds.geometry.features import Feature, Layer, members, parts_of
 from polyds.geometry.layers import is_gis_file, is_json, is_path
 from polyds.geometry.mending import join, mend, outline_of
 from polyds.geometry.shapes import ShapeReader
+from polyds.geometry.site import area_on, features_on
 from polyds.geometry.sources import label_of
 
 _WKT = re.compile(r"(POLYGON|LINESTRING|LINEARRING|COLLECTION)\s*[ZM]*\s*\(", re.IGNORECASE)
@@ -23,8 +24,13 @@ _WKT = re.compile(r"(POLYGON|LINESTRING|LINEARRING|COLLECTION)\s*[ZM]*\s*\(", re
 Named = Sequence[Feature]
 
 
-def expand(value: Any, key: str, reader: ShapeReader) -> dict[str, Any]:
-    """What `regions`, `wells`, `inner_lines` or `barriers` holds, with one entry for each name."""
+def expand(
+    value: Any, key: str, reader: ShapeReader, site: Callable[[], shapely.Geometry] | None = None
+) -> dict[str, Any]:
+    """What `regions`, `wells`, `inner_lines` or `barriers` holds, with one entry for each name.
+
+    The features of a file that lie off the area that `site` gives are left out.
+    """
     if value is None or (isinstance(value, list | tuple | str) and not value):
         return {}
     if not isinstance(value, Mapping):
@@ -40,18 +46,33 @@ def expand(value: Any, key: str, reader: ShapeReader) -> dict[str, Any]:
     layer = reader.sources.layer(file, key)
     features = _marks(layer, value.get("attribute")) if key == "wells" else layer.features
     notes: list[str] = []
+    area = site() if site else None
     try:
-        named = _named(features, value.get("attribute"), notes)
+        if empty := sum(not members(feature.geometry) for feature in features):
+            notes.append(f"skipped {empty} feature(s) without geometry")
+        if area is not None:
+            features = features_on(features, area, key == "regions", notes)
+        named = _named(features, value.get("attribute"))
         if key == "wells":
             entries = _wells(named, _radii(features, value.get("radius")))
         elif key == "regions" and layer.is_drawing:
             entries = regions_of_drawing(_groups(named), notes)
         else:
             entries = _regions(named, notes) if key == "regions" else _lines(named, notes)
+        if key == "regions" and area is not None:
+            entries = _regions_on(entries, area, layer.is_drawing, notes)
     except MeshError as error:
         raise MeshError(f"{key}: {label_of(file)}: {error}") from None
     reader.sources.note(label_of(file), notes)
     return entries
+
+
+def is_from_file(value: Any, key: str, name: str) -> bool:
+    """Whether the entry `name`, of what `expand` makes of this value, was read from a file."""
+    if _names_a_file(value, key):
+        return True
+    item = next(item for own, item in value.items() if str(own) == name)
+    return is_path(item) or (isinstance(item, Mapping) and "file" in item)
 
 
 def _names_a_file(entries: Mapping[Any, Any], key: str) -> bool:
@@ -105,12 +126,10 @@ def _is_float(value: Any) -> bool:
     return isinstance(value, float)
 
 
-def _named(features: Sequence[Feature], attribute: Any, notes: list[str]) -> Named:
+def _named(features: Sequence[Feature], attribute: Any) -> Named:
     present = [feature for feature in features if members(feature.geometry)]
     if not present:
         raise MeshError("has no feature with geometry")
-    if empty := len(features) - len(present):
-        notes.append(f"skipped {empty} feature(s) without geometry")
     # Many files keep whole numbers in columns of reals.
     names = [int(v) if _is_float(v) and v.is_integer() else v for v in _values(features, attribute)]
     return [
@@ -152,6 +171,23 @@ def _regions(features: Named, notes: list[str]) -> dict[str, Any]:
     notes += mended
     groups = _groups(areas)
     return {name: _area(groups.get(name, []), name, notes) for name in _groups(features)}
+
+
+def _regions_on(
+    regions: dict[str, Any], site: shapely.Geometry, has_arcs: bool, notes: list[str]
+) -> dict[str, Any]:
+    kept = {}
+    for name, whole in regions.items():
+        area, is_larger = area_on(whole, site)
+        if area is None:
+            notes.append(f"left out '{name}', which is outside the domain")
+            continue
+        # An arc is known by its samples, which a cut would drop.
+        kept[name] = whole if has_arcs else area
+        notes += [f"cut '{name}' to the domain"] * is_larger
+    if not kept:
+        raise MeshError("all its regions are outside the domain")
+    return kept
 
 
 def _area(features: Sequence[Feature], name: str, notes: list[str]) -> shapely.Geometry:

@@ -2,14 +2,20 @@
 
 import re
 from dataclasses import replace
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 import shapely
 
 from polyds.common.arrays import Array, format_point
-from polyds.common.gis_extra import library, system_named, target_system
+from polyds.common.gis_extra import (
+    are_different,
+    if_known,
+    library,
+    system_named,
+    target_system,
+    title,
+)
 from polyds.common.names import shorten
 from polyds.errors import MeshError
 from polyds.geometry.degrees import are_degrees
@@ -32,17 +38,6 @@ def stated_system(layer: Layer) -> str | None:
     return LONGITUDE_LATITUDE if re.search(r"CRS:?84$", layer.crs) else layer.crs
 
 
-def are_different(first: str, second: str) -> bool:
-    """Whether two stated systems are known to differ. Only codes are compared without pyproj."""
-    if first == second:
-        return False
-    a, b = _if_known(first), _if_known(second)
-    if a is None or b is None:
-        return bool(_EPSG.fullmatch(first) and _EPSG.fullmatch(second))
-    same_code = a.to_epsg() is not None and a.to_epsg() == b.to_epsg()
-    return not (same_code or a.equals(b, ignore_axis_order=True))
-
-
 def only_system(names: list[str]) -> str | None:
     """The system of a file whose texts each name theirs."""
     stated = [own for name in dict.fromkeys(names) if (own := stated_system(Layer([], name)))]
@@ -59,13 +54,35 @@ def seems_geographic(points: Array, name: str | None) -> bool:
     """Whether points (n, 2), of a source that names this system or none, are in degrees."""
     if len(points) == 0 or (np.abs(points) > [360, 90]).any():
         return False
-    system = None if name is None or _NO_SYSTEM.match(name) else _if_known(name)
+    system = None if name is None or _NO_SYSTEM.match(name) else if_known(name)
     return are_degrees(points, name) if system is None else bool(system.is_geographic)
 
 
-def title(name: str) -> str:
-    """A system's code, or the name at the start of its WKT."""
-    return found[1] if (found := re.match(r'\w+\["(.*?)"', name)) else name
+def distortion(points: Array, name: str | None) -> float:
+    """The largest relative error, with its sign, of a length on the map near points (n, 2).
+
+    It is 0 unless the system is a known projection of the Earth.
+    """
+    system = None if name is None else if_known(name)
+    if system is None or not system.is_projected or len(points) == 0:
+        return 0.0
+    points = points[:: len(points) // 1000 + 1]
+    metre = 1 / system.axis_info[0].unit_conversion_factor
+    ends = points + metre * np.array([[0, 0], [1, 0], [0, 1], [1, 1]])[:, None]
+    try:
+        places = _moved(ends.reshape(-1, 2), system, if_known(LONGITUDE_LATITUDE))
+    except MeshError:
+        return 0.0
+    start, *others = places.reshape(ends.shape)
+    earth = library("pyproj", "projecting", MeshError).Geod(ellps="WGS84")
+    xx, yy, diagonal = (
+        np.square(earth.inv(*start.T.tolist(), *end.T.tolist())[2]) for end in others
+    )
+    xy = (diagonal - xx - yy) / 2
+    # The eigenvalues of the metric are the squared lengths on the ground of a metre on the map.
+    squares = np.linalg.eigvalsh(np.array([[xx, xy], [xy, yy]]).transpose(2, 0, 1))
+    errors = np.maximum(squares, 1e-12).ravel() ** -0.5 - 1
+    return float(errors[np.abs(errors).argmax()])
 
 
 def projected(layer: Layer, crs: str | None) -> Layer:
@@ -107,10 +124,6 @@ def projected(layer: Layer, crs: str | None) -> Layer:
         )
     features = [replace(f, geometry=g) for f, g in zip(features, geometries, strict=True)]
     return Layer(features, crs, (*layer.notes, *notes))
-
-
-def _if_known(name: str) -> Any:
-    return system_named(name, MeshError) if find_spec("pyproj") else None
 
 
 def _places(points: Array, source: Any, is_plain_geojson: bool) -> Array:

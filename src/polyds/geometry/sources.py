@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.gis_extra import library, target_system
+from polyds.common.gis_extra import are_different, library, target_system, title
 from polyds.common.names import check_keys, shorten
 from polyds.errors import MeshError
 from polyds.geometry.degrees import are_degrees
@@ -18,11 +18,12 @@ from polyds.geometry.layers import files_of, is_json, layer_of_text, read_layer
 from polyds.geometry.projection import (
     LONGITUDE_LATITUDE,
     UTM,
-    are_different,
+    distortion,
     seems_geographic,
     stated_system,
-    title,
 )
+
+_MOST_DISTORTION = 0.01
 
 
 class Sources:
@@ -44,6 +45,12 @@ class Sources:
         self._texts: dict[bytes, Layer] = {}
         # The sources that may be maps, by their names in messages.
         self._maps: dict[str, Layer] = {}
+        self._site = np.empty((0, 2))
+
+    @property
+    def system(self) -> str | None:
+        """That of the shapes read so far: `crs`, or else the one that their sources name."""
+        return self.crs or next(filter(None, map(_system, self._maps.values())), None)
 
     def layer(self, file: Any, key: str) -> Layer:
         """The features of a path, or of `{file: path, layer: name, gap: distance}`."""
@@ -82,7 +89,13 @@ class Sources:
         self.notes += [text for note in notes if (text := f"{source}: {note}") not in self.notes]
 
     def doubts(self, points: Array) -> list[str]:
-        """A warning, if the shapes with these points (n, 2) seem to be in degrees."""
+        """A warning, if the shapes with these points (n, 2) are in degrees, or are distorted."""
+        if abs(error := distortion(self._site, self.system)) > _MOST_DISTORTION:
+            return [
+                f"{title(str(self.system))} makes lengths at the site up to {abs(error):.1%} too "
+                f"{'long' if error > 0 else 'short'}, which changes the results; give a `crs` "
+                "that is made for the site, such as `utm`"
+            ]
         return [
             f"{source}: the coordinates seem to be longitudes and latitudes in degrees, but are "
             "taken as lengths, which distorts the domain; give a `crs` to project them to"
@@ -92,6 +105,7 @@ class Sources:
 
     def check_domain(self, points: Array) -> None:
         """Refuse a domain, with these points (n, 2), that cannot be in `crs`."""
+        self._site = points
         if self.crs is None or any(layer.crs for layer in self._maps.values()):
             return
         if are_degrees(points, None):

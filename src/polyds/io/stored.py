@@ -106,7 +106,7 @@ def _mesh_content(mesh: Mesh) -> dict[str, Any]:
     parts = ("points", "offsets", "indices", "regions", "boundaries", "cell_data", "notes")
     curves = {"pairs": mesh.curves.pairs, "bulges": mesh.curves.bulges}
     content = {part: getattr(mesh, part) for part in parts}
-    return {**content, "curves": curves, "features": mesh.features}
+    return {**content, "curves": curves, "features": mesh.features, "crs": mesh.crs}
 
 
 def _draft(content: Mapping[str, Any]) -> Draft:
@@ -125,6 +125,7 @@ def _draft(content: Mapping[str, Any]) -> Draft:
         notes=(*mesh["notes"],),
         curves=Curves(**mesh.get("curves", {})),
         features=stored_features(mesh.get("features", ())),
+        crs=mesh.get("crs"),
     )
 
 
@@ -136,10 +137,12 @@ def save_solution(path: PathLike, solution: "Solution") -> None:
 
 
 def result_content(result: "Result") -> dict[str, Any]:
+    from polyds.problem.rasters.raster import without_maps
+
     space, choices = result.space, result.space.choices
     return {
         "mesh": _mesh_content(result.mesh),
-        "problem": result.problem._with_pixels,
+        "problem": without_maps(result.problem._with_pixels, "problem", result.mesh),
         "solution": {
             "method": space.method,
             "order": space.order,

@@ -50,6 +50,7 @@ class Draft:
     features: Mapping[str, str | None] = field(default_factory=dict)
     higher_order_cells: int = 0
     inner_nodes: int = 0
+    crs: str | None = None
 
     @staticmethod
     def of(polygons: Polygons, cell_data: Mapping[str, Array] | None = None) -> "Draft":

@@ -54,7 +54,8 @@ class Mesh(CurvedPolygons):
         boundaries: (n, 2) vertex pairs by name; each pair is an edge.
         cell_data: arrays with one entry per cell, by name.
 
-    `notes` lists what a reader or a generator changed. Treat a mesh as read-only.
+    `notes` lists what a reader or a generator changed, and `crs` is the coordinate system, if
+    the mesh was made in one. Treat a mesh as read-only.
     """
 
     def __init__(
@@ -71,6 +72,7 @@ class Mesh(CurvedPolygons):
         polygons = draft.polygons
         super().__init__(polygons, Curves())
         self.features: dict[str, str] = {}
+        self.crs: str | None = None
         validation.check_mesh(self)
         self.regions = {
             str(name): parse_cells(members, self.cell_count, f"region '{name}'")
@@ -89,6 +91,7 @@ class Mesh(CurvedPolygons):
         """A mesh from a draft that the caller has validated, keeping its computed geometry."""
         mesh = cls.__new__(cls)
         CurvedPolygons.__init__(mesh, draft.polygons, draft.curves)
+        mesh.crs = draft.crs
         mesh.regions = {
             name: np.flatnonzero(np.isin(draft.parents, members))
             for name, members in draft.regions.items()
@@ -112,7 +115,8 @@ class Mesh(CurvedPolygons):
     def _to_draft(self) -> Draft:
         polygons = self.chords or Polygons(self.points, self.offsets, self.indices)
         parts = self.regions, self.boundaries, self.cell_data, None, self.notes
-        return Draft(polygons, np.arange(self.cell_count), *parts, self.curves, self.features)
+        cells = np.arange(self.cell_count)
+        return Draft(polygons, cells, *parts, self.curves, self.features, crs=self.crs)
 
     @property
     def cells(self) -> Cells:

@@ -31,6 +31,7 @@ from polyds.problem.formulas.functions import Expression
 from polyds.problem.formulas.tracing import trace
 from polyds.problem.function_field import FunctionField
 from polyds.problem.rasters.raster import Raster
+from polyds.problem.rasters.side_files import side_files
 
 FORMS = ("a number or a formula", "two numbers or formulas", "a scalar or a 2×2 nested list")
 # For each rank, the columns to take from so many numbers per cell. VTK files hold vectors and
@@ -280,7 +281,7 @@ def raster_files(value: Any) -> list[str]:
     """The files that a coefficient, or any nest of them, reads."""
     if isinstance(value, Mapping):
         if isinstance(value.get("raster"), str | os.PathLike):
-            return [os.fspath(value["raster"])]
+            return [os.fspath(value["raster"]), *map(str, side_files(value["raster"]))]
         value = list(value.values())
     if isinstance(value, list | tuple):
         return [path for item in value for path in raster_files(item)]

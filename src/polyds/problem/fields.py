@@ -18,6 +18,7 @@ class MeshLike(Protocol):
 
     cell_count: int
     points: Array
+    crs: str | None
 
     @property
     def centroids(self) -> Array: ...

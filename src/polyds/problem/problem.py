@@ -22,7 +22,7 @@ from polyds.problem.equation import Equation
 from polyds.problem.fields import Field, MeshLike, Moment, SumField, constant_field
 from polyds.problem.parameters import checked_parameters, with_parameters
 from polyds.problem.point_sources import parse_point_sources
-from polyds.problem.rasters.raster import check_pixels, with_pixels
+from polyds.problem.rasters.raster import check_pixels, check_systems, with_pixels
 from polyds.problem.stored_amount import StoredAmount
 from polyds.problem.terms import TERMS
 from polyds.problem.timeline import Timeline
@@ -205,6 +205,7 @@ class Problem:
 
     def on(self, mesh: MeshLike) -> Equation:
         """At t = 0, with the initial values for p."""
+        check_systems(self._with_pixels, mesh)
         fields: dict[str, list[Field]] = {}
         for key, coefficient in self._coefficients.items():
             own = coefficient.on(mesh)

@@ -24,7 +24,11 @@ _ARC_DEGREES = 1
 
 
 def side_files(path: Path) -> list[Path]:
-    """Those of a shapefile that exist."""
+    """Those that exist, and are read with it."""
+    if path.suffix.lower() == ".gpkg":
+        # A GeoPackage that is open in a GIS has its latest edits here.
+        journal = Path(f"{path}-wal")
+        return [journal] if journal.is_file() and journal.stat().st_size else []
     if path.suffix.lower() != ".shp":
         return []
     spellings = ([path.with_suffix(end), path.with_suffix(end.upper())] for end in _SIDE_FILES)
@@ -72,9 +76,6 @@ def _plain_copy(path: Path, folder: Path) -> Path:
             raise MeshError("is cut short; copy or export it again")
         for source in (path, *side_files(path)):
             shutil.copyfile(source, copy.with_suffix(source.suffix.lower()))
-        # A GeoPackage that is open in a GIS has its latest edits here.
-        if (journal := Path(f"{path}-wal")).is_file():
-            shutil.copyfile(journal, f"{copy}-wal")
     except OSError as cause:
         raise MeshError(f"cannot be read: {cause.strerror}") from None
     if copy.suffix == ".shp" and not copy.with_suffix(".shx").exists():

@@ -157,4 +157,4 @@ def reflect_mesh(mesh: Mesh, side: str) -> Mesh:
     alias = representatives(np.column_stack([shared, shared + count]), 2 * count)
     draft = draft.merge_vertices(alias, both.points).drop_unused_points()
     validation.check_mesh(draft.polygons, lips=draft.feature_pairs)
-    return Mesh._from_checked(replace(draft, notes=mesh.notes))
+    return Mesh._from_checked(replace(draft, notes=mesh.notes, crs=mesh.crs))

@@ -91,6 +91,7 @@ def generate(domain: Domain, options: Options) -> Mesh:
     for warning in domain.reader.warnings:
         warn(warning)
     notes = [*domain.reader.warnings, *notes]
+    draft = replace(draft, crs=domain.reader.sources.system)
     return Mesh._from_checked(replace(draft, notes=tuple(notes), features=domain.kinds))
 
 

@@ -20,41 +20,53 @@ from polyds.common.number_tables import (
 )
 from polyds.common.progress import warn
 from polyds.problem.rasters.esri_grid import DEFAULT_NODATA, is_esri_grid, read_esri_grid
-from polyds.problem.rasters.geotiff import is_geotiff, read_geotiff
+from polyds.problem.rasters.geotiff import Band, is_geotiff
+from polyds.problem.rasters.side_files import system_beside
 
 Pixels = tuple[Array, Array | None]
 _LABEL = re.compile(f"|{LABEL_NAME.pattern}")  # or no name at all
 _Y_LABEL = re.compile(r"(y|northing)\b.*|x ?[/\\] ?y")
 _MAX_PIXELS_PER_POINT = 20
 _MANY_ROWS = 9
+_PIXELS_READ_AT_ONCE = 4_000_000
 # A few values step evenly by chance more often than they count 1, 2, 3.
 _FEW_LABELS, _MANY_LABELS = 3, 4
 
 
-def read_pixels(path: PathLike, band: Any = None, crs: Any = None) -> Pixels:
-    """Pixels (rows, columns, ...) with NaN for no data, and the extent if the file gives one.
+def read_pixels(path: PathLike, band: Any = None) -> tuple[Any, Array | None, str | None]:
+    """Pixels (rows, columns, ...) with NaN for no data, and the extent and system if it has them.
 
-    The extent is [xmin, xmax, ymin, ymax], and with one the first row is the top.
+    The extent is [xmin, xmax, ymin, ymax], and with one the first row is the top. The pixels of a
+    large GeoTIFF stay in the file, as a `Band`.
     Raises ValueError, and warns of a table that could be meant in another way.
     """
     data = b"" if is_geotiff(path) else read_bytes(path, ValueError)
     doubts: list[str] = []
+    system = None
     try:
         if Path(path).suffix.lower() == ".npy":
-            return read_npy(data), None
+            return read_npy(data), None, None
         if is_geotiff(path):
-            pixels, extent = read_geotiff(path, band, crs)
+            own = Band(path, band)
+            extent, system = own.extent, own.system
+            if own.size > _PIXELS_READ_AT_ONCE:
+                return own, extent, system or system_beside(path)
+            pixels = own[:, :]
         elif is_esri_grid(text := decode(data)):
-            return read_esri_grid(text)
+            return *read_esri_grid(text), system_beside(path)
         else:
             pixels, extent = _from_table(split_table(text), doubts)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    if (pixels == DEFAULT_NODATA).any():
-        doubts.append(f"{DEFAULT_NODATA} is taken as a value; write nan where there is no data")
+    doubts += nodata_doubts(pixels)
     for doubt in doubts:
         warn(f"{path}: {doubt}")
-    return pixels, extent
+    return pixels, extent, system or system_beside(path)
+
+
+def nodata_doubts(pixels: Array) -> list[str]:
+    doubt = f"{DEFAULT_NODATA} is taken as a value; write nan where there is no data"
+    return [doubt] if (pixels == DEFAULT_NODATA).any() else []
 
 
 def _from_table(table: Table, doubts: list[str]) -> Pixels:

@@ -14,6 +14,7 @@ from polyds.discrete.conditions import Conditions
 from polyds.errors import ProblemError
 from polyds.mesh.mesh import Mesh
 from polyds.problem.coefficients import parse_coefficient
+from polyds.problem.rasters.raster import check_systems, with_pixels
 from polyds.solution.flow import sides, sources, stepping, wedges
 from polyds.solution.flow.patches import Patch, rings_around
 from polyds.solution.result import Result
@@ -50,6 +51,8 @@ def trace(
     mesh, starts = result.mesh, _checked(points)
     if max_time is not None and not (isinstance(max_time, Real) and max_time > 0):
         raise ProblemError(f"max_time: expected a positive number, not {shorten(max_time)}")
+    porosity = with_pixels(porosity, "porosity")
+    check_systems([result.problem._with_pixels, porosity], mesh)
     (pores,) = parse_coefficient(porosity, "porosity", 0).on(mesh)
     if pores.variables:
         raise ProblemError("porosity: it cannot depend on t or p")

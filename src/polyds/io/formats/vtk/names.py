@@ -33,6 +33,7 @@ def names_of(mesh: Mesh) -> dict[str, Any]:
         "vertices": len(mesh.points),
         "curves": len(mesh.curves),
         "features": mesh.features,
+        "crs": mesh.crs,
         "regions": {name: cells.tolist() for name, cells in mesh.regions.items()},
         "boundaries": {name: pairs.tolist() for name, pairs in mesh.boundaries.items()},
         "first_region_wins": True,
@@ -80,7 +81,7 @@ def with_names(draft: Draft, record: Mapping[str, Any]) -> Draft:
         if name in data and data[name][0].size == np.prod(shape):
             data[name] = data[name].reshape(-1, *shape)
     labelled = labelled_cells(data)
-    draft = replace(draft, cell_data=data)
+    draft = replace(draft, cell_data=data, crs=record.get("crs"))
     if record.get("checksum") != checksum(draft.polygons):
         lost = list(record.get("boundaries", ()))
         draft = draft.note_names(lost, "another program changed the cells; dropped the boundaries")
