@@ -36,7 +36,7 @@ def corners_of(border: Border, noise: float) -> Border:
     """A straight border without its collinear points."""
     if border.free:
         border = border.started_at(
-            int(_turns(np.vstack([border.points[-2], border.points])).argmax())
+            int(turns_of(np.vstack([border.points[-2], border.points])).argmax())
         )
     # In two open halves, as a closed line would lose its start.
     points = border.points
@@ -67,19 +67,24 @@ def simplified(borders: list[Border], distance: float) -> list[Border]:
 
 
 def chords_of(
-    borders: list[Border], size: CellSize, seeds: KDTree | None, tight: Array
+    borders: list[Border], size: CellSize, in_gaps: CellSize, seeds: KDTree | None, tight: Array
 ) -> list[Border]:
     """Curved borders as chords about `size` long. Given seeds, they end at Voronoi edges.
 
-    Near each `tight` place (x, y, r), chords are about half as long as r.
+    None is much longer than `in_gaps`. Near each `tight` place (x, y, r), chords are about half as
+    long as r.
     """
+
+    def least(points: Array) -> Array:
+        return np.minimum(size(points), in_gaps(points))
+
     borders, ends = list(borders), [np.arange(len(border.points)) for border in borders]
     curved = [k for k, border in enumerate(borders) if border.conic and len(border.points) > 2]
     for k in curved:
         if borders[k].free and seeds is not None:
-            changes = _seed_changes(borders[k].points, size, seeds)
+            changes = _seed_changes(borders[k].points, least, seeds)
             borders[k] = borders[k].started_at(np.append(changes, 0)[0])
-        ends[k] = np.union1d(_chord_ends(borders[k].points, size, seeds), ends[k][-1:])
+        ends[k] = np.union1d(_chord_ends(borders[k].points, least, in_gaps, seeds), ends[k][-1:])
     # Two borders between the same two vertices would fall onto one chord.
     pairs = Counter(
         frozenset(map(tuple, b.points[own]))
@@ -89,8 +94,12 @@ def chords_of(
     for k in curved:
         if len(ends[k]) == 2 and pairs[frozenset(map(tuple, borders[k].points[ends[k]]))] > 1:
             ends[k] = np.insert(ends[k], 1, ends[k][1] // 2)
+    in_gap = {k: (in_gaps(borders[k].points) < size(borders[k].points)).any() for k in curved}
     for k, other in combinations(curved, 2):
-        ends[other] = _abreast(borders[other].points, ends[other], borders[k].points, ends[k], size)
+        guide, curve = borders[k].points, borders[other].points
+        meet = (curve[[0, -1], None] == guide[[0, -1]]).all(axis=2).any()
+        if meet or (in_gap[k] and in_gap[other]):
+            ends[other], ends[k] = _abreast(curve, ends[other], guide, ends[k], least)
     # A long chord can cut across a narrow part, or past a small hole.
     unfinished = bool(curved)
     while unfinished:
@@ -105,19 +114,25 @@ def chords_of(
     return [replace(b, points=b.points[own]) for b, own in zip(borders, ends, strict=True)]
 
 
-def _abreast(curve: Array, ends: Array, guide: Array, guide_ends: Array, size: CellSize) -> Array:
-    """The ends of a curve's chords, moved beside those of another where the two form a cusp.
+def _abreast(
+    curve: Array, ends: Array, guide: Array, guide_ends: Array, size: CellSize
+) -> tuple[Array, Array]:
+    """The ends of the chords of two curves, beside each other where the gap between is narrow.
 
-    A cell there is far thinner than its arcs bulge, so a slanted side would cross one of them.
+    A cell there may be thinner than its arcs bulge, so a slanted side would cross one of them.
     """
-    if not (curve[[0, -1], None] == guide[[0, -1]]).all(axis=2).any():
-        return ends
-    is_narrow = shapely.dwithin(shapely.LineString(guide), shapely.points(curve), 0.2 * size(curve))
-    inner = guide[guide_ends[1:-1]]
-    distances, beside = KDTree(curve).query(inner)
-    beside = beside[is_narrow[beside] & (distances < 0.3 * size(inner))] if len(inner) else beside
-    is_narrow[[0, -1]] = False
-    return np.union1d(ends[~is_narrow[ends]], beside)
+    sizes = size(curve)
+    gaps, opposite = KDTree(guide).query(curve, distance_upper_bound=0.2 * sizes.max())
+    is_narrow = gaps < 0.2 * sizes
+    if not is_narrow.any():
+        return ends, guide_ends
+    # A curve's own two ends cannot move, so the guide follows those.
+    tips = np.array([0, len(curve) - 1])
+    added = opposite[tips[gaps[tips] < 0.02 * sizes[tips]]]
+    guide_ends = np.union1d(guide_ends, added)
+    distances, beside = KDTree(curve).query(guide[guide_ends])
+    beside = beside[is_narrow[beside] & (distances < 0.3 * sizes[beside])]
+    return np.union1d(np.append(ends[~is_narrow[ends]], tips), beside), guide_ends
 
 
 def _too_long(curve: Array, ends: Array, vertices: shapely.STRtree, tight: Array) -> Array:
@@ -134,7 +149,7 @@ def _too_long(curve: Array, ends: Array, vertices: shapely.STRtree, tight: Array
     return found
 
 
-def _turns(line: Array) -> Array:
+def turns_of(line: Array) -> Array:
     """The unsigned turn at each inner vertex."""
     steps = np.diff(line, axis=0)
     return np.abs(angle_between(steps[:-1], steps[1:]))
@@ -155,13 +170,14 @@ def _seed_changes(curve: Array, size: CellSize, seeds: KDTree) -> Array:
     return np.flatnonzero(np.diff(inner_nearest if has_cells_inside else nearest))
 
 
-def _chord_ends(curve: Array, size: CellSize, seeds: KDTree | None) -> Array:
+def _chord_ends(curve: Array, size: CellSize, in_gaps: CellSize, seeds: KDTree | None) -> Array:
     """Which samples of a smooth curve become vertices."""
-    in_cells = length(np.diff(curve, axis=0)) / size((curve[1:] + curve[:-1]) / 2)
-    turns = _turns(curve)
+    steps, middles = length(np.diff(curve, axis=0)), (curve[1:] + curve[:-1]) / 2
+    in_cells, turns = steps / size(middles), turns_of(curve)
     in_turns = np.append(turns, turns[-1]) / _MAX_TURN_PER_CHORD
-    needed = in_turns if seeds is not None else np.maximum(in_cells, in_turns)
-    position = np.append(0, np.cumsum(np.maximum(in_cells, in_turns)))
+    at_least = np.maximum(in_turns, steps / in_gaps(middles))
+    needed = at_least if seeds is not None else np.maximum(in_cells, at_least)
+    position = np.append(0, np.cumsum(np.maximum(in_cells, at_least)))
     demand = np.append(0, np.cumsum(needed))
     ends = [0]
     if seeds is not None:

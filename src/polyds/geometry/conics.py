@@ -1,15 +1,21 @@
 """Circles and ellipses, and the angles at which to sample them so that no crossing is lost."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from polyds.common.arrays import Array, length
+from polyds.common.arrays import Array, cross, dot, length
+from polyds.geometry.features import nearest_on
 
 LEAST_QUARTER, MOST_QUARTER = 128, 2**16
 # How near a line or a curve must pass, in radii, to get a sample at its closest point.
 _NEAR = 1e-3
+# Steps are halved, down to this angle, until the arcs rise by under this share of a gap.
+_LEAST_STEP, _RISE = 4e-4, 0.01
+# In radii: two curves this near have their samples abreast, and this near they are the same.
+_ABREAST, _SAME = 0.02, 1e-12
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,21 @@ class Conic:
         """Along the rays from its centre, which is no less than the true distance."""
         return length(points - self.points(np.angle(self.to_unit(points))))
 
+    def tangents(self, angles: Array) -> Array:
+        return self.arms(angles + np.pi / 2)
+
+    def feet(self, points: Array) -> Array:
+        """The t in [0, 2π) of its nearest points, for points that are close to it."""
+        angles = np.angle(self.to_unit(points))
+        for _ in range(3):
+            tangents = self.tangents(angles)
+            angles = angles + dot(points - self.points(angles), tangents) / dot(tangents, tangents)
+        return angles % (2 * np.pi)
+
+    def is_near(self, other: "Conic") -> bool:
+        reach = max(self.radii) + max(other.radii)
+        return other != self and math.dist(self.center, other.center) <= 1.01 * reach
+
     def tightest(self) -> list[tuple[Array, float]]:
         """The centres and radii of the circles that touch it where it bends most."""
         short, long = sorted(self.radii)
@@ -53,13 +74,68 @@ def regular_angles(quarter: int = LEAST_QUARTER) -> Array:
     return np.arange(4 * quarter) / quarter * (np.pi / 2)
 
 
-def sample_angles(conic: Conic, quarter: int, others: Iterable[Conic], segments: Array) -> Array:
-    """Regular angles, and those at which other conics and straight `segments` (n, 2, 2) meet it.
+def sample_angles(quarters: Mapping[Conic, int], segments: Array) -> dict[Conic, Array]:
+    """For each conic, regular angles and those at which others and `segments` (n, 2, 2) meet it.
 
-    The polygon through these points then has its corners on the true curves.
+    The polygons through these points then have their corners on the true curves. They get more
+    corners in narrow gaps, so that they cross only where the curves do.
     """
-    found = [_meeting_segments(conic, segments), *(_meeting_conic(conic, o) for o in others)]
-    special = np.sort(np.concatenate(found) % (2 * np.pi))
+    sampled: dict[Conic, Array] = {}
+    for conic in sorted(quarters, key=lambda conic: max(conic.radii)):
+        others = [other for other in quarters if conic.is_near(other)]
+        found = [_meeting_segments(conic, segments), *(_meeting_conic(conic, o) for o in others)]
+        special = np.sort(np.concatenate(found) % (2 * np.pi))
+        angles = _finer_in_gaps(conic, _with_regular(special, quarters[conic]), others, segments)
+        for other in others:
+            if other in sampled:
+                angles = _abreast(conic, angles, special, other, sampled[other])
+        sampled[conic] = angles
+    return sampled
+
+
+def _finer_in_gaps(conic: Conic, angles: Array, others: Sequence[Conic], segments: Array) -> Array:
+    radius = max(conic.radii)
+    low, high = segments.min(axis=1) - 1.01 * radius, segments.max(axis=1) + 1.01 * radius
+    segments = segments[((low < conic.center) & (conic.center < high)).all(axis=1)]
+    starts, steps = angles, np.diff(angles, append=angles[0] + 2 * np.pi)
+    while len(starts) and (others or len(segments)):
+        points = conic.points(starts + steps / 2)
+        gaps = np.array([other.distances(points) for other in others]).reshape(-1, len(points))
+        gaps = gaps.min(axis=0, initial=np.inf, where=gaps > _SAME * radius)
+        if len(segments):
+            gaps = np.minimum(gaps, length(nearest_on(segments, points) - points))
+        is_long = (radius * steps**2 / 8 > _RISE * gaps) & (steps > 2 * _LEAST_STEP)
+        starts, steps = starts[is_long], steps[is_long] / 2
+        angles = np.union1d(angles, (starts + steps) % (2 * np.pi))
+        starts, steps = np.append(starts, starts + steps), np.tile(steps, 2)
+    return angles
+
+
+def _abreast(conic: Conic, angles: Array, special: Array, guide: Conic, its_angles: Array) -> Array:
+    """Where it runs beside the guide, with the feet of the guide's samples for its own."""
+
+    def is_beside(one: Conic, angles: Array, other: Conic) -> Array:
+        points = one.points(angles)
+        own, its = one.tangents(angles), other.tangents(np.angle(other.to_unit(points)))
+        is_parallel = np.abs(cross(own, its)) < 0.25 * np.abs(dot(own, its))
+        return is_parallel & (other.distances(points) < _ABREAST * min(guide.radii))
+
+    feet = conic.feet(guide.points(its_angles[is_beside(guide, its_angles, conic)]))
+    if len(feet) == 0:
+        return angles
+    stays = _apart(angles, np.append(special, np.arange(4) * np.pi / 2)) < 1e-11
+    kept = angles[stays | ~is_beside(conic, angles, guide)]
+    return np.union1d(kept, feet[_apart(feet, kept) > 0.01 * _LEAST_STEP])
+
+
+def _apart(angles: Array, others: Array) -> Array:
+    """From each angle to the nearest of the others, all in [0, 2π]."""
+    ring = np.sort(np.concatenate([others - 2 * np.pi, others, others + 2 * np.pi]))
+    after = np.searchsorted(ring, angles)
+    return np.minimum(ring[after] - angles, angles - ring[after - 1])
+
+
+def _with_regular(special: Array, quarter: int) -> Array:
     regular, step = regular_angles(quarter), np.pi / 2 / quarter
     # One that is a regular angle but for rounding stays that, and so does an extreme point.
     is_regular = np.abs(special - np.rint(special / step) * step) <= 1e-13
@@ -81,7 +157,7 @@ def sample_angles(conic: Conic, quarter: int, others: Iterable[Conic], segments:
 def meeting_angles(conic: Conic, other: Conic | Array) -> Array:
     """Where another conic or a segment (2, 2) crosses it, touches it, or nearly does."""
     if isinstance(other, Conic):
-        return np.empty(0) if other == conic else _meeting_conic(conic, other)
+        return _meeting_conic(conic, other) if conic.is_near(other) else np.empty(0)
     return _meeting_segments(conic, other[None])
 
 
@@ -100,9 +176,6 @@ def _meeting_segments(conic: Conic, segments: Array) -> Array:
 
 def _meeting_conic(conic: Conic, other: Conic) -> Array:
     """|w(t)|² − 1, with w in the other's unit frame, is a polynomial of degree 4 in e^(it)."""
-    reach = max(conic.radii) + max(other.radii)
-    if other == conic or length(np.subtract(conic.center, other.center)) > 1.01 * reach:
-        return np.empty(0)
     shifted = Conic(tuple(np.subtract(other.center, conic.center)), other.radii, other.tilt)
 
     def excess(angles: Array) -> Array:
@@ -121,9 +194,4 @@ def _meeting_conic(conic: Conic, other: Conic) -> Array:
         ).real
         is_crossing = (twins.sum(axis=1) == 1) & (np.abs(slopes) > 1e3 * np.abs(excess(angles)))
         angles[is_crossing] -= excess(angles)[is_crossing] / slopes[is_crossing]
-    touching = angles[twins.sum(axis=1) > 1]
-    if len(touching) and np.prod(conic.radii) > np.prod(other.radii):
-        # Where they touch, the outer one needs the shorter steps, or its polygon cuts the other.
-        steps = 2e-4 * 1.4 ** np.arange(16)
-        angles = np.append(angles, touching[0] + np.append(steps, -steps))
     return angles

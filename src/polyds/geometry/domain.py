@@ -98,16 +98,27 @@ class Domain:
         """Those (n, 2) of all polygons and lines as they were given, without samples of curves."""
         return shapely.get_coordinates(self.straight)
 
+    def shapes_near(self, point: Array) -> list[str]:
+        """The keys of the two shapes whose outlines are nearest, or of the only one."""
+        wells = {f"wells.{n}": self.reader.polygon_of(w).boundary for n, w in self.wells.items()}
+        lines = {self._key_of(name): line for name, line in self.lines.items()}
+        shapes = self.reader.outlines | wells | lines
+        gaps = shapely.distance(list(shapes.values()), shapely.Point(point))
+        return [list(shapes)[k] for k in np.sort(np.argsort(gaps, kind="stable")[:2])]
+
+    def _key_of(self, line: str) -> str:
+        return f"{'barriers' if line in self.barriers else 'inner_lines'}.{line}"
+
     def resample(self, cell_size: Callable[[Array], Array] | None) -> None:
         """Sample each conic finely beside the cells near it, and wherever anything meets it."""
         segments = segments_of(self.straight)
-        for conic in self.conics:
-            quarter = LEAST_QUARTER
-            if cell_size is not None:
+        quarters = dict.fromkeys(self.conics, LEAST_QUARTER)
+        if cell_size is not None:
+            for conic in self.conics:
                 finest = np.quantile(cell_size(conic.points(regular_angles(32))), 0.05)
                 wanted = np.pi / 2 * max(conic.radii) / finest * _SAMPLES_PER_CELL
-                quarter = int(np.clip(wanted, LEAST_QUARTER, MOST_QUARTER))
-            self.reader.angles[conic] = sample_angles(conic, quarter, self.conics, segments)
+                quarters[conic] = int(np.clip(wanted, LEAST_QUARTER, MOST_QUARTER))
+        self.reader.angles |= sample_angles(quarters, segments)
         if self.conics:
             self._read_areas()
 
@@ -188,7 +199,7 @@ class Domain:
     def _check_lines(self) -> None:
         slack = 1e-9 * self.extent + 64 * np.spacing(np.abs(self.outline.bounds).max())
         for name, line in self.lines.items():
-            key = f"{'barriers' if name in self.barriers else 'inner_lines'}.{name}"
+            key = self._key_of(name)
             outside = shapely.get_parts(line - self.outline)
             middles = shapely.line_interpolate_point(
                 outside[shapely.length(outside) > 0], 0.5, normalized=True

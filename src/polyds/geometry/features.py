@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from polyds.common.arrays import Array
+from polyds.common.arrays import Array, dot
 
 
 @dataclass(frozen=True)
@@ -63,3 +63,12 @@ def segments_of(geometries: Iterable[shapely.Geometry]) -> Array:
     """The ends (n, 2, 2) of each straight piece of the lines in these geometries."""
     points, owners = shapely.get_coordinates(parts_of(geometries, 1), return_index=True)
     return np.stack([points[:-1], points[1:]], axis=1)[np.diff(owners) == 0]
+
+
+def nearest_on(segments: Array, points: Array) -> Array:
+    """For each of the points (n, 2), the nearest point of any of the segments (m, 2, 2)."""
+    start, end = segments[
+        shapely.STRtree(shapely.linestrings(segments)).nearest(shapely.points(points))
+    ].swapaxes(0, 1)
+    shares = dot(points - start, end - start) / np.maximum(dot(end - start, end - start), 1e-300)
+    return start + np.clip(shares, 0, 1)[:, None] * (end - start)

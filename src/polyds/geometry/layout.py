@@ -16,6 +16,7 @@ from polyds.geometry.cuts import cuts_for
 from polyds.geometry.domain import Domain
 from polyds.geometry.features import parts_of
 from polyds.geometry.frame import Frame
+from polyds.geometry.narrows import Narrows, TooCloseError
 
 _MOST_ROUNDS_OF_CUTS = 50
 # A hole whose mean width is under this share of the distance to simplify by is filled.
@@ -160,14 +161,18 @@ class Layout:
         self.filled = len(gone)
 
     def chords(
-        self, size: CellSize, seeds: Array | None = None, tight: Array | None = None
+        self,
+        size: CellSize,
+        narrows: Narrows,
+        seeds: Array | None = None,
+        tight: Array | None = None,
     ) -> tuple[list[shapely.Polygon], list[Border]]:
         """The faces and their borders, with chords for curves; see `chords_of`."""
         nearest_seed = None if seeds is None else KDTree(seeds)
         places = np.empty((0, 3)) if tight is None else tight
-        borders = chords_of(self.borders, size, nearest_seed, places)
+        borders = chords_of(self.borders, size, narrows.size, nearest_seed, places)
         if (faces := self._faces_through(borders)) is None:
-            raise MeshError("domain: its curves come too close to each other to be resolved")
+            raise TooCloseError(_crossing_of(borders))
         return faces, borders
 
     def _faces_through(self, borders: list[Border]) -> list[shapely.Polygon] | None:
@@ -183,6 +188,14 @@ class Layout:
 def _vertices_of(borders: list[Border]) -> Array:
     """As complex numbers, which NumPy's set functions take."""
     return np.unique(np.concatenate([border.points for border in borders]) @ [1, 1j])
+
+
+def _crossing_of(borders: list[Border]) -> Array:
+    """A point where they cross; failing that, the start of the shortest."""
+    lines = [shapely.LineString(border.points) for border in borders]
+    points = shapely.get_coordinates(shapely.union_all(lines))
+    new = points[~np.isin(points @ [1, 1j], _vertices_of(borders))]
+    return new[0] if len(new) else borders[shapely.length(lines).argmin()].points[0]
 
 
 def _marks_along(

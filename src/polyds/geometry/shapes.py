@@ -35,6 +35,7 @@ class ShapeReader:
         angles: for each conic read so far, the angles at which it is sampled.
         straight: the outlines of the other shapes read so far.
         named: the outlines of those that have a `name`.
+        outlines: by key, those of all shapes but combinations.
         sources: the files and texts that they were read from.
     """
 
@@ -44,6 +45,7 @@ class ShapeReader:
         self.angles: dict[Conic, Array] = {}
         self.straight: list[shapely.Geometry] = []
         self.named: dict[str, list[shapely.Geometry]] = {}
+        self.outlines: dict[str, shapely.Geometry] = {}
         self._points: list[Array] = [np.empty((0, 2))]
         if self.crs == UTM and domain is not None:
             self.read(domain, "domain")
@@ -88,6 +90,8 @@ class ShapeReader:
             self.sources.check_domain(self._points[-1])
         if not (isinstance(shape, Mapping) and shape.keys() & {*_CURVE_KEYS, *_OPERATIONS}):
             self.straight += self.sources.arcs.straight(shapely.boundary(parts))
+        if not (isinstance(shape, Mapping) and shape.keys() & _OPERATIONS.keys()):
+            self.outlines[key] = shapely.GeometryCollection(list(shapely.boundary(parts)))
         return parts[0] if len(parts) == 1 else shapely.union_all(parts)
 
     def read_lines(self, line: Any, key: str) -> shapely.MultiLineString:

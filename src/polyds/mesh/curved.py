@@ -13,6 +13,7 @@ from polyds.mesh.polygons import Polygons
 _Z, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 # What Polygons computes of the chords, and this class of the true cells.
 _TRUE_GEOMETRY = ("areas", "centroids", "bounds")
+_CUSP_ANGLE = 1e-4
 
 
 class CurvedPolygons(Polygons):
@@ -98,6 +99,13 @@ class CurvedPolygons(Polygons):
         before = self.side_points(self.previous_corners[corners], np.ones(1))[1][:, 0]
         after = self.side_points(corners, -np.ones(1))[1][:, 0]
         return angle_between(before, after)
+
+    @cached_property
+    def is_cusp(self) -> Array:
+        """For each cell, whether it is a triangle with a curve that is tangent to another side."""
+        corners = self.corners_of(np.flatnonzero(self.is_curved & (self.sides == 3)))
+        tips = corners[np.abs(self.true_turns(corners)) > np.pi - _CUSP_ANGLE]
+        return np.bincount(self.corner_cells[tips], minlength=self.cell_count) > 0
 
     @cached_property
     def visibility(self) -> Array:

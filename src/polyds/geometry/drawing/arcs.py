@@ -37,13 +37,9 @@ class Arcs:
             if piece.conic:
                 self._arcs[shared[piece.conic]].append(piece)
                 self._ends |= {piece.start, piece.end}
-        reaches = [shapely.Point(conic.center).buffer(1.1 * max(conic.radii)) for conic in conics]
-        tree = shapely.STRtree(reaches)
-        for conic, reach in zip(shared.values(), reaches, strict=True):
-            # Where two conics touch, regular chords of the outer one would cut the inner one.
-            others = [shared[conics[k]] for k in tree.query(reach)]
-            angles = sample_angles(conic, LEAST_QUARTER, others, np.empty((0, 2, 2)))
-            self._first_angles[conic] = angles
+        # Where two conics touch, regular chords of the outer one would cut the inner one.
+        quarters = dict.fromkeys(shared.values(), LEAST_QUARTER)
+        self._first_angles |= sample_angles(quarters, np.empty((0, 2, 2)))
         fitted = {conic: self.fitted(conic, self._first_angles[conic]) for conic in shared.values()}
         lines = []
         for path in paths:

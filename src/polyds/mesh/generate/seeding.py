@@ -1,10 +1,13 @@
-"""Random seeds in a polygon, in proportion to a density."""
+"""Random seeds in a polygon, in proportion to a density, and more of them at narrow gaps."""
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from polyds.common.arrays import Array, cross, dot
 from polyds.errors import MeshError
+from polyds.geometry.borders import CellSize
+from polyds.geometry.narrows import Narrows
 from polyds.mesh.generate.density import Density
 
 _SEEDS_PER_TRIANGLE = 4
@@ -72,3 +75,20 @@ def share_out(count: int, masses: Array) -> Array:
     wanted = np.maximum(count * masses / masses.sum() - 1, 1e-9)
     totals = np.rint(np.cumsum(wanted) / wanted.sum() * spare).astype(np.int64)
     return 1 + np.diff(totals, prepend=0)
+
+
+def seeds_at(narrows: Narrows, size: CellSize, others: Array) -> Array:
+    """More seeds, beside `others`: the centres of a quadtree's leaves, graded to the narrows.
+
+    Smoothing would take thousands of steps to grade over so many scales.
+    """
+    centers, width, found = np.array([[0.5, 0.5]]), 2.0, [np.empty((0, 2))]
+    taken = KDTree(others)
+    while len(centers):
+        finer = narrows.points[narrows.sizes < width / 2]
+        is_split = KDTree(finer).query(centers)[0] < 0.75 * width
+        leaves = centers[~is_split]
+        found.append(leaves[(width < 0.7 * size(leaves)) & (taken.query(leaves)[0] > 0.6 * width)])
+        steps = width / 4 * np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]])
+        centers, width = (centers[is_split, None] + steps).reshape(-1, 2), width / 2
+    return np.concatenate(found)

@@ -71,10 +71,12 @@ def bend(draft: Draft, borders: list[Border], min_turn: float) -> tuple[Draft | 
     curves = Curves.joined([_arcs(conic, points, pairs) for conic, pairs in arcs])
     draft = split_cells(replace(draft, polygons=polygons, curves=curves), min_turn)[0]
     curved = CurvedPolygons(draft.polygons, curves)
-    corners = curved.side_bulges.corners
-    corners = corners[curved.visibility[curved.corner_cells[corners]] < _LEAST_VISIBILITY]
-    ends = curved.side_pairs(corners)
-    return None if len(curved.tangled_cells()) else draft, _places(curved.points[ends], 1.0)
+    corners, tangled = curved.side_bulges.corners, curved.tangled_cells()
+    is_tight = (curved.visibility < _LEAST_VISIBILITY) & ~curved.is_cusp
+    if len(tangled):
+        is_tight = np.isin(np.arange(curved.cell_count), tangled)
+    ends = curved.side_pairs(corners[is_tight[curved.corner_cells[corners]]])
+    return None if len(tangled) else draft, _places(curved.points[ends], 1.0)
 
 
 def _places(ends: Array, reach: float) -> Array:

@@ -15,6 +15,7 @@ from polyds.geometry.borders import Border
 from polyds.geometry.domain import Domain
 from polyds.geometry.frame import Frame
 from polyds.geometry.layout import Layout
+from polyds.geometry.narrows import Narrows, TooCloseError
 from polyds.mesh import validation
 from polyds.mesh.curves import Curves
 from polyds.mesh.draft import Draft
@@ -22,16 +23,19 @@ from polyds.mesh.generate import true_borders
 from polyds.mesh.generate.clipping import clipped_diagram
 from polyds.mesh.generate.grading import Grading
 from polyds.mesh.generate.lloyd import Diagram, spatial_order
-from polyds.mesh.generate.seeding import Sampler, share_out
+from polyds.mesh.generate.seeding import Sampler, seeds_at, share_out
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.polygons import Polygons
 from polyds.mesh.repair.cleaning import Cleaner
+from polyds.mesh.repair.rungs import cut_rungs
 from polyds.mesh.repair.splitting import MIN_TURN, split_cells, split_clusters
 
 # Without cleaning, only corners that are flat up to rounding are split.
 _NEARLY_FLAT = 1e-5
 _ADVICE = "Try another `seed` or number of cells"
 _ATTEMPTS_TO_BEND = 8
+# With more, a long gap is too narrow for star-shaped cells, and shorter chords only add cells.
+_MOST_TIGHT_PLACES = 20
 # An edge of an outline under this share of a cell's size makes a thin cell.
 _SHORT = 0.15
 # `simplify: auto` moves borders by up to this share of a cell's size, and the area by this share.
@@ -75,8 +79,12 @@ def generate(domain: Domain, options: Options) -> Mesh:
     if len(edges := layout.edges_at_collinear()):
         is_short = length(edges[:, 1] - edges[:, 0]) < _SHORT * grading.size(edges[:, 0])
         grading = graded(edges[is_short]) if is_short.any() else grading
-    seeds = _smoothed_seeds(layout, grading, domain, frame, options)
-    draft, borders = _follow_curves(layout, grading, seeds, frame, options)
+    try:
+        narrows = Narrows.of(layout.borders, grading.size)
+        seeds = _smoothed_seeds(layout, grading, narrows, domain, frame, options)
+        draft, borders = _follow_curves(layout, grading, narrows, seeds, frame, options)
+    except TooCloseError as error:
+        raise _too_close(domain, frame.to_global(error.place)) from None
     draft = true_borders.name_borders(draft, borders, list(domain.named))
     draft = true_borders.open_barriers(draft.drop_unused_points(), domain.barriers)
     draft = _to_global(draft, domain, frame)
@@ -85,6 +93,9 @@ def generate(domain: Domain, options: Options) -> Mesh:
         reason = (
             "grade towards holes" if grading.count > wanted else "keep each convex and in one piece"
         )
+        if len(narrows) and options.seeds is None:
+            place = frame.to_global(narrows.points[narrows.gaps.argmin()])
+            reason = f"grade towards narrow gaps, as at {format_point(place)}"
         notes.append(f"made {count} cells for the {wanted} requested, to {reason}")
     for note in notes:
         log.warning("%s", note)
@@ -93,6 +104,15 @@ def generate(domain: Domain, options: Options) -> Mesh:
     notes = [*domain.reader.warnings, *notes]
     draft = replace(draft, crs=domain.reader.sources.system)
     return Mesh._from_checked(replace(draft, notes=tuple(notes), features=domain.kinds))
+
+
+def _too_close(domain: Domain, place: Array) -> MeshError:
+    first, *other = domain.shapes_near(place)
+    return MeshError(
+        f"{first}: near {format_point(place)}, it comes too close to "
+        f"{other[0] if other else 'itself'} to be meshed. Part them, or let them coincide or "
+        "overlap clearly"
+    )
 
 
 def _simplify(layout: Layout, grading: Grading, frame: Frame, options: Options) -> list[str]:
@@ -142,10 +162,15 @@ def _restore_collinear(
 
 
 def _smoothed_seeds(
-    layout: Layout, grading: Grading, domain: Domain, frame: Frame, options: Options
+    layout: Layout,
+    grading: Grading,
+    narrows: Narrows,
+    domain: Domain,
+    frame: Frame,
+    options: Options,
 ) -> list[Array]:
     """Those of each face."""
-    faces = layout.chords(lambda points: grading.size(points) / 2)[0]
+    faces = layout.chords(lambda points: grading.size(points) / 2, narrows)[0]
     with stage("seeds"):
         if options.seeds is None:
             groups = _random_seeds(faces, grading, options.seed)
@@ -158,11 +183,24 @@ def _smoothed_seeds(
             )
             for face, group in zip(faces, groups, strict=True)
         ]
-    return [group[spatial_order(group)] for group in groups] if options.seeds is None else groups
+    if options.seeds is not None:
+        return groups
+    if len(narrows):
+        more = seeds_at(narrows, grading.size, np.concatenate(groups))
+        groups = [
+            np.vstack([group, more[shapely.contains_xy(face, *more.T)]])
+            for face, group in zip(faces, groups, strict=True)
+        ]
+    return [group[spatial_order(group)] for group in groups]
 
 
 def _follow_curves(
-    layout: Layout, grading: Grading, seeds: list[Array], frame: Frame, options: Options
+    layout: Layout,
+    grading: Grading,
+    narrows: Narrows,
+    seeds: list[Array],
+    frame: Frame,
+    options: Options,
 ) -> tuple[Draft, list[Border]]:
     """Tessellate and bend, with shorter chords each time where curves come close to other sides."""
     tight, ratio = np.empty((0, 3)), options.short_edge_ratio
@@ -170,22 +208,20 @@ def _follow_curves(
     has_curves = any(border.conic for border in layout.borders)
     for _ in range(_ATTEMPTS_TO_BEND):
         faces, borders = layout.chords(
-            grading.size, np.concatenate(seeds) if has_curves else None, tight
+            grading.size, narrows, np.concatenate(seeds) if has_curves else None, tight
         )
         draft = _tessellate(faces, borders, seeds, layout, frame, ratio)
         if not options.curved:
             return draft, borders
         bent, places = true_borders.bend(draft, borders, MIN_TURN if ratio > 0 else _NEARLY_FLAT)
         if bent is not None:
-            if len(places) == 0:
-                return bent, borders
             usable.append((len(places), bent, borders))
+            in_gaps = narrows.size(places[:, :2]) < grading.size(places[:, :2])
+            if len(places) == 0 or np.count_nonzero(in_gaps) > _MOST_TIGHT_PLACES:
+                break
         tight = np.vstack([tight, places])
     if not usable:
-        raise MeshError(
-            f"domain: near {format_point(frame.to_global(tight[-1, :2]))}, a curve comes too close "
-            "to another side for curved cells. Part them, or set `curved: false`"
-        )
+        raise TooCloseError(tight[-1, :2])
     # At a cusp, no chords are short enough. Its cell is a triangle, whose rule is right anyway.
     return min(usable, key=lambda attempt: attempt[0])[1:]
 
@@ -254,12 +290,15 @@ def _tessellate(
         draft, face_numbers, fragments = clipped_diagram(faces, seeds, frame.tolerance)
         draft = true_borders.mark_borders(draft, face_numbers, borders)
     with stage("cleaning"):
-        cleaner = Cleaner(face_numbers, fragments, frame.noise, layout.given)
+        draft, ends = cut_rungs(draft, face_numbers, shapely.get_coordinates(faces))
+        cleaner = Cleaner(face_numbers, fragments, frame.noise, np.vstack([layout.given, ends]))
         if ratio > 0:
             draft = cleaner.attach_corners(draft)
             draft = cleaner.remove_short_edges(draft, ratio)[0]
             # A corner of 120° beside an edge of this ratio has about this σ.
             draft = cleaner.relax(draft, 4 / 3 * ratio)
+        draft, ends = cut_rungs(draft, face_numbers)
+        cleaner = replace(cleaner, fixed=np.vstack([cleaner.fixed, ends]))
         draft, split = split_cells(draft, MIN_TURN if ratio > 0 else _NEARLY_FLAT)
         if ratio > 0:
             draft = cleaner.remove_short_edges(draft, ratio)[0]

@@ -109,7 +109,7 @@ def share_nodes_on_curves(draft: Draft) -> tuple[Draft, int]:
             nodes += chain[1:-1]
     if not nodes:
         return draft, 0
-    return _with_nodes(draft, np.array(corners), np.array(nodes)), len(nodes)
+    return with_nodes(draft, np.array(corners), np.array(nodes)), len(nodes)
 
 
 def _insert_nodes(draft: Draft, facing: Array, tolerances: Array) -> tuple[Draft, int]:
@@ -126,10 +126,10 @@ def _insert_nodes(draft: Draft, facing: Array, tolerances: Array) -> tuple[Draft
         return draft, 0
     rows = np.unique(np.column_stack([corners, along, vertices])[inside], axis=0)
     corners, vertices = rows[:, 0].astype(np.int64), rows[:, 2].astype(np.int64)
-    return _with_nodes(draft, corners, vertices), len(vertices)
+    return with_nodes(draft, corners, vertices), len(vertices)
 
 
-def _with_nodes(draft: Draft, corners: Array, vertices: Array) -> Draft:
+def with_nodes(draft: Draft, corners: Array, vertices: Array) -> Draft:
     """`Polygons.with_nodes`, with the named edges split too."""
     boundaries = _split_named_edges(draft, corners, vertices)
     return replace(
