@@ -138,7 +138,7 @@ class _Flow:
         energy, offset = fine + on_robin, max(abs(self._low), abs(self._high)) / drop
         allowance = abs(fine - coarse) + _ROUNDING * energy * (1 + 1e-4 * offset)
         allowance += 2 * terms.rounding * np.sqrt(energy) + self._hidden_energy(terms)
-        low = max(energy - terms.residual.sum() - lift - allowance, 0)
+        low = max(energy - (np.sqrt(terms.residual.sum()) + np.sqrt(lift)) ** 2 - allowance, 0)
         return float(low / drop), float((energy + allowance) / drop)
 
     def _hidden_energy(self, terms: Terms) -> float:
