@@ -1,5 +1,7 @@
 """Shapes that touch, or all but touch."""
 
+import re
+
 import numpy as np
 import pytest
 import touching
@@ -7,6 +9,7 @@ from support import circle, expect_warnings, length_of
 from touching import ACROSS, SQUARE
 
 from polyds import MeshError, Problem, adapt, flux_bounds, voronoi_mesh
+from polyds.mesh.curved import CurvedPolygons
 
 IN_TO_OUT = [{"where": "inner", "dirichlet": 1}, {"where": "outer", "dirichlet": 0}]
 
@@ -34,6 +37,29 @@ def test_a_hole_on_a_wall():
     mesh = voronoi_mesh(domain, 15, seed=32, iterations=30)
     assert mesh.area == pytest.approx(1 - np.pi * 0.16**2, rel=1e-10)
     assert adapt(mesh, Problem(boundary=ACROSS), 2, 3e-2, 5000).converged
+
+
+@expect_warnings
+def test_a_cusp_that_limits_the_bound_is_named():
+    own = touching.case(116)
+    got = adapt(voronoi_mesh(**own.options), own.problem, 3, 1e-4)
+    assert got.reason.startswith("a cusp limits the bound: the cells near (0.5235")
+
+
+@expect_warnings
+def test_a_split_that_fails_leaves_the_rest_to_be_refined(monkeypatch):
+    notched = {"difference": [SQUARE, {"rectangle": [0.3, 0, 0.7, 0.4]}, circle(0.5, 0.8, 0.1)]}
+    mesh = voronoi_mesh(notched, 60, iterations=30)
+
+    def smallest_at(cells, corner):
+        is_near = np.hypot(*(cells.centroids - corner).T) < cells.diameters
+        return np.flatnonzero(is_near & (cells.diameters < 1e-3))
+
+    monkeypatch.setattr(CurvedPolygons, "tangled_cells", lambda m: smallest_at(m, [0.3, 0.4]))
+    got = adapt(mesh, Problem(boundary=ACROSS), 3, 1e-5)
+    assert "cannot be split" in got.reason
+    assert re.search(r"near \(0\.(29|30)", got.reason)
+    assert len(smallest_at(got.solution.mesh, [0.7, 0.4]))
 
 
 def test_circles_that_nearly_coincide():

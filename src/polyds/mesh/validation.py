@@ -18,6 +18,19 @@ _FLAT_TURN = 1e-8
 _REMEDY = "polyds.repair_mesh and polyds.read_mesh mend this unless the step is turned off"
 
 
+class CellError(MeshError):
+    """It also has the faulty cells' `places`, as rows (x, y, diameter), for a caller to avoid."""
+
+    places: Array
+
+    @staticmethod
+    def at(polygons: Polygons, cells: Array, message: str) -> "CellError":
+        error = CellError(message)
+        corners = polygons.coordinates(polygons.offsets[cells])
+        error.places = np.column_stack([corners, polygons.diameters[cells]])
+        return error
+
+
 def check_mesh(polygons: Polygons, name: CellNamer = _by_index, lips: Array | None = None) -> None:
     """`lips` are vertex pairs that may face each other anywhere, as those of barriers do."""
     check_indices(polygons, name)
@@ -62,15 +75,19 @@ def check_convex(polygons: Polygons, name: CellNamer = _by_index) -> None:
     def refuse_corner(faulty: Array, fault: str) -> None:
         if faulty.any():
             corner = faulty.argmax()
-            raise MeshError(
+            raise CellError.at(
+                polygons,
+                polygons.corner_cells[faulty],
                 f"{name(polygons.corner_cells[corner])} {fault} at point "
                 f"{polygons.indices[corner]} {format_point(polygons.coordinates(corner))}; "
-                f"{_REMEDY}"
+                f"{_REMEDY}",
             )
 
     def refuse_cell(faulty: Array, fault: str) -> None:
         if faulty.any():
-            raise MeshError(f"{name(int(faulty.argmax()))} {fault}")
+            raise CellError.at(
+                polygons, np.flatnonzero(faulty), f"{name(int(faulty.argmax()))} {fault}"
+            )
 
     refuse_corner(polygons.side_lengths == 0, "has an edge of length zero")
     windings = np.rint(polygons.per_cell(np.add, polygons.turns) / (2 * np.pi))
@@ -136,9 +153,11 @@ def _refuse_overlap(first: int, second: int, place: object, name: CellNamer) -> 
 def check_curves(polygons: CurvedPolygons, name: CellNamer = _by_index) -> None:
     if len(tangled := polygons.tangled_cells()):
         place = format_point(polygons.coordinates(polygons.offsets[tangled[0]]))
-        raise MeshError(
+        raise CellError.at(
+            polygons,
+            tangled,
             f"{name(int(tangled[0]))}, at {place}, is tangled: a curved edge crosses another side "
-            "or turns back. Mesh finer there, or take the chords with `curved: false`"
+            "or turns back. Mesh finer there, or take the chords with `curved: false`",
         )
 
 

@@ -10,6 +10,7 @@ from polyds.common.arrays import format_point
 from polyds.common.limits import ORDERS, check_order, is_integer
 from polyds.common.progress import log, warn
 from polyds.common.threads import serial_blas
+from polyds.discrete.checks.troubles import find_troubles
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.options import Options
 from polyds.discrete.switches import with_vertices_at_switches
@@ -22,7 +23,13 @@ from polyds.solution.bound.total import ErrorBound, Terms, terms_of, with_error
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution
 from polyds.solvers.marking import Marker
-from polyds.solvers.setup import check_arguments, check_tolerance, discretize, watched
+from polyds.solvers.setup import (
+    check_arguments,
+    check_tolerance,
+    discretize,
+    watched,
+    with_likely_cause,
+)
 from polyds.solvers.steady import steady
 from polyds.solvers.stopping import Noise, is_constant
 
@@ -101,7 +108,10 @@ def adapt(
         pair = [discretize(state.mesh, carried, name, r, options) for name, r in methods]
         pair[1].survey = pair[0].survey
         with serial_blas():
-            ds, mixed = map(steady, pair)
+            try:
+                ds, mixed = map(steady, pair)
+            except SolverError as error:
+                raise with_likely_cause(error, find_troubles(pair[0], False)) from None
             terms = terms_of(ds, mixed)
         if not math.isfinite(terms.bound.total):
             place = format_point(state.mesh.centroids[np.isfinite(terms.bound.per_cell).argmin()])

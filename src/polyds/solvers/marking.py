@@ -7,11 +7,12 @@ each vertex of the first mesh. Those with a slow one go first, several levels at
 
 import numpy as np
 
-from polyds.common.arrays import Array, format_point
+from polyds.common.arrays import Array, format_point, length
 from polyds.mesh.curved import CurvedPolygons
 from polyds.mesh.refinement.bisection import LONG, Axes
 from polyds.mesh.refinement.refine import Refinement
 from polyds.mesh.refinement.tree import Tree
+from polyds.mesh.validation import CellError
 from polyds.problem.fields import Places
 from polyds.solution.result import Result
 
@@ -23,6 +24,8 @@ _POLLUTION = 0.3
 _SLOW, _LEAST_RATE = 0.5, 0.02
 # At this share of `max_cells`, another step is not worth a solve.
 _FULL = 0.8
+# So often in one step, more cells are left alone around a split that failed.
+_MOST_RETRIES = 12
 
 
 class Marker:
@@ -33,23 +36,34 @@ class Marker:
         count = len(first.tree.polygons.points)
         self._bounds, self._sizes = np.zeros((2, count))
         self._rates, self._reach = np.full(count, np.inf), np.ones(count)
+        # Discs (x, y, radius) in which a split has failed.
+        self._avoided = np.empty((0, 3))
 
     def step(
         self, state: Refinement, mixed: Result, per_cell: Array, target: float, floor: float
     ) -> Refinement | str:
         """The next mesh on the way to a total of `target`, or why there is none.
 
-        No cell smaller than `floor` is split.
+        No cell smaller than `floor` is split, and none near a split that gave invalid cells.
         """
+        for retry in range(_MOST_RETRIES):
+            try:
+                return self._step(state, mixed, per_cell, target, floor)
+            except CellError as error:
+                places = np.unique(error.places, axis=0) * [1, 1, 2**retry]
+                self._avoided = np.vstack([self._avoided, places])
+        return self._step(state, mixed, per_cell, target, floor)
+
+    def _step(
+        self, state: Refinement, mixed: Result, per_cell: Array, target: float, floor: float
+    ) -> Refinement | str:
         tree, per_leaf = state.tree, np.sqrt(np.bincount(state.leaves, per_cell**2))
-        free = per_leaf * _may_split(tree, floor)
+        free = per_leaf * self._may_split(tree, floor)
         stuck = per_leaf - free
         if (rest := target**2 - (stuck**2).sum()) > 0.1 * target**2:
             target = np.sqrt(rest)
         elif np.linalg.norm(free) <= target or free.max() < _POLLUTION * stuck.max():
-            place = format_point(tree.polygons.centroids[stuck.argmax()])
-            limit = "their least size" if floor else "the limit of the coordinates' precision"
-            return f"the cells near {place} are at {limit}"
+            return self._why_stuck(state, int(stuck.argmax()), floor)
         singular, threshold = self._observe(tree, free), self._threshold(free, target)
         marked = np.flatnonzero(free > max(threshold, self._least(free, singular)))
         thinning = np.zeros(len(free), dtype=bool)
@@ -67,7 +81,30 @@ class Marker:
             self._is_full = len(above) <= 1 or threshold >= (raised := np.quantile(above, 0.25))
             threshold = threshold if self._is_full else raised
             self._is_full |= not (free > threshold).any()
-        return f"it reached max_cells = {self._max_cells:,}"
+        place = format_point(state.mesh.centroids[per_cell.argmax()])
+        return f"it reached max_cells = {self._max_cells:,}, with the largest error near {place}"
+
+    def _may_split(self, tree: Tree, floor: float) -> Array:
+        is_large = tree.polygons.diameters > floor if floor else True
+        return tree.can_split & is_large & ~self._is_avoided(tree)
+
+    def _is_avoided(self, tree: Tree) -> Array:
+        leaves, found = tree.polygons, np.zeros(len(tree.roots), dtype=bool)
+        for *centre, radius in self._avoided:
+            is_near = length(leaves.centroids - centre) < radius + leaves.diameters / 2
+            # A far larger leaf is several splits away from the one that failed.
+            found |= is_near & (leaves.diameters < 3 * radius)
+        return found
+
+    def _why_stuck(self, state: Refinement, leaf: int, floor: float) -> str:
+        tree = state.tree
+        cells = f"the cells near {format_point(tree.polygons.centroids[leaf])}"
+        if tree.roots[leaf] in tree.roots[state.leaves[state.mesh.is_cusp]]:
+            cells = f"a cusp limits the bound: {cells}"
+        if self._is_avoided(tree)[leaf]:
+            return f"{cells} cannot be split into valid cells"
+        limit = "their least size" if floor else "the limit of the coordinates' precision"
+        return f"{cells} are at {limit}"
 
     def _observe(self, tree: Tree, per_leaf: Array) -> Array:
         """Measure the rates, and return the singular vertices."""
@@ -123,7 +160,7 @@ class Marker:
             leaves = tree.polygons
             touches = np.isin(leaves.indices, singular[levels > level])
             chosen = leaves.per_cell(np.logical_or, touches) | (marked if level == 0 else False)
-            rows = np.flatnonzero(chosen & _may_split(tree, floor))
+            rows = np.flatnonzero(chosen & self._may_split(tree, floor))
             tree = tree.refined(rows, thinning[rows] if level == 0 else None)
         return tree
 
@@ -151,7 +188,3 @@ def _varies_across(leaves: CurvedPolygons, mixed: Result) -> Array:
     energies = (differences * (tensor.inverse() @ differences)).sum(axis=1)
     varies[long] = energies[:, 1] > energies[:, 0]
     return varies
-
-
-def _may_split(tree: Tree, floor: float) -> Array:
-    return tree.can_split & (tree.polygons.diameters > floor if floor else True)

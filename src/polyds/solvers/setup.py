@@ -66,4 +66,8 @@ def watched(
         try:
             yield
         except SolverError as error:
-            raise SolverError(". A likely cause: ".join([str(error), *troubles[:1]])) from None
+            raise with_likely_cause(error, troubles) from None
+
+
+def with_likely_cause(error: SolverError, troubles: list[str]) -> SolverError:
+    return SolverError(". A likely cause: ".join([str(error), *troubles[:1]]))

@@ -85,6 +85,8 @@ def generate(domain: Domain, options: Options) -> Mesh:
         draft, borders = _follow_curves(layout, grading, narrows, seeds, frame, options)
     except TooCloseError as error:
         raise _too_close(domain, frame.to_global(error.place)) from None
+    except validation.CellError as error:
+        raise _too_close(domain, frame.to_global(error.places[0, :2])) from None
     draft = true_borders.name_borders(draft, borders, list(domain.named))
     draft = true_borders.open_barriers(draft.drop_unused_points(), domain.barriers)
     draft = _to_global(draft, domain, frame)
@@ -235,6 +237,8 @@ def _to_global(draft: Draft, domain: Domain, frame: Frame) -> Draft:
         try:
             validation.check_convex(polygons)
             validation.check_shared_edges(polygons)
+        except validation.CellError as error:
+            raise _too_close(domain, error.places[0, :2]) from None
         except MeshError as error:
             raise MeshError(f"the generated mesh is not valid: {error}. {_ADVICE}") from None
     curves = Curves(draft.curves.pairs, frame.scale * draft.curves.bulges)

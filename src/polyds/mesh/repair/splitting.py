@@ -9,10 +9,10 @@ import numpy as np
 from polyds.common.arrays import Array, angle_between, format_point
 from polyds.common.jit import kernel
 from polyds.common.limits import MAX_SIDES
-from polyds.errors import MeshError
 from polyds.mesh.draft import Draft
 from polyds.mesh.polygons import Polygons
 from polyds.mesh.regularity import basis_growth, sigma_of
+from polyds.mesh.validation import CellError
 
 # A corner within δ of flat costs the basis a factor 1/δ² in conditioning.
 MIN_TURN = float(np.radians(2))
@@ -36,9 +36,11 @@ def split_cells(
         vertices = polygons.points[loop] - polygons.points[loop[0]]
         pieces = _by_diagonals(vertices, min_turn)
         if pieces is None:
-            raise MeshError(
+            raise CellError.at(
+                polygons,
+                np.array([cell]),
                 f"{draft.name_cell(cell)}, at {format_point(polygons.points[loop[0]])}, "
-                "touches itself or is too thin to be split into convex cells"
+                "touches itself or is too thin to be split into convex cells",
             )
         if len(pieces) >= _FAN_FROM_PIECES or (len(loop) > 8 and not _is_sound(vertices, pieces)):
             center = polygons.centroids[cell]
