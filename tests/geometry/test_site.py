@@ -3,6 +3,7 @@
 import sqlite3
 from contextlib import closing
 
+import ezdxf
 import numpy as np
 import pyogrio.raw
 import pytest
@@ -56,6 +57,28 @@ def test_winding_lines_are_cut_at_a_true_circle_and_at_a_hole(layer, seed):
     inside = line & (Point(0, 0).buffer(500, quad_segs=2000) - hole)
     assert length(mesh, "a") == pytest.approx(inside.length, rel=1e-6)
     assert mesh.areas.sum() == pytest.approx(np.pi * 500**2 - 200**2, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_river_keeps_its_stretch_along_the_outline(layer, seed):
+    corners = np.array([[0, 0], [900, 200], [300, 800]]) + np.array([5e5, 56e5])
+    a, b, c = corners + np.random.default_rng(seed).uniform(0, 99, (3, 2))
+    points = np.array([3 * a - 2 * b, a, (a + 2 * b) / 3, (a + b + c) / 3])
+    river = layer([LineString(np.delete(points, 1, axis=0))])
+    mesh = polyds.voronoi_mesh([a, b, c], 12, iterations=5, inner_lines=river)
+    assert length(mesh, "a") == pytest.approx(LineString(points[1:]).length)
+
+
+def test_a_drawn_circle_stays_true_where_it_is_cut(tmp_path):
+    drawing = ezdxf.new()
+    drawing.modelspace().add_circle((500, -20_000), 20_500, dxfattribs={"layer": "a"})
+    drawing.saveas(tmp_path / "a.dxf")
+    keys = {"file": tmp_path / "a.dxf", "attribute": "Layer"}
+    mesh = polyds.voronoi_mesh(SQUARE, 20, regions=keys, barriers=keys)
+    radii = np.linalg.norm(mesh.points[mesh.boundaries["a"]] - [500, -20_000], axis=2)
+    assert radii == pytest.approx(20_500, rel=1e-12) and len(mesh.curves) == len(radii)
+    below = 500 * np.sqrt(20_500**2 - 500**2) + 20_500**2 * np.arcsin(500 / 20_500) - 2e7
+    assert mesh.areas[mesh.regions["a"]].sum() == pytest.approx(below, rel=1e-9)
 
 
 def test_layers_of_a_whole_country(layer):

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from polyds.errors import MeshError
-from polyds.geometry.features import Feature, members, parts_of
+from polyds.geometry.features import Feature, members, parts_of, segments_of
 
 # What is this near the outline, as a share of the site's size, is on it.
 TOUCHING = 2e-6
@@ -57,11 +57,19 @@ def area_on(area: shapely.Geometry, site: shapely.Geometry) -> tuple[shapely.Geo
 def lines_on(lines: shapely.Geometry, site: shapely.Geometry) -> shapely.Geometry:
     """The parts within the site, and those along its outline; the same object if that is all."""
     reach = TOUCHING * _size(site)
-    outside = parts_of([lines - site], 1)
-    middles = shapely.line_interpolate_point(outside, 0.5, normalized=True)
-    is_near = shapely.distance(middles, site) <= reach
+    # Rounding puts a stretch along the outline on either side, so it must end where that turns.
+    corners = shapely.points(shapely.get_coordinates(site))
+    shapely.prepare(lines)
+    noded = shapely.snap(
+        lines, shapely.multipoints(corners[shapely.dwithin(lines, corners, reach)]), reach
+    )
+    outside = segments_of([noded - site])
+    probes = shapely.points(np.concatenate([outside, outside.mean(axis=1, keepdims=True)], axis=1))
+    shapely.prepare(site)
+    is_near = shapely.dwithin(site, probes, reach).all(axis=1)
     if is_near.all():
         return lines
-    pieces = np.append(parts_of([lines & site], 1), outside[is_near])
+    along = shapely.linestrings(outside[is_near])
+    pieces = np.append(parts_of([noded & site], 1), along[shapely.length(along) > 2 * reach])
     merged = parts_of([shapely.line_merge(shapely.multilinestrings(pieces))], 1)
     return shapely.MultiLineString(list(merged[shapely.length(merged) > 2 * reach]))
