@@ -73,3 +73,16 @@ def test_a_read_only_install_and_home(python, tmp_path):
     assert [python(FLOATS, **env) for _ in range(2)] == [["1.5", "0"], ["1.5", "1"]]
     next(tmp_path.glob("polyds-kernels-*")).chmod(0o777)
     assert python(FLOATS, **env) == ["1.5", "0"]
+
+
+@pytest.mark.parametrize("part", ["IndexDataCacheFile", "IndexDataCacheFile._save_index"])
+def test_without_a_private_part_of_numba_kernels_compile_each_time(python, part, capfd):
+    change = f"import numba.core.caching as caching; del caching.{part}; "
+    assert [python(change + FLOATS) for _ in range(2)] == [["1.5", "0"]] * 2
+    assert capfd.readouterr().err.count("cannot cache kernels") == 2
+
+
+def test_running_uncompiled_is_refused(python, capfd):
+    with pytest.raises(subprocess.CalledProcessError):
+        python("import polyds; polyds.solve", NUMBA_DISABLE_JIT="1")
+    assert "PolydsError: NUMBA_DISABLE_JIT is set" in capfd.readouterr().err

@@ -1,13 +1,14 @@
 """The one way in which kernels are compiled. A kernel imports those that it calls by name."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
-from polyds.common.kernel_cache import cache_for
 from polyds.common.progress import log
+from polyds.errors import PolydsError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,14 +47,24 @@ def subroutine(function: Function) -> Function:
 
 
 def _compiled(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
-    # This is what `cache=True` does, with Numba's own class.
-    dispatcher._cache = cache_for(function)
-    # Numba would compile a kernel once more for each constant that another one passes to it.
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda given, named: template(
-        tuple(map(numba.types.unliteral, given)), named
-    )
+    if numba.config.DISABLE_JIT:
+        raise PolydsError(
+            "NUMBA_DISABLE_JIT is set, but the kernels of polyds use SIMD vectors, which exist "
+            "only in compiled code; unset it"
+        )
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(**options)(function)
+    try:
+        from polyds.common.kernel_cache import attach_cache
+
+        attach_cache(dispatcher)
+    except (ImportError, AttributeError, TypeError):
+        _warn_of_no_cache()
     return cast(Function, dispatcher)
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    log.warning(
+        "polyds cannot cache kernels with Numba %s, so each run compiles", numba.__version__
+    )

@@ -1,4 +1,7 @@
-"""Numba's disk cache, made safe for runs side by side and for folders that cannot be written."""
+"""Numba's disk cache, made safe for runs side by side and for folders that cannot be written.
+
+All that polyds uses of Numba's private parts is here; `pyproject.toml` has the last version tested.
+"""
 
 import hashlib
 import os
@@ -10,6 +13,7 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +72,18 @@ def _stamp(name: str) -> bytes:
     return hashlib.sha256(b"".join([*sources, *map(_stamp, sorted(imported))])).digest()
 
 
-def cache_for(function: Callable[..., Any]) -> Any:
+def attach_cache(dispatcher: Any) -> None:
+    """As `cache=True` does. It raises AttributeError if Numba lacks a part that this replaces."""
+    attrgetter("_save_data", "_save_index", "_load_index")(IndexDataCacheFile)
+    template, _ = dispatcher.get_call_template, dispatcher._cache
+    # Numba would compile a kernel once more for each constant that another one passes to it.
+    dispatcher.get_call_template = lambda given, named: template(
+        tuple(map(numba.types.unliteral, given)), named
+    )
+    dispatcher._cache = _cache_for(dispatcher.py_func)
+
+
+def _cache_for(function: Callable[..., Any]) -> Any:
     """In one of Numba's own places if any is writable, else in a temporary folder, else nowhere."""
     with suppress(RuntimeError):
         return _Cache(function)
