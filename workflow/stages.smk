@@ -1,10 +1,12 @@
 # The stages of polyds. A Snakefile includes this file, and asks for TARGETS in its `rule all`.
 import re
+from functools import partial
 
 from polyds.pipeline import lasting_objects
 
 with lasting_objects():
     from polyds.pipeline import paths, startup
+    from polyds.pipeline.report.study_tables import TABLES
     from polyds.pipeline.resources import SMALL
     from polyds.pipeline.startup import RUN_STEP
 

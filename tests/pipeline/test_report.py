@@ -10,7 +10,7 @@ from support import rows_of
 import polyds
 from polyds.errors import ConfigError
 from polyds.pipeline.report.figures.drawing import png_of
-from polyds.pipeline.report.figures.fields import Stored, field_figure
+from polyds.pipeline.report.figures.fields import Pictured, field_figure
 from polyds.pipeline.report.names import Names
 from polyds.solution.extremes import extremes
 from polyds.solution.solution import result_of
@@ -117,7 +117,7 @@ def test_extremes_are_found_between_the_vertices_of_a_curve():
 
 def first_panel(width, problem, paths=()):
     mesh = polyds.Mesh([[0, 0], [width, 0], [width, 1], [0, 1]], [[0, 1, 2, 3]])
-    stored = Stored(result_of(polyds.solve(mesh, problem, "mixed_full", 1)), {}, paths)
+    stored = Pictured(result_of(polyds.solve(mesh, problem, "mixed_full", 1)), {}, paths)
     figure = field_figure([stored], Names(), {})
     png_of(figure)
     return figure.axes[0]

@@ -22,27 +22,3 @@ rule draw_last_meshes:
         job=RUN.job(PLAN.last_mesh_picture),
     shell:
         RUN_STEP
-
-
-rule tabulate_adaptation:
-    """The steps of an adaptive study, as a table and a plot."""
-    input:
-        RUN.inputs(PLAN.adaptation_table),
-    output:
-        [
-            report(file, category="Study {study}", subcategory="Tables and plots")
-            for file in PLAN.adaptation_outputs("{study}")
-        ],
-    log:
-        paths.log("tabulate_adaptation", "{study}"),
-    benchmark:
-        paths.benchmark("tabulate_adaptation", "{study}")
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=SMALL.mem_mb,
-        runtime=SMALL.runtime,
-    params:
-        job=RUN.job(PLAN.adaptation_table),
-    shell:
-        RUN_STEP

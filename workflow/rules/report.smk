@@ -90,54 +90,32 @@ rule tabulate_study:
         RUN_STEP
 
 
-rule tabulate_eigenvalues:
-    """The table of a study with `eigenvalues`."""
-    input:
-        RUN.inputs(PLAN.eigenvalue_table),
-    output:
-        report(
-            paths.of_study("{study}", "eigenvalues.csv"),
-            category="Study {study}",
-            subcategory="Tables and plots",
-        ),
-    log:
-        paths.log("tabulate_eigenvalues", "{study}"),
-    benchmark:
-        paths.benchmark("tabulate_eigenvalues", "{study}")
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=SMALL.mem_mb,
-        runtime=SMALL.runtime,
-    params:
-        job=RUN.job(PLAN.eigenvalue_table),
-    shell:
-        RUN_STEP
+# The tables that only some studies have.
+for table in [name for name in TABLES if TABLES[name].key]:
 
-
-rule tabulate_paths:
-    """The table of a study with `paths`."""
-    input:
-        RUN.inputs(PLAN.path_table),
-    output:
-        report(
-            paths.of_study("{study}", "paths.csv"),
-            category="Study {study}",
-            subcategory="Tables and plots",
-        ),
-    log:
-        paths.log("tabulate_paths", "{study}"),
-    benchmark:
-        paths.benchmark("tabulate_paths", "{study}")
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=SMALL.mem_mb,
-        runtime=SMALL.runtime,
-    params:
-        job=RUN.job(PLAN.path_table),
-    shell:
-        RUN_STEP
+    rule:
+        name:
+            f"tabulate_{table}"
+        input:
+            RUN.inputs(partial(PLAN.table, table)),
+        output:
+            [
+                report(file, category="Study {study}", subcategory="Tables and plots")
+                for file in PLAN.table_outputs(table, "{study}")
+            ],
+        log:
+            paths.log(f"tabulate_{table}", "{study}"),
+        benchmark:
+            paths.benchmark(f"tabulate_{table}", "{study}")
+        conda:
+            ENVIRONMENT
+        resources:
+            mem_mb=SMALL.mem_mb,
+            runtime=SMALL.runtime,
+        params:
+            job=RUN.job(partial(PLAN.table, table)),
+        shell:
+            RUN_STEP
 
 
 rule write_report:

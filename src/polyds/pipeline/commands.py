@@ -67,7 +67,7 @@ def check(args: Namespace) -> None:
 def solve(args: Namespace) -> None:
     import polyds
     from polyds.pipeline.config.yaml_text import ConfigText
-    from polyds.pipeline.steps.studies.measuring import boundary_fluxes
+    from polyds.pipeline.studies.measuring import boundary_fluxes
     from polyds.solution.measures import overview
     from polyds.solution.solution import result_of
 

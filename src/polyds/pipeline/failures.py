@@ -12,20 +12,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from polyds.pipeline import paths
+from polyds.pipeline import internals, paths
 from polyds.pipeline.jobs import SUBJECT, Job, Task
 from polyds.pipeline.plan.meshes import outputs_of
 from polyds.pipeline.plan.whole import Plan
 from polyds.pipeline.terminal import last_error
 
-# Any other step is a table or a picture, as its name says.
+# By the step, or else by its module.
 _STAGES = {
-    "generate_mesh": "the mesh",
-    "measure_regularity": "the regularity of the mesh",
-    "solve_level": "the solve",
-    "export_level": "the export",
-    "collect_levels": "the export",
-    "write_report": "the report",
+    "meshing": "the mesh",
+    "regularity": "the regularity of the mesh",
+    "solving": "the solve",
+    "export": "the export",
+    "pictures": "a picture",
+    "summaries": "a table",
+    "summaries.write_report": "the report",
 }
 
 
@@ -52,7 +53,7 @@ def report_failures(plan: Plan, workflow: Any) -> Task:
 
 
 def _failed_jobs(workflow: Any) -> Iterator[Any]:
-    for job in workflow.scheduler.failed:
+    for job in internals.failed_jobs(workflow):
         members = list(job.jobs) if job.is_group() else [job]
         # A group on a cluster fails as one, and only the logs tell which of its jobs did.
         yield from [own for own in members if last_error(own.log)] or members
@@ -61,9 +62,9 @@ def _failed_jobs(workflow: Any) -> Iterator[Any]:
 def _failure(job: Any, stopped: list[Task], writers: dict[str, Task]) -> Job:
     """`stopped` has the job's own task, if it is one of ours, and all that wait for it."""
     if task := writers.get(job.output[0]):
-        kind = "a picture" if task.step.startswith("draw") else "a table"
+        kind = _STAGES.get(task.step) or _STAGES[task.step.partition(".")[0]]
         subject = "/".join(task.description[key] for key in SUBJECT if key in task.description)
-        stage = f"{_STAGES.get(task.step, kind)} {subject}".strip()
+        stage = f"{kind} {subject}".strip()
     else:
         stage = f"the rule {job.name}"
     return {
@@ -119,7 +120,7 @@ def _partial_report(plan: Plan, families: dict[str, Any], failures: list[Job]) -
 
 def _run(task: Task) -> None:
     """In a process of its own, which reports its own faults."""
-    log = Path(paths.log("after_failure", task.step))
+    log = Path(paths.log("after_failure", task.step.partition(".")[2]))
     log.parent.mkdir(parents=True, exist_ok=True)
     command = [sys.executable, "-P", "-m", "polyds.pipeline", task.job_file(), str(log), "1"]
     subprocess.run(command, check=False)

@@ -3,52 +3,22 @@
 A job reaches its process as a file, so no config text enters a shell command.
 """
 
-import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from polyds.common.files import write_text
 from polyds.pipeline import paths
+from polyds.pipeline.dependencies import fingerprint
 from polyds.pipeline.receipts import Receipt, file_digest, text_digest
 from polyds.version import __version__
 
 Job = Mapping[str, Any]
-_PACKAGE = Path(__file__).resolve().parents[1]
-_MESHING = ("common", "geometry", "mesh", "io")
-_NUMERICS = (*_MESHING, "linalg", "elements", "problem", "discrete", "solution", "solvers")
-_REPORTING = ("common", "pipeline/report", "pipeline/steps/summaries.py")
-# For each step: its module under `steps/`, and the other code that its result depends on.
-STEPS = {
-    "generate_mesh": ("meshing", (*_MESHING, "pipeline/steps/chords.py")),
-    "measure_regularity": ("regularity", ("mesh",)),
-    "solve_level": ("solving", (*_NUMERICS, "pipeline/steps/studies")),
-    "export_level": ("export", _NUMERICS),
-    "collect_levels": ("export", ("io",)),
-    "draw_meshes": ("pictures", _REPORTING),
-    "draw_fields": ("pictures", _NUMERICS + _REPORTING),
-    "draw_last_meshes": ("pictures", _NUMERICS + _REPORTING),
-    "draw_element": ("pictures", ("linalg", "elements", *_REPORTING)),
-    "tabulate_regularity": ("summaries", _REPORTING),
-    "tabulate_study": ("summaries", _REPORTING),
-    "tabulate_adaptation": ("summaries", _REPORTING),
-    "tabulate_eigenvalues": ("summaries", _REPORTING),
-    "tabulate_paths": ("summaries", _REPORTING),
-    "write_report": ("summaries", _REPORTING),
-}
 # The entries of a description that tell one step's jobs apart.
 SUBJECT = ("study", "family", "level", "name")
-
-
-@cache
-def _fingerprint(part: str) -> str:
-    place = _PACKAGE / part
-    files = [place] if place.is_file() else sorted(place.rglob("*.*"))
-    sources = [file.read_bytes() for file in files if "__pycache__" not in file.parts]
-    return hashlib.sha256(b"\0".join(sources)).hexdigest()
 
 
 @dataclass
@@ -56,10 +26,10 @@ class Task:
     """One job as the config asks for it.
 
     Attributes:
+        step: "module.function", under `steps/`.
         description: what the step gets, as its `Job`.
         needs: for each file of the pipeline that the step reads, the task that writes it.
         sources: the user's files that the step reads.
-        more_code: parts of the package that it depends on, beyond those in `STEPS`.
     """
 
     step: str
@@ -67,7 +37,6 @@ class Task:
     outputs: list[str]
     needs: dict[str, "Task"] = field(default_factory=dict)
     sources: list[str] = field(default_factory=list)
-    more_code: tuple[str, ...] = ()
 
     @cached_property
     def _source_digests(self) -> dict[str, str | None]:
@@ -76,13 +45,13 @@ class Task:
     @cached_property
     def receipt(self) -> Receipt:
         """What the outputs must have been made for. The key covers all the jobs before this one."""
-        module, parts = STEPS[self.step]
-        code = [*map(_fingerprint, (f"pipeline/steps/{module}.py", *parts, *self.more_code))]
+        module, function = self.step.split(".")
+        code = fingerprint(f"polyds.pipeline.steps.{module}")
         earlier = [task.receipt.key for task in self.needs.values()]
         contents = list(self._source_digests.values())
         subject = text_digest([self.description.get(key) for key in SUBJECT])
         return Receipt(
-            paths.receipt(self.outputs[0], f"{self.step}-{subject[:20]}"),
+            paths.receipt(self.outputs[0], f"{function}-{subject[:20]}"),
             text_digest([self.description, contents, earlier, code, __version__]),
         )
 

@@ -12,8 +12,8 @@ REPORT = "results/report.html"
 SUMMARY = "results/summary.txt"
 PROVENANCE = "results/provenance.json"
 JOBS = ".snakemake/polyds"
-# The kinds of study that have many solutions for each run, and what those are called.
-SERIES = {"transient": "times", "eigen": "modes"}
+# What a run's solutions are called, if it has many.
+SERIES = ("times", "modes")
 _RUN = r"(?:ds|mixed_full|mixed_reduced)_r\d+"
 _FRAME = rf"{_RUN}_(?:times|modes)/\d+\.(?:npz|vtu)"
 # What polyds may write in the folder of one of a study's families.
@@ -57,9 +57,9 @@ def flow_paths(stored: str) -> str:
     return f"{stored.removesuffix('.npz')}_paths.vtu"
 
 
-def series(study: str, family: str, level: str, run: tuple[str, int], kind: str) -> str:
+def series(study: str, family: str, level: str, run: tuple[str, int], name: str) -> str:
     """The collection of all of a run's times or modes."""
-    return f"results/{study}/{family}/{level}/{run[0]}_r{run[1]}_{SERIES[kind]}.pvd"
+    return f"results/{study}/{family}/{level}/{run[0]}_r{run[1]}_{name}.pvd"
 
 
 def frames(series: str, count: int, suffix: str) -> list[str]:
@@ -77,12 +77,12 @@ def is_of_family(file: str) -> bool:
 
 
 def of_run(
-    where: tuple[str, str, str], run: tuple[str, int], kind: str, count: int, suffix: str
+    where: tuple[str, str, str], run: tuple[str, int], name: str, count: int, suffix: str
 ) -> list[str]:
-    """The usual file, then the `count` frames and, for "vtu", their collection."""
+    """The usual file, then the frames of the series `name` and, for "vtu", their collection."""
     files = [solution(*where, run, suffix)]
-    if kind in SERIES:
-        own = series(*where, run, kind)
+    if name:
+        own = series(*where, run, name)
         files += frames(own, count, suffix) + [own] * (suffix == "vtu")
     return files
 

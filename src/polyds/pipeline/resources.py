@@ -10,12 +10,8 @@ from polyds.common.limits import grid_cells
 
 _BASE_MB, _BASE_MINUTES = 1000, 5
 _FILE_BYTES_PER_CELL = 40
-# Room for a problem that needs many more cells than one corner does.
-_ADAPTED_CELLS, _LEAST_GROWTH = 30, 4
 # All the steps of an adaptive run together cost about this many of its last.
 _ADAPTIVE_COST = 6
-# Stepping through time costs about this many steady solves, besides one for each output.
-_TRANSIENT_COST = 100
 _UNKNOWNS_PER_THREAD, _MOST_THREADS = 100_000, 8
 
 
@@ -29,6 +25,12 @@ class Needs:
     def of(megabytes: float, seconds: float, unknowns: float = 0) -> "Needs":
         threads = min(1 + int(unknowns / _UNKNOWNS_PER_THREAD), _MOST_THREADS)
         return Needs(threads, _BASE_MB + ceil(megabytes), _BASE_MINUTES + ceil(seconds / 60))
+
+    def scaled(self, memory: float, time: int) -> "Needs":
+        megabytes, minutes = self.mem_mb - _BASE_MB, self.runtime - _BASE_MINUTES
+        return Needs(
+            self.threads, _BASE_MB + ceil(memory * megabytes), _BASE_MINUTES + time * minutes
+        )
 
 
 SMALL = Needs.of(0, 0)
@@ -45,8 +47,8 @@ def cell_count(keys: Mapping[str, Any]) -> int:
     return cells * 2 ** len(keys["reflect"])
 
 
-def corner_count(keys: Mapping[str, Any]) -> int:
-    """About how many corners the cells of a generated level have in all."""
+def side_count(keys: Mapping[str, Any]) -> int:
+    """About how many sides the cells of a generated level have in all."""
     sides = {"triangles": 3, "squares": 4, "trapezoids": 4}
     return cell_count(keys) * sides.get(keys["generator"].removeprefix("distorted_"), 6)
 
@@ -68,24 +70,6 @@ def for_solving(cells: int, runs: Sequence[tuple[str, int]]) -> Needs:
     return Needs.of(
         megabytes, cells * sum(5e-5 * order**3 for order in orders), 3 * cells * max(orders)
     )
-
-
-def for_series(steady: Needs, count: int, kind: str) -> Needs:
-    """For `count` times or modes. Modes are held together, and times one by one."""
-    solves, copies = (
-        (_TRANSIENT_COST + count, 2) if kind == "transient" else (count, 2 + count / 20)
-    )
-    return Needs(
-        steady.threads,
-        _BASE_MB + ceil(copies * (steady.mem_mb - _BASE_MB)),
-        _BASE_MINUTES + solves * (steady.runtime - _BASE_MINUTES),
-    )
-
-
-def adapted_cells(start: int, order: int, tolerance: float, max_cells: int) -> int:
-    """About how many cells refinement ends with, if the error falls as cells^(−order/2)."""
-    needed = _LEAST_GROWTH * start + _ADAPTED_CELLS * max(tolerance, 1e-16) ** (-2 / order)
-    return max(start, ceil(min(needed, max_cells)))
 
 
 def for_adapting(cells: Mapping[int, int], runs: Sequence[tuple[str, int]]) -> Needs:

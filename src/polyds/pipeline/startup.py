@@ -15,7 +15,7 @@ from typing import Any
 
 from polyds.common.files import atomic
 from polyds.errors import ConfigError
-from polyds.pipeline import failures, paths, workers
+from polyds.pipeline import failures, internals, paths, workers
 from polyds.pipeline.config.choice import chosen_config, for_polyds
 from polyds.pipeline.jobs import SUBJECT, Task
 from polyds.pipeline.messages import escape_unprintable
@@ -69,8 +69,7 @@ class Run:
             task = task_of(*_subject(wildcards))
             if self._workflow.is_main_process:
                 stale = task.outputs if task.is_stale() else []
-                # As `--rerun-incomplete` does. Unlike `--forcerun`, it adds no target.
-                self._workflow.dag.forcefiles.update(stale, task.lost_frames())
+                internals.force(self._workflow, stale + task.lost_frames())
             return task.inputs()
 
         return files
@@ -85,7 +84,7 @@ class Run:
     def report_failures(self) -> None:
         """If the run was to keep going and to end in a report, and the user did not stop it."""
         workflow = self._workflow
-        if not workflow.execution_settings.keep_going or workflow.scheduler._user_kill:
+        if not workflow.execution_settings.keep_going or not internals.failed_jobs(workflow):
             return
         if workflow.is_main_process and any(paths.REPORT in j.output for j in workflow.dag.jobs):
             _print_summary(failures.report_failures(self.plan, workflow))

@@ -59,7 +59,7 @@ def hand_over(arguments: list[str]) -> int | None:
 def _is_small(job_file: str, megabytes: str) -> bool:
     """A user's own generator may change the state of its process, so it gets a new one."""
     order = json.loads(Path(job_file).read_bytes())
-    is_own = order["step"] == "generate_mesh" and ":" in order["job"]["mesh"]["generator"]
+    is_own = order["step"] == "meshing.generate_mesh" and ":" in order["job"]["mesh"]["generator"]
     return megabytes.isdigit() and int(megabytes) <= _SMALL_MEGABYTES and not is_own
 
 

@@ -24,6 +24,7 @@ from polyds.pipeline.config import plugins
 from polyds.pipeline.config.families import FileFamily, GridFamily, OwnFamily, VoronoiFamily
 from polyds.pipeline.config.models import Config, ElementPicture, Study
 from polyds.pipeline.config.types import check_name
+from polyds.pipeline.studies.kinds import KINDS
 from polyds.problem.coefficients import parse_coefficient
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.parameters import with_parameters
@@ -103,8 +104,6 @@ class Checker:
                 yield f"meshes: unknown family '{family}'. {suggest(family, config.meshes)}"
         if not study.methods.runs():
             yield "methods: name at least one, as in {ds: [2, 3]}"
-        elif study.adapt and not study.methods.ds:
-            yield "adapt: refines for the method ds; add an order to `methods`, as in {ds: 4}"
         yield from _clashes(study)
         known = {family: config.meshes[family] for family in families if family in config.meshes}
         if not study.sweep:
@@ -115,9 +114,9 @@ class Checker:
         if study.vtk and study.subdivisions:
             # A file's cells are counted when it has been read.
             generated = [f for f in known.values() if isinstance(f, GridFamily | VoronoiFamily)]
-            corners = [resources.corner_count(k) for f in generated for k in f.levels().values()]
+            sides = [resources.side_count(k) for f in generated for k in f.levels().values()]
             with self._under(f"studies.{name}."):
-                check_subdivisions(study.subdivisions, max(corners, default=1))
+                check_subdivisions(study.subdivisions, max(sides, default=1))
         problem = self._problems.get(study.problem)
         if problem is None:
             return
@@ -129,13 +128,8 @@ class Checker:
             )
         with self._under(f"studies.{name}.formulation: "):
             check_formulation(study.formulation, bool(study.times or problem.using("p")))
-        if study.eigenvalues:
-            with self._under(f"studies.{name}.eigenvalues: problems.{study.problem}: "):
-                problem.check_constant("a study with `eigenvalues`")
-                problem.for_modes()
-        elif not study.times:
-            with self._under(f"studies.{name}.problem: problems.{study.problem}."):
-                problem.check_steady("so the study needs `times`")
+        with self._under(f"studies.{name}.{study.kind.at_fault.format(study.problem)}"):
+            study.kind.check(problem)
         for family, model in known.items():
             if isinstance(model, GridFamily) or family in self._domains:
                 for key, missing in _missing_names(problem, self._domains.get(family)):
@@ -167,21 +161,19 @@ def _domain_of(family: Any) -> Domain | None:
 
 def _clashes(study: Study) -> Iterator[str]:
     """Keys of a study that do not go together."""
-    kinds = [key for key in ("adapt", "times", "eigenvalues") if getattr(study, key)]
-    for key in kinds[1:]:
-        yield f"{key}: cannot be combined with `{kinds[0]}`; give each a study of its own"
-    if study.paths and (study.times or study.eigenvalues):
-        key = "times" if study.times else "eigenvalues"
-        yield f"paths: cannot be combined with `{key}`; they need a steady flow"
+    kind = study.kind
+    for key in dict.fromkeys(key for other in KINDS.values() for key in other.keys):
+        if getattr(study, key) and key not in kind.keys:
+            yield f"{key}: cannot be combined with `{kind.keys[0]}`; give each a study of its own"
+    yield from kind.faults()
+    if study.paths and kind.series:
+        yield f"paths: cannot be combined with `{kind.keys[-1]}`; they need a steady flow"
     elif study.paths and not (
         study.adapt or study.methods.mixed_full or study.methods.mixed_reduced
     ):
         yield "paths: need a mixed solution; add one to `methods`, as in {mixed_full: 2}"
     if "time_tolerance" in study.model_fields_set and not study.times:
         yield "time_tolerance: needs `times`"
-    for method in ("mixed_full", "mixed_reduced"):
-        if study.eigenvalues and getattr(study.methods, method):
-            yield f"methods.{method}: `eigenvalues` are found with ds only"
 
 
 def _missing_names(problem: Problem, domain: Domain | None) -> Iterator[tuple[str, str]]:

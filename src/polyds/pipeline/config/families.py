@@ -8,7 +8,7 @@ from pydantic_core import PydanticCustomError
 
 from polyds.common.limits import MAX_CELLS
 from polyds.common.names import suggest
-from polyds.pipeline.config.types import NO_FLAG, Distinct, Section, Several, Text
+from polyds.pipeline.config.types import NO_FLAG, ConfigSection, Distinct, Several, Text
 
 Count = Annotated[int, Field(ge=1, le=MAX_CELLS), NO_FLAG]
 Steps = Annotated[int, Field(ge=0, le=MAX_CELLS), NO_FLAG]
@@ -26,7 +26,7 @@ Grid = Literal[
 ]
 
 
-class BaseFamily(Section):
+class BaseFamily(ConfigSection):
     reflect: Several[Literal["left", "right", "bottom", "top"]] = Field(default_factory=list)
     """Sides of the bounding box in which each mesh is mirrored, in turn."""
     published: Literal["staggered", "cvt", "cvt_cleaned"] | None = None
@@ -94,7 +94,7 @@ class VoronoiFamily(BaseFamily):
     wells: dict[str, Any] | None = None
     """Round holes by name, as {at: [x, y], radius: r}, or {file, attribute, radius}."""
     inner_lines: dict[str, Any] | None = None
-    """Lines by name, or {file, attribute}; edges follow them, and rules can name them."""
+    """Lines by name, or {file, attribute}; edges follow them, and conditions can name them."""
     barriers: dict[str, Any] | None = None
     """Lines by name, or {file, attribute}; each becomes a slit with no flow through it."""
     simplify: Literal["auto"] | Annotated[float, Field(ge=0), NO_FLAG] | None = None
@@ -126,7 +126,7 @@ class FileFamily(BaseFamily):
     weld_tolerance: Annotated[float, Field(ge=0, le=1e-2), NO_FLAG] | None = None
     """How near, as a share of the mesh's extent; 2e-6 by default."""
     keep_slits: bool = True
-    """Leave the two lips of a slit apart."""
+    """Leave the two sides of a slit apart."""
     drop_unused: bool = True
     """Drop points that no cell has."""
     orient: bool = True

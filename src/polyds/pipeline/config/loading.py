@@ -15,7 +15,7 @@ from polyds.pipeline.config.families import KINDS, BaseFamily, FileFamily
 from polyds.pipeline.config.models import Config, Parameters
 from polyds.pipeline.config.numbers import FamilyNumbers
 from polyds.pipeline.config.sweeps import (
-    Layout,
+    Cases,
     Used,
     Values,
     combinations,
@@ -25,7 +25,7 @@ from polyds.pipeline.config.sweeps import (
 )
 from polyds.pipeline.config.yaml_text import ConfigText, from_snakemake
 from polyds.pipeline.paths import described
-from polyds.pipeline.report.results import ALL_COLUMNS
+from polyds.pipeline.report.study_tables import TABLES
 from polyds.problem.parameters import checked_parameters
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -35,7 +35,7 @@ _SNAKEFILE = "the Snakefile's config"
 
 def load_config(
     files: Sequence[PathLike], overrides: Mapping[str, Any], home: Path | None = None
-) -> tuple[Config, Layout]:
+) -> tuple[Config, Cases]:
     """The config, and the meshes and cases that it comes to. Later files and `overrides` win.
 
     Mesh files are relative to `home` if it is given, and otherwise to the working directory.
@@ -71,14 +71,14 @@ class _Faults(Exception):
     """Its arguments are messages that each start with a key's path."""
 
 
-def _checked(content: dict[str, Any], home: Path | None) -> tuple[Config, Layout]:
+def _checked(content: dict[str, Any], home: Path | None) -> tuple[Config, Cases]:
     """With the parameters' own values first, and then with each combination of each sweep."""
     known: dict[str, Any] = {}
     defaults = _parameters(content)
     config, files, used = _with_values(content, defaults, home, known)
     _refuse([f"studies.{s}.{f}" for s in config.studies for f in sweep_faults(config, s, used)])
     _refuse(list(size_faults(config)))
-    layout = Layout(files, content["meshes"] if defaults else {}, {name: {} for name in files})
+    layout = Cases(files, content["meshes"] if defaults else {}, {name: {} for name in files})
     faults: list[str] = []
     for name, study in config.studies.items():
         part = {
@@ -113,7 +113,8 @@ def _parameters(content: dict[str, Any]) -> Values:
     except PolydsError as error:
         raise _Faults(str(error)) from None
     cause = "is a column of the result tables; choose another name"
-    _refuse([f"parameters.{name}: {cause}" for name in values if name in ALL_COLUMNS])
+    taken = " ".join(f"time {own.first_columns} {own.columns}" for own in TABLES.values()).split()
+    _refuse([f"parameters.{name}: {cause}" for name in values if name in taken])
     return values
 
 

@@ -16,7 +16,9 @@ from pydantic import (
 from polyds.common.limits import MAX_SUBDIVISIONS, ORDERS
 from polyds.discrete.options import Formulation, Solver
 from polyds.pipeline.config.families import Family
-from polyds.pipeline.config.types import NO_FLAG, Distinct, Name, Number, Point, Section, Text
+from polyds.pipeline.config.types import NO_FLAG, ConfigSection, Distinct, Name, Number, Point, Text
+from polyds.pipeline.studies.kinds import KINDS
+from polyds.pipeline.studies.steady import Steady
 from polyds.problem.parameters import words_in
 from polyds.problem.terms import TERMS
 
@@ -45,11 +47,11 @@ Probes = Annotated[
 ]
 
 
-class _Data(Section):
+class _Data(ConfigSection):
     exact: Any = None
     """p, if known. The source and the boundary data follow from it unless given."""
     boundary: Any = None
-    """Rules such as {where: left, dirichlet: 1}. Unmatched edges have no flow."""
+    """Conditions such as {where: left, dirichlet: 1}. Unmatched edges have no flow."""
     point_sources: Any = None
     """By name, as {at: [x, y], rate: q}; a positive rate adds to the domain."""
     initial: Any = None
@@ -67,7 +69,7 @@ ProblemKeys: Any = create_model(
 )
 
 
-class Methods(Section):
+class Methods(ConfigSection):
     """The orders at which to run each method."""
 
     ds: Distinct[DsOrder] = Field(default_factory=list)
@@ -81,7 +83,7 @@ class Methods(Section):
         return [(method, order) for method in ORDERS for order in getattr(self, method)]
 
 
-class Profile(Section):
+class Profile(ConfigSection):
     """A straight line along which p and u are sampled."""
 
     start: Point = Field(alias="from")
@@ -92,7 +94,7 @@ class Profile(Section):
     """How many, ends included."""
 
 
-class Adapt(Section):
+class Adapt(ConfigSection):
     """Refine each level until the error bound meets a tolerance."""
 
     tolerance: Annotated[float, Field(gt=0, lt=1), NO_FLAG]
@@ -101,7 +103,7 @@ class Adapt(Section):
     """Refinement stops here, with a warning."""
 
 
-class Quantity(Section):
+class Quantity(ConfigSection):
     """What the report calls a quantity."""
 
     name: Text | None = None
@@ -110,7 +112,7 @@ class Quantity(Section):
     """Such as m or W/m."""
 
 
-class Quantities(Section):
+class Quantities(ConfigSection):
     """Names and units for the report and the summary. They convert nothing."""
 
     p: Quantity | None = None
@@ -132,7 +134,7 @@ def _has_area(box: tuple[float, ...]) -> tuple[float, ...]:
 Box = Annotated[tuple[float, float, float, float], AfterValidator(_has_area)]
 
 
-class EqualSteps(Section):
+class EqualSteps(ConfigSection):
     """Output times at equal steps after t = 0."""
 
     to: Annotated[float, Field(gt=0), NO_FLAG]
@@ -168,7 +170,7 @@ def _listed_points(points: Any) -> Any:
     return [points] if is_single else points
 
 
-class Paths(Section):
+class Paths(ConfigSection):
     """Flow paths, traced in each mixed solution."""
 
     starts: Annotated[
@@ -185,7 +187,7 @@ class Paths(Section):
     """Paths stop after this time."""
 
 
-class Study(Section):
+class Study(ConfigSection):
     """One problem, solved on mesh families with several methods."""
 
     problem: Text
@@ -234,11 +236,10 @@ class Study(Section):
     """Whether the report shows the paper's errors beside these, for families with `published`."""
 
     @property
-    def kind(self) -> str:
-        """Which file under `steps/studies` solves it."""
-        if self.times or self.eigenvalues:
-            return "transient" if self.times else "eigen"
-        return "adaptive" if self.adapt else "steady"
+    def kind(self) -> Steady:
+        """The first of those that take the most of its keys."""
+        asked = [kind for kind in KINDS.values() if all(getattr(self, key) for key in kind.keys)]
+        return max(asked, key=lambda kind: len(kind.keys))(self)
 
     @property
     def traced_runs(self) -> list[tuple[str, int]]:
@@ -246,13 +247,8 @@ class Study(Section):
         runs = self.methods.runs() if self.paths else []
         return [run for run in runs if run[0] != "ds"] or runs
 
-    @property
-    def frames(self) -> list[float]:
-        """The time, or the mode's number, of each solution in a run's series; empty if steady."""
-        return self.times or [*range(1, (self.eigenvalues or 0) + 1)]
 
-
-class ElementPicture(Section):
+class ElementPicture(ConfigSection):
     """Nodal basis functions on one polygon, for the report."""
 
     vertices: list[Point] = Field(min_length=3, max_length=20)
@@ -263,7 +259,7 @@ class ElementPicture(Section):
     """Which functions: the vertices count from 0, then come the edge nodes and the cell nodes."""
 
 
-class Parameters(Section):
+class Parameters(ConfigSection):
     """The part of a config that is read first, since mesh families depend on it."""
 
     parameters: dict[str, Number] = Field(default_factory=dict)

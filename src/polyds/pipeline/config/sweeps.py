@@ -29,7 +29,7 @@ class Case:
 
 
 @dataclass
-class Layout:
+class Cases:
     """What a config comes to.
 
     Attributes:
@@ -90,7 +90,7 @@ def size_faults(config: Config) -> Iterator[str]:
             "combinations": prod(map(len, study.sweep.values())),
             "levels": sum(len(config.meshes[own].levels()) for own in config.families_of(name)),
             "methods and orders": len(study.methods.runs()),
-            "times or modes": len(study.frames) or 1,
+            "times or modes": len(study.kind.frames()) or 1,
         }
         count = prod(factors.values())
         parts = " × ".join(f"{size:,} {what}" for what, size in factors.items() if size > 1)

@@ -12,7 +12,7 @@ from polyds.errors import printable
 _OUTPUT_SUFFIXES = (".csv", ".tex", ".png", ".pvd", ".json", ".html", ".txt")
 
 
-class Section(BaseModel):
+class ConfigSection(BaseModel):
     """A mapping in which an empty key counts as left out, and an unknown key is refused."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)

@@ -64,11 +64,10 @@ class MeshPlan:
     def mesh(self, family: str, level: str) -> Task:
         keys = self.levels[family][level]
         return Task(
-            "generate_mesh",
+            "meshing.generate_mesh",
             {"family": family, "level": level, "mesh": keys},
             [paths.mesh(family, level), paths.mesh(family, level, "vtu")],
             sources=self._mesh_files(family, level),
-            more_code=("problem",) if "density" in keys else (),
         )
 
     def mesh_needs(self, w: Any) -> Needs:
@@ -78,7 +77,9 @@ class MeshPlan:
     def measure(self, family: str, level: str) -> Task:
         mesh = self.mesh(family, level)
         outputs = [paths.regularity(family, level)]
-        return Task("measure_regularity", mesh.description, outputs, outputs_of([mesh], ".npz"))
+        return Task(
+            "regularity.measure_regularity", mesh.description, outputs, outputs_of([mesh], ".npz")
+        )
 
     def level_needs(self, w: Any) -> Needs:
         return resources.for_reading(self._cells(w))
@@ -89,7 +90,7 @@ class MeshPlan:
         levels = list(self.levels[family])[:most]
         meshes = outputs_of([self.mesh(family, level) for level in levels], ".npz")
         description = {"family": family, "levels": levels}
-        return Task("draw_meshes", description, [paths.mesh_picture(family)], meshes)
+        return Task("pictures.draw_meshes", description, [paths.mesh_picture(family)], meshes)
 
     def family_needs(self, w: Any) -> Needs:
         return resources.for_reading(max(map(resources.cell_count, self.levels[w.family].values())))
@@ -97,7 +98,7 @@ class MeshPlan:
     @once
     def regularity_table(self) -> Task:
         return Task(
-            "tabulate_regularity",
+            "summaries.tabulate_regularity",
             {"families": self._families(self.levels)},
             [paths.REGULARITY_CSV, paths.REGULARITY_TEX],
             outputs_of([self.measure(*key) for key in self._all(self.levels)]),

@@ -6,35 +6,22 @@ from typing import Any
 from polyds.pipeline import paths, resources
 from polyds.pipeline.jobs import Task
 from polyds.pipeline.plan.meshes import MeshPlan, named, once, outputs_of
+from polyds.pipeline.report.study_tables import TABLES
 from polyds.pipeline.resources import Needs
 from polyds.problem.coefficients import raster_files
 
-_SOLVE_KEYS = {
-    "methods",
-    "adapt",
-    "time_tolerance",
-    "formulation",
-    "lines",
-    "s",
-    "solver",
-    "split_bad_cells",
-    "probes",
-    "profiles",
-}
+# A solve gets every other key of its study, and runs again if one changes.
+_NOT_FOR_SOLVING = {"problem", "meshes", "sweep", "times", "vtk", "subdivisions"}
+_NOT_FOR_SOLVING |= {"pictures", "close_ups", "quantities", "published"}
 
 
 class SolvePlan(MeshPlan):
-    def _adapted_cells(self, w: Any) -> dict[int, int]:
-        """For each ds order; empty if the study does not adapt."""
-        study = self.studies[w.study]
-        return {
-            order: resources.adapted_cells(self._cells(w), order, **study.adapt.model_dump())
-            for order in study.methods.ds
-            if study.adapt
-        }
-
     def _solved_cells(self, w: Any) -> int:
-        return max(self._adapted_cells(w).values(), default=self._cells(w))
+        return self.studies[w.study].kind.last_cells(self._cells(w))
+
+    def _own_tables(self, study: str) -> list[str]:
+        """Those that only some studies have."""
+        return [name for name, own in TABLES.items() if getattr(self.studies[study], own.key, None)]
 
     def runs(self, study: str) -> list[tuple[str, int]]:
         return self.studies[study].methods.runs()
@@ -48,9 +35,9 @@ class SolvePlan(MeshPlan):
         return raster_files([self.config.problem_of(study), traced and traced.porosity])
 
     def _files(self, study: str, where: tuple[str, str, str], suffix: str) -> list[str]:
-        kind, count = self.studies[study].kind, len(self.studies[study].frames)
-        runs = self.runs(study)
-        files = [file for run in runs for file in paths.of_run(where, run, kind, count, suffix)]
+        kind, runs = self.studies[study].kind, self.runs(study)
+        series = kind.series, len(kind.frames())
+        files = [file for run in runs for file in paths.of_run(where, run, *series, suffix)]
         traced = self.studies[study].traced_runs if suffix == "vtu" else []
         return files + [paths.flow_paths(paths.solution(*where, run, "npz")) for run in traced]
 
@@ -61,14 +48,13 @@ class SolvePlan(MeshPlan):
     @once
     def solve(self, study: str, family: str, level: str) -> Task:
         where, runs = (study, family, level), self.runs(study)
-        case = self._cases[study][family][level]
-        keys = _SOLVE_KEYS | ({"paths"} if self.studies[study].paths else set())
+        case, kind = self._cases[study][family][level], self.studies[study].kind
         description = named(*where) | {
             "mesh": self.levels[family][case.mesh],
             "problem": self.config.problem_of(study, case.parameters),
-            "kind": self.studies[study].kind,
-            "frames": self.studies[study].frames,
-            "options": self.studies[study].model_dump(include=keys, by_alias=True),
+            "kind": kind.name,
+            "frames": kind.frames(),
+            "options": self.studies[study].model_dump(exclude=_NOT_FOR_SOLVING, by_alias=True),
             "runs": runs,
         }
         if case.parameters:
@@ -76,22 +62,17 @@ class SolvePlan(MeshPlan):
         outputs = [*self._files(study, where, "npz"), paths.measures(*where)]
         measure = self.measure(family, case.mesh)
         needs = measure.needs | outputs_of([measure])
-        return Task("solve_level", description, outputs, needs, self._rasters(study))
+        return Task("solving.solve_level", description, outputs, needs, self._rasters(study))
 
     def solve_needs(self, w: Any) -> Needs:
-        if cells := self._adapted_cells(w):
-            return resources.for_adapting(cells, self.runs(w.study))
-        needs = resources.for_solving(self._cells(w), self.runs(w.study))
-        if frames := self.studies[w.study].frames:
-            return resources.for_series(needs, len(frames), self.studies[w.study].kind)
-        return needs
+        return self.studies[w.study].kind.needs(self._cells(w))
 
     @once
     def export(self, study: str, family: str, level: str) -> Task:
         where, options = (study, family, level), self.studies[study]
-        series = {"kind": options.kind, "frames": options.frames}
+        series = {"series": options.kind.series, "frames": options.kind.frames()}
         return Task(
-            "export_level",
+            "export.export_level",
             named(*where)
             | series
             | {"runs": self.runs(study), "subdivisions": options.subdivisions},
@@ -101,7 +82,7 @@ class SolvePlan(MeshPlan):
 
     def export_needs(self, w: Any) -> Needs:
         subdivisions = self.studies[w.study].subdivisions
-        runs = self.runs(w.study) * (1 + len(self.studies[w.study].frames))
+        runs = self.runs(w.study) * (1 + len(self.studies[w.study].kind.frames()))
         return resources.for_export(self._solved_cells(w), runs, subdivisions)
 
     def collections(self, study: str) -> list[str]:
@@ -111,7 +92,7 @@ class SolvePlan(MeshPlan):
     def collection(self, study: str, family: str) -> Task:
         levels, runs = list(self._cases[study][family]), self.runs(study)
         return Task(
-            "collect_levels",
+            "export.collect_levels",
             {"study": study, "family": family, "runs": runs, "levels": levels},
             [paths.collection(study, family, run) for run in runs],
             outputs_of([self.export(study, family, level) for level in levels]),

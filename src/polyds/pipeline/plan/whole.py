@@ -9,7 +9,7 @@ from polyds.pipeline.config.types import check_path
 from polyds.pipeline.jobs import Task
 from polyds.pipeline.plan.meshes import PICTURED_COMBINATIONS, named, once, outputs_of
 from polyds.pipeline.plan.solves import SolvePlan
-from polyds.pipeline.report.results import COLUMNS
+from polyds.pipeline.report.study_tables import TABLES
 from polyds.pipeline.resources import Needs
 
 _PICTURED_MODES = 12
@@ -59,20 +59,22 @@ class Plan(SolvePlan):
     def field_picture(self, study: str, family: str, level: str) -> Task:
         where, runs = (study, family, level), self._pictured_runs(study)
         options, files = self.studies[study], [paths.solution(*where, run, "npz") for run in runs]
-        if options.eigenvalues:
-            count = min(options.eigenvalues, _PICTURED_MODES)
-            files = paths.frames(paths.series(*where, runs[0], "eigen"), count, "npz")
-        description = named(*where) | {"solutions": files, "kind": options.kind}
+        if options.kind.series == "modes":
+            count = min(len(options.kind.frames()), _PICTURED_MODES)
+            files = paths.frames(paths.series(*where, runs[0], "modes"), count, "npz")
+        description = named(*where) | {"solutions": files, "series": options.kind.series}
         description |= options.model_dump(include={"close_ups", "quantities"})
         needs = dict.fromkeys(files, self.solve(*where))
-        return Task("draw_fields", description, [paths.field_picture(*where)], needs)
+        return Task("pictures.draw_fields", description, [paths.field_picture(*where)], needs)
 
     @once
     def last_mesh_picture(self, study: str, family: str, level: str) -> Task:
         where, runs = (study, family, level), [run for run in self.runs(study) if run[0] == "ds"]
         needs = {paths.solution(*where, run, "npz"): self.solve(*where) for run in runs}
         description = named(*where) | {"runs": runs}
-        return Task("draw_last_meshes", description, [paths.last_mesh_picture(*where)], needs)
+        return Task(
+            "pictures.draw_last_meshes", description, [paths.last_mesh_picture(*where)], needs
+        )
 
     def picture_needs(self, w: Any) -> Needs:
         return resources.for_reading(self._solved_cells(w))
@@ -80,11 +82,11 @@ class Plan(SolvePlan):
     @once
     def element_picture(self, name: str) -> Task:
         description = {"name": name, **self.config.elements[name].model_dump()}
-        return Task("draw_element", description, [paths.element_picture(name)])
+        return Task("pictures.draw_element", description, [paths.element_picture(name)])
 
     @staticmethod
     def study_outputs(study: str) -> list[str]:
-        files = [f"{table}.csv" for table in COLUMNS]
+        files = [f"{name}.csv" for name, table in TABLES.items() if not table.key]
         files += ["convergence.tex", "convergence.png", "unknowns.png"]
         return [paths.of_study(study, file) for file in files]
 
@@ -100,38 +102,27 @@ class Plan(SolvePlan):
     @once
     def study_tables(self, study: str) -> Task:
         measures = outputs_of([self.solve(study, *key) for key in self._of(study)], ".json")
-        return Task("tabulate_study", self._study(study), self.study_outputs(study), measures)
+        return Task(
+            "summaries.tabulate_study", self._study(study), self.study_outputs(study), measures
+        )
 
     @staticmethod
-    def adaptation_outputs(study: str) -> list[str]:
-        return [paths.of_study(study, f"adaptation.{suffix}") for suffix in ("csv", "png")]
+    def table_outputs(name: str, study: str) -> list[str]:
+        return [paths.of_study(study, f"{name}.{end}") for end in TABLES[name].suffixes.split()]
 
     @once
-    def adaptation_table(self, study: str) -> Task:
-        outputs, measures = self.adaptation_outputs(study), self.study_tables(study).needs
-        return Task("tabulate_adaptation", self._study(study), outputs, measures)
-
-    @once
-    def eigenvalue_table(self, study: str) -> Task:
-        outputs, measures = (
-            [paths.of_study(study, "eigenvalues.csv")],
-            self.study_tables(study).needs,
-        )
-        return Task("tabulate_eigenvalues", self._study(study), outputs, measures)
-
-    @once
-    def path_table(self, study: str) -> Task:
-        outputs, measures = [paths.of_study(study, "paths.csv")], self.study_tables(study).needs
-        return Task("tabulate_paths", self._study(study), outputs, measures)
+    def table(self, name: str, study: str) -> Task:
+        outputs, measures = self.table_outputs(name, study), self.study_tables(study).needs
+        return Task("summaries.tabulate", self._study(study) | {"name": name}, outputs, measures)
 
     def _unwanted(self, study: str, wanted: set[str]) -> list[str]:
         """The outputs of an earlier config. The times or modes of a run are named together."""
         # A solve removes the times and modes that its runs no longer have.
         series = {
-            paths.series(study, *key, run, kind)
+            paths.series(study, *key, run, name)
             for key in self._of(study)
             for run in self.runs(study)
-            for kind in paths.SERIES
+            for name in paths.SERIES
         }
         names, removed = [], set[str]()
         for path in (Path(file) for file in self._found[study] if file not in wanted):
@@ -150,12 +141,8 @@ class Plan(SolvePlan):
         pictures += map(self.element_picture, self.config.elements)
         for study in self.studies:
             pictures += [self.field_picture(study, *key) for key in self._pictured_levels(study)]
-            if self.studies[study].eigenvalues:
-                tables.append(self.eigenvalue_table(study))
-            if self.studies[study].paths:
-                tables.append(self.path_table(study))
+            tables += [self.table(name, study) for name in self._own_tables(study)]
             if self.studies[study].adapt:
-                tables.append(self.adaptation_table(study))
                 pictures += [
                     self.last_mesh_picture(study, *key) for key in self._pictured_levels(study)
                 ]
@@ -180,12 +167,11 @@ class Plan(SolvePlan):
             "missing": [],
         }
         outputs = [paths.REPORT, paths.SUMMARY, paths.PROVENANCE]
-        return Task("write_report", description, outputs, needs)
+        return Task("summaries.write_report", description, outputs, needs)
 
 
 def _outputs_found(study: str) -> list[str]:
     """The files in a study's folder that polyds may have written, and not those of the user."""
-    tables = [*Plan.adaptation_outputs(study)]
-    tables += [paths.of_study(study, f"{table}.csv") for table in ("eigenvalues", "paths")]
+    tables = [file for name in TABLES for file in Plan.table_outputs(name, study)]
     files = sorted(map(str, Path(paths.of_study(study, "")).rglob("*.*")))
     return [file for file in files if file in tables or paths.is_of_family(file)]

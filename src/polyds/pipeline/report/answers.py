@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 from polyds.common.arrays import SIDES
 from polyds.pipeline.report import tables
-from polyds.pipeline.report.errors import last_errors
 from polyds.pipeline.report.layouts import by_run, when, without_noise
 from polyds.pipeline.report.names import Names, case_of, listed, parameters_of, run_of, shown
 from polyds.pipeline.report.rates import judge
 from polyds.pipeline.report.results import Row, StudyResults, grouped
-from polyds.pipeline.report.table_formats import Table
+from polyds.pipeline.report.table_formats import TextTable
 
 # A flux under this share of the largest is rounding.
 _NO_FLOW = 1e-8
@@ -64,14 +63,16 @@ def _range_of_p(results: StudyResults) -> float:
 
 
 def _flowing(results: StudyResults) -> set[str]:
-    """The boundaries that carry flow, less the sides and sums that no rule is named for."""
+    """The boundaries that carry flow, less the sides and sums that no condition is named for."""
     rows = results.at_all_times["fluxes"]
-    repeats = {*SIDES, "all"} - {row["name"] for row in results.rows["budget"] if _is_rule(row)}
+    repeats = {*SIDES, "all"} - {
+        row["name"] for row in results.rows["budget"] if _is_condition(row)
+    }
     largest = max((abs(row["flux"]) for row in rows), default=0)
     return {row["boundary"] for row in rows if abs(row["flux"]) > _NO_FLOW * largest} - repeats
 
 
-def _is_rule(item: Row) -> bool:
+def _is_condition(item: Row) -> bool:
     return item["kind"] in ("rule", "well", "line")
 
 
@@ -87,8 +88,8 @@ def finest(rows: list[Row]) -> list[Row]:
     ]
 
 
-def answer_tables(results: StudyResults, names: Names) -> list[Table]:
-    found = [last_errors(results)]
+def answer_tables(results: StudyResults, names: Names) -> list[TextTable]:
+    found = []
     for answer in answers(results, names):
         for (family,), rows in grouped(answer.rows, "family").items():
             levels = dict.fromkeys(row["level"] for row in finest(rows))
@@ -97,17 +98,16 @@ def answer_tables(results: StudyResults, names: Names) -> list[Table]:
                 found.append(_by_item(f"{answer.label} {where}", rows, answer.style))
             else:
                 found.append(_by_case(f"{answer.label} {where}", finest(rows), answer.style, names))
-    found += [_extremes(results, names), _paths(results, names), _accuracy(results)]
-    return [table for table in found if table.rows]
+    return [*found, _extremes(results, names), _paths(results, names), _accuracy(results)]
 
 
-def _by_item(title: str, rows: list[Row], style: str) -> Table:
+def _by_item(title: str, rows: list[Row], style: str) -> TextTable:
     """A row for each item and a column for each method, then what is known of the accuracy."""
     best = finest(rows)
     runs = list(dict.fromkeys(map(run_of, best)))
     coarser, since = _coarser(rows, best[0])
     has_interval = any(row.get("low") is not None for row in best)
-    table = Table(title, ["", *runs, *["true value within"] * has_interval])
+    table = TextTable(title, ["", *runs, *["true value within"] * has_interval])
     table.header += [f"change from {since}"] if coarser else []
     for (item,), own in grouped(best, "item").items():
         values = {run_of(row): row["value"] for row in own}
@@ -136,7 +136,7 @@ def _coarser(rows: list[Row], best: Row) -> tuple[dict[str, float], str]:
     return {}, ""
 
 
-def _by_case(title: str, rows: list[Row], style: str, names: Names) -> Table:
+def _by_case(title: str, rows: list[Row], style: str, names: Names) -> TextTable:
     """A row for each time and case of a sweep, and a column for each item and method."""
     items, runs = list(grouped(rows, "item")), list(dict.fromkeys(map(run_of, rows)))
     if len(items) * len(runs) > _MOST_SIDE_BY_SIDE:
@@ -145,7 +145,7 @@ def _by_case(title: str, rows: list[Row], style: str, names: Names) -> Table:
     heads = [listed(item, run * (len(runs) > 1)) for (item,) in items for run in runs]
     # The two levels that drive a flow have the same interval, but for its sign.
     bounded = [row["item"] for row in rows if row.get("low") is not None][-1:]
-    table = Table(
+    table = TextTable(
         listed(title, runs[0] * (len(runs) == 1)),
         [*parameters_of(rows[0]), *[names.time()] * has_time, *heads],
     )
@@ -165,7 +165,7 @@ def _by_case(title: str, rows: list[Row], style: str, names: Names) -> Table:
     return table
 
 
-def _extremes(results: StudyResults, names: Names) -> Table:
+def _extremes(results: StudyResults, names: Names) -> TextTable:
     """Of the first method, which is ds if there is one: only its p meets the boundary data."""
     rows = [] if results.rows["convergence"] else finest(results.rows["extremes"])
     flowing = _flowing(results)
@@ -174,7 +174,7 @@ def _extremes(results: StudyResults, names: Names) -> Table:
         rows = []
     keys = _varying(rows, ["family"])
     title = listed(f"{names.p} on the boundary", *map(run_of, rows[:1])) + when(results)
-    table = Table(title, [*keys, "", "least", "greatest"])
+    table = TextTable(title, [*keys, "", "least", "greatest"])
     for row in rows:
         ends = (without_noise(row[key], _range_of_p(results)) for key in ("p_min", "p_max"))
         table.rows.append(
@@ -187,11 +187,11 @@ def _varying(rows: list[Row], keys: Sequence[str]) -> list[str]:
     return [key for key in keys if len(grouped(rows, key)) > 1]
 
 
-def _paths(results: StudyResults, names: Names) -> Table:
+def _paths(results: StudyResults, names: Names) -> TextTable:
     """Their number and travel times, by where they end."""
     rows = [row | {"case": case_of(row)} for row in finest(results.rows["paths"])]
     keys = _varying(rows, ["family", "case", "method"])
-    table = Table(
+    table = TextTable(
         f"{names.time('travel time')} of the paths", [*keys, "end", "paths", "least", "greatest"]
     )
     for key, own in grouped(rows, *keys, "end").items():
@@ -201,7 +201,7 @@ def _paths(results: StudyResults, names: Names) -> Table:
     return table
 
 
-def _accuracy(results: StudyResults) -> Table:
+def _accuracy(results: StudyResults) -> TextTable:
     """The bound on the error of ds: where refinement stopped, or on the last levels."""
     if results.is_adaptive:
         return tables.outcomes(results)

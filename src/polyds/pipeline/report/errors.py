@@ -6,13 +6,13 @@ from polyds.pipeline.report.layouts import RUN, by_run, when
 from polyds.pipeline.report.names import by_case, shown
 from polyds.pipeline.report.rates import LOW, ROUNDING, Verdict, at_rounding, judge
 from polyds.pipeline.report.results import StudyResults, grouped
-from polyds.pipeline.report.table_formats import Table
+from polyds.pipeline.report.table_formats import TextTable
 
 # An error that is rounding but has this relative size is that of a quantity which is zero.
 _MEANINGLESS = 1e-3
 
 
-def _on_adapted_meshes(results: StudyResults) -> Iterator[Table]:
+def _on_adapted_meshes(results: StudyResults) -> Iterator[TextTable]:
     for (method,), rows in grouped(by_case(results.rows["convergence"]), "method").items():
         lines = [
             own[0] | {row["quantity"]: row["relative_error"] for row in own}
@@ -22,7 +22,7 @@ def _on_adapted_meshes(results: StudyResults) -> Iterator[Table]:
         yield by_run(f"relative errors of {method} on the last meshes", lines, columns)
 
 
-def convergence(results: StudyResults) -> Iterator[Table]:
+def convergence(results: StudyResults) -> Iterator[TextTable]:
     if results.is_adaptive:
         yield from _on_adapted_meshes(results)
         return
@@ -33,7 +33,7 @@ def convergence(results: StudyResults) -> Iterator[Table]:
         header = ["r", "level", "cells", "unknowns"]
         for (quantity,) in grouped(rows, "quantity"):
             header += [quantity, *["paper"] * published, "rate"]
-        table = Table(f"relative errors of {method} on {family}{when(results)}", header)
+        table = TextTable(f"relative errors of {method} on {family}{when(results)}", header)
         for (order,), of_order in grouped(rows, "order").items():
             for level in grouped(of_order, "level").values():
                 line = [shown(level[0][key]) for key in ("order", "level", "cells", "dofs")]
@@ -59,11 +59,11 @@ def _against_theory(verdict: Verdict) -> str:
     return f"{shown(verdict.rate, '.2f') or '-'} ({verdict.theory})"
 
 
-def last_errors(results: StudyResults) -> Table:
+def last_errors(results: StudyResults) -> TextTable:
     """One row for each family, method and order, at its last level."""
     has_rates = bool(results.series) and results.has_levels
     title = "relative error at the last level" + ", fitted rate (theory)" * has_rates
-    table = Table(title + when(results), [*RUN, "", "", "", ""])
+    table = TextTable(title + when(results), [*RUN, "", "", "", ""])
     for run, rows in grouped(by_case(results.rows["convergence"]), *RUN[:3]).items():
         cells, flags = [], set()
         for own in grouped(rows, "quantity").values():

@@ -2,14 +2,16 @@
 
 from polyds.pipeline.report.names import by_case, run_of, shown
 from polyds.pipeline.report.results import Row, StudyResults, grouped
-from polyds.pipeline.report.table_formats import Table
+from polyds.pipeline.report.table_formats import TextTable
 
 RUN = ("family", "method", "order", "level")
+# A few hundred roundings of the largest value, as a sum over a mesh collects.
+_NOISE = 1e-13
 
 
-def by_run(title: str, rows: list[Row], columns: dict[str, str]) -> Table:
+def by_run(title: str, rows: list[Row], columns: dict[str, str]) -> TextTable:
     styles = dict.fromkeys(RUN, "") | columns
-    return Table(
+    return TextTable(
         title,
         list(styles),
         [[shown(row[key], styles[key]) for key in styles] for row in by_case(rows)],
@@ -20,12 +22,14 @@ def when(results: StudyResults) -> str:
     return "" if results.time is None else f", at t = {results.time:.9g}"
 
 
-def side_by_side(title: str, rows: list[Row], item: str | None, values: dict[str, str]) -> Table:
+def side_by_side(
+    title: str, rows: list[Row], item: str | None, values: dict[str, str]
+) -> TextTable:
     """A column for each method and order, and a row for each mesh, time, `item` and value."""
     runs = list(dict.fromkeys(map(run_of, rows)))
     keys = ["family", "level", *["time"] * (len(grouped(rows, "time")) > 1), *filter(None, [item])]
     has_names = len(values) > 1
-    table = Table(title, [*keys, *[""] * has_names, *runs])
+    table = TextTable(title, [*keys, *[""] * has_names, *runs])
     for key, own in grouped(by_case(rows), *keys).items():
         for name, style in values.items():
             found = {run_of(row): row[name] for row in own}
@@ -36,4 +40,4 @@ def side_by_side(title: str, rows: list[Row], item: str | None, values: dict[str
 
 def without_noise(value: float, scale: float) -> float:
     """Zero, if it is rounding at this scale."""
-    return 0.0 if abs(value) < 1e-13 * scale else value
+    return 0.0 if abs(value) < _NOISE * scale else value

@@ -1,28 +1,22 @@
 """A bound is proven for the domain that the mesh covers, which may only be near the given one."""
 
-import re
-
 from polyds.pipeline.report.answers import finest
 from polyds.pipeline.report.results import Row, StudyResults, grouped
 
-# The notes of a mesh that tell of a change to an outline, a region or a line.
-_CHANGES = re.compile(
-    "|".join(
-        [
-            r"simplified the outlines",
-            r"took the chords of",
-            r"were read as chords",
-            r"kept only the corners of",
-            r"curved edge\(s\) became straight",
-            r"dropped the curves of",
-            r"two cells give different curves",
-            r"dropped lines that are no cell's edge",
-            r"joined ends that nearly meet",
-            r"closed gaps and overlaps",
-            r"hole\(s\) of rounding size",
-            r"polygon\(s\) with tiny loops",
-        ]
-    )
+# Words in the notes of a mesh that tell of a change to an outline, a region or a line.
+CHANGES = (
+    "simplified the outlines",
+    "took the chords of",
+    "were read as chords",
+    "kept only the corners of",
+    "curved edge(s) became straight",
+    "dropped the curves of",
+    "two cells give different curves",
+    "dropped lines that are no cell's edge",
+    "joined ends that nearly meet",
+    "closed gaps and overlaps",
+    "hole(s) of rounding size",
+    "polygon(s) with tiny loops",
 )
 # A sweep may have thousands of meshes.
 _MOST_LISTED = 6
@@ -43,7 +37,7 @@ def outline_notes(results: StudyResults, meshes: list[Row], last_levels: bool) -
         f"On {family}/{level}, bounds and intervals are proven for the meshed outline, which only "
         f"approximates the given one: {'; '.join(changes)}."
         for family, level in grouped(proven, "family", "mesh")
-        if (changes := [*filter(_CHANGES.search, notes.get((family, level), ()))])
+        if (changes := [n for n in notes.get((family, level), ()) if any(w in n for w in CHANGES)])
     ]
     if last_levels and (more := len(sentences) - _MOST_LISTED) > 0:
         rest = f"So it is on {more} more mesh(es), which the report's details name."

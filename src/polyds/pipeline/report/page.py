@@ -11,13 +11,13 @@ import yaml
 from polyds.errors import printable
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job
-from polyds.pipeline.report import answers, tables
+from polyds.pipeline.report import answers, study_tables, tables
 from polyds.pipeline.report.failures import failure_notes
 from polyds.pipeline.report.layouts import when
 from polyds.pipeline.report.names import Names
 from polyds.pipeline.report.outlines import outline_notes
 from polyds.pipeline.report.results import Row, StudyResults
-from polyds.pipeline.report.table_formats import Table, as_text
+from polyds.pipeline.report.table_formats import TextTable, as_text
 from polyds.version import __version__
 
 # A longer or wider table is cut in the summary, and a far longer one in the report.
@@ -45,6 +45,7 @@ def html(job: Job, meshes: list[Row], studies: list[Study]) -> str:
         paths=paths,
         tables=tables,
         answers=answers,
+        study_tables=study_tables,
         version=__version__,
     )
 
@@ -70,7 +71,7 @@ def _plots(results: StudyResults, names: Names) -> Iterator[tuple[str, bytes]]:
         yield from ((text, png_of(figure)) for text, figure in answer_figures(results, names))
 
 
-def _budget(results: StudyResults, names: Names) -> Table:
+def _budget(results: StudyResults, names: Names) -> TextTable:
     title = f"budget of {names.flux} at the last level{when(results)}"
     return tables.budget(answers.finest(results.rows["budget"]), title)
 
@@ -84,15 +85,17 @@ def repairs(job: Job, meshes: list[Row]) -> list[str]:
     ]
 
 
-def _unwanted(job: Job) -> Table:
+def _unwanted(job: Job) -> TextTable:
     files = [[file] for study in job["studies"] for file in study["unwanted"]]
-    return Table("The config no longer asks for these, so they may be out of date", ["file"], files)
+    return TextTable(
+        "The config no longer asks for these, so they may be out of date", ["file"], files
+    )
 
 
 def summary(job: Job, meshes: list[Row], studies: list[Study]) -> str:
     parts = []
     for results, names in studies:
-        found = [as_text(_shortened(table)) for table in answers.answer_tables(results, names)]
+        found = [as_text(_shortened(table)) for table in study_tables.leading(results, names)]
         found += outline_notes(results, meshes, last_levels=True)
         parts.append(f"Study {results.name}\n" + textwrap.indent("\n".join(found), "  "))
     warnings = [
@@ -115,7 +118,7 @@ def summary(job: Job, meshes: list[Row], studies: list[Study]) -> str:
     return printable("\n" + "\n\n".join(parts) + "\n", keep="\n")
 
 
-def _shortened(table: Table) -> Table:
+def _shortened(table: TextTable) -> TextTable:
     """Its first columns and its first and last rows, under a title that says so."""
     rows, half = table.rows, _SUMMARY_ROWS // 2
     if len(rows) <= _SUMMARY_ROWS and len(table.header) <= _SUMMARY_COLUMNS:
@@ -123,4 +126,4 @@ def _shortened(table: Table) -> Table:
     if len(rows) > _SUMMARY_ROWS:
         rows = [*rows[:half], ["..."] * len(table.header), *rows[-half:]]
     header, *rows = (row[:_SUMMARY_COLUMNS] for row in [table.header, *rows])
-    return Table(f"{table.title} (in part; the report has more)", header, rows)
+    return TextTable(f"{table.title} (in part; the report has more)", header, rows)

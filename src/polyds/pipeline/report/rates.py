@@ -10,6 +10,10 @@ Row = Mapping[str, Any]
 LOW, ROUNDING = "well under theory", "reached rounding"
 # Two meshes whose sizes differ by less than this say nothing about a rate.
 _LEAST_STEP = log(1.02)
+# What the basis functions lose on any mesh, and the precision of a float.
+_BASIS_ROUNDING, _EPSILON = 1e-12, 2e-16
+# Coarse meshes may fall short of the theory's rate: by this share of it, and by this much more.
+_RATE_SHARE, _RATE_MARGIN = 0.95, 0.25
 
 
 def theoretical_rate(method: str, order: int, quantity: str) -> int:
@@ -28,7 +32,8 @@ def fitted_rate(rows: Sequence[Row]) -> float | None:
 
 def at_rounding(row: Row) -> bool:
     """Whether an error is as small as rounding may make it, for its condition number."""
-    return row["error"] <= row["scale"] * (1e-12 + 2e-16 * row["dofs"] * (row["order"] + 1))
+    condition = row["dofs"] * (row["order"] + 1)
+    return row["error"] <= row["scale"] * (_BASIS_ROUNDING + _EPSILON * condition)
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,7 @@ def judge(levels: Sequence[Row]) -> Verdict:
     """For one quantity of one method and order on one family."""
     rows = sorted(levels, key=lambda row: -row["h"])
     theory = theoretical_rate(rows[0]["method"], rows[0]["order"], rows[0]["quantity"])
-    enough = 0.95 * theory - 0.25
+    enough = _RATE_SHARE * theory - _RATE_MARGIN
 
     def stalls(last: int) -> bool:
         step = fitted_rate(rows[max(last - 1, 0) : last + 1])

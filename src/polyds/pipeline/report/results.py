@@ -11,52 +11,6 @@ from polyds.pipeline.jobs import read_json
 from polyds.pipeline.report.rates import fitted_rate
 
 Row = dict[str, Any]
-_RUN = ["family", "level", "cells", "h", "method", "order"]
-_VALUES = ["x", "y", "p", "u_x", "u_y"]
-_EXTREMES = ["p_min", "x_at_min", "y_at_min", "p_max", "x_at_max", "y_at_max"]
-COLUMNS = {
-    "convergence": [*_RUN, "dofs", "quantity", "error", "relative_error", "rate"],
-    "summary": [
-        *_RUN,
-        "dofs",
-        "p_integral",
-        "p_mean",
-        "p_norm",
-        "p_min",
-        "p_max",
-        "mass_balance_max",
-    ],
-    "fluxes": [*_RUN, "boundary", "flux", "low", "high"],
-    "extremes": [*_RUN, "boundary", *_EXTREMES],
-    "budget": [*_RUN, "kind", "name", "inflow", "outflow", "net"],
-    "bounds": [
-        *_RUN,
-        "mixed_method",
-        "mixed_order",
-        "bound",
-        "kind",
-        "energy_error",
-        "effectivity",
-        "reason",
-    ],
-    "probes": [*_RUN, "probe", *_VALUES],
-    "profiles": [*_RUN, "profile", "distance", *_VALUES],
-}
-EIGENVALUES = [*_RUN, "index", "eigenvalue"]
-ADAPTATION = [
-    "family",
-    "level",
-    "order",
-    "step",
-    "cells",
-    "dofs",
-    "bound",
-    "relative_bound",
-    "kind",
-]
-PATHS = [*_RUN, "path", "x_start", "y_start", "x_end", "y_end", "travel_time", "end"]
-_TABLES = COLUMNS | {"eigenvalues": EIGENVALUES, "adaptation": ADAPTATION, "paths": PATHS}
-ALL_COLUMNS = {"time"}.union(*_TABLES.values())
 
 
 def grouped(rows: Iterable[Row], *keys: str) -> dict[Any, list[Row]]:
@@ -151,8 +105,3 @@ class StudyResults:
         """Whether a method has several."""
         rows = self.rows["summary"] + self.rows["eigenvalues"]
         return len(grouped(rows, "method", "order")) > len(grouped(rows, "method"))
-
-    def columns(self, table: str) -> list[str]:
-        own = _TABLES[table]
-        run = own.index("order") + 1
-        return [*own[:run], *self.swept, *["time"] * (self.time is not None), *own[run:]]

@@ -27,7 +27,7 @@ _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
 
 
 @dataclass
-class Table:
+class TextTable:
     """Rows of text. `kinds` marks some rows, by number, as "fit", "low" or "rounding"."""
 
     title: str
@@ -50,7 +50,7 @@ def _not_a_formula(value: Any) -> Any:
     return f"'{value}" if risky else value
 
 
-def as_latex(tables: Iterable[Table]) -> str:
+def as_latex(tables: Iterable[TextTable]) -> str:
     """`table` environments that need no package."""
     lines = [f"% Written by polyds {__version__}"]
     for table in tables:
@@ -71,7 +71,7 @@ def _latex(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in text)
 
 
-def as_text(table: Table) -> str:
+def as_text(table: TextTable) -> str:
     rows = [[*map(printable, row)] for row in [table.header, *table.rows]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -18,10 +18,10 @@ def export_level(job: Job, threads: int) -> None:
     where = job["study"], job["family"], job["level"]
     for run in job["runs"]:
         problem = None
-        for source in paths.of_run(where, run, job["kind"], len(job["frames"]), "npz"):
+        for source in paths.of_run(where, run, job["series"], len(job["frames"]), "npz"):
             problem = _export(source, problem, job["subdivisions"], threads)
         if job["frames"]:
-            series = paths.series(*where, run, job["kind"])
+            series = paths.series(*where, run, job["series"])
             write_collection(series, paths.frames(series, len(job["frames"]), "vtu"), job["frames"])
 
 

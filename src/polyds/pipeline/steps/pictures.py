@@ -15,15 +15,15 @@ def draw_meshes(job: Job, threads: int) -> None:
 
 
 def draw_fields(job: Job, threads: int) -> None:
-    from polyds.pipeline.report.figures.fields import Stored, field_figure, mode_figure
+    from polyds.pipeline.report.figures.fields import Pictured, field_figure, mode_figure
 
     solutions = []
     for source in job["solutions"]:
         content = load_archive(source)
         result = result_from(content, source)
-        solutions.append(Stored(result, content["cell_figures"], content.get("paths", ())))
+        solutions.append(Pictured(result, content["cell_figures"], content.get("paths", ())))
     style = Names(job["quantities"]), job["close_ups"]
-    if job["kind"] == "eigen":
+    if job["series"] == "modes":
         figure = mode_figure([own.result for own in solutions], *style)
     else:
         figure = field_figure(solutions, *style)

@@ -5,48 +5,44 @@ from contextlib import suppress
 from pathlib import Path
 
 from polyds.common.progress import stage
-from polyds.io.stored import problem_reference, result_content, save_archive
+from polyds.io.stored import load_mesh, problem_reference, result_content, save_archive
 from polyds.mesh.mesh import Mesh
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job, write_json
-from polyds.pipeline.steps.studies import adaptive, eigen, steady, transient
-from polyds.pipeline.steps.studies.level import Level, Row
-from polyds.pipeline.steps.studies.measuring import measure
-from polyds.pipeline.steps.studies.tracing import trace_paths
+from polyds.pipeline.report.study_tables import TABLES
+from polyds.pipeline.studies.kinds import KINDS
+from polyds.pipeline.studies.level import Level, Row
+from polyds.pipeline.studies.measuring import measure
 from polyds.solution.solution import result_of
-
-_KINDS = {
-    "steady": steady.solutions,
-    "adaptive": adaptive.solutions,
-    "transient": transient.solutions,
-    "eigen": eigen.solutions,
-}
 
 
 def solve_level(job: Job, threads: int) -> None:
     """Store each solution with its figures per cell, and the level's rows of the study's tables."""
-    where, level = (job["study"], job["family"], job["level"]), Level(job, threads)
+    where, kind = (job["study"], job["family"], job["level"]), KINDS[job["kind"]]
+    mesh = load_mesh(paths.mesh(job["family"], job.get("case", {}).get("mesh", job["level"])))
+    level = Level(job, mesh, threads)
     tables: dict[str, list[Row]] = defaultdict(list)
     files = {
-        tuple(run): paths.of_run(where, run, job["kind"], len(level.frames), "npz")
+        tuple(run): paths.of_run(where, run, kind.series, len(level.frames), "npz")
         for run in level.runs
     }
     references: dict[str, dict[str, str]] = {}
     # Only a run's usual file has what may be long, and is the same for all its times or modes.
     brief = {key: value for key, value in job.items() if key not in ("frames", "problem")}
-    for solved in _KINDS[job["kind"]](level):
+    for solved in kind.solutions(level):
         solution = solved.solution
         run = solution.method, solution.order
         with level.running(*run), stage("measures"):
             figures, rows = measure(solved, level.options)
-        traced, ends = trace_paths(solved, level)
-        rows |= {"paths": ends} if ends else {}
+        for name, table in TABLES.items():
+            if level.options.get(table.key, True) and (own := table.rows(solved, level)):
+                rows[name] = own
         heading = {"method": solution.method, "order": solution.order, **_size(solution.mesh)}
         heading |= {} if solution.time is None else {"time": solution.time}
-        for table, own in (rows | solved.rows).items():
-            tables[table] += [heading | row for row in own]
+        for name, own in (rows | solved.rows).items():
+            tables[name] += [heading | row for row in own]
         content = {"config": job, "cell_figures": figures, **result_content(result_of(solution))}
-        content |= traced
+        content |= solved.stored
         main = files[run][0]
         if solved.frame is not None:
             if main not in references:
@@ -60,9 +56,9 @@ def solve_level(job: Job, threads: int) -> None:
         {"config": job, **_size(level.mesh), "tables": tables, "warnings": level.warnings},
     )
     for run in level.runs:
-        for kind in paths.SERIES:
-            count = len(level.frames) if kind == job["kind"] else 0
-            _drop_frames(Path(paths.series(*where, run, kind)), count)
+        for name in paths.SERIES:
+            count = len(level.frames) if name == kind.series else 0
+            _drop_frames(Path(paths.series(*where, run, name)), count)
 
 
 def _drop_frames(series: Path, count: int) -> None:

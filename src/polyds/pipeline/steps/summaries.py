@@ -5,11 +5,8 @@ from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job, write_json
 from polyds.pipeline.report import page, table_formats, tables
 from polyds.pipeline.report.names import Names
-from polyds.pipeline.report.results import (
-    COLUMNS,
-    StudyResults,
-    regularity_rows,
-)
+from polyds.pipeline.report.results import StudyResults, regularity_rows
+from polyds.pipeline.report.study_tables import TABLES, StudyTable, details
 
 
 def tabulate_regularity(job: Job, threads: int) -> None:
@@ -28,39 +25,34 @@ def tabulate_study(job: Job, threads: int) -> None:
     from polyds.pipeline.report.figures.plots import convergence_figure
 
     name, results = job["study"], StudyResults(job["study"], job["families"])
-    for table in COLUMNS:
-        _write_csv(results, table)
+    for table in TABLES.values():
+        if not table.key:
+            _write(results, table)
     write_text(
         paths.of_study(name, "convergence.tex"),
-        table_formats.as_latex(tables.of_study(results, Names(job["quantities"]))),
+        table_formats.as_latex(details(results, Names(job["quantities"]))),
     )
     against = "order" if results.has_orders and not results.has_levels else "h"
     save_figure(paths.of_study(name, "convergence.png"), convergence_figure(results, against))
     save_figure(paths.of_study(name, "unknowns.png"), convergence_figure(results, "dofs"))
 
 
-def tabulate_adaptation(job: Job, threads: int) -> None:
-    from polyds.pipeline.report.figures.adaptation import history_figure
-    from polyds.pipeline.report.figures.drawing import save_figure
-
-    results = StudyResults(job["study"], job["families"])
-    name, rows = job["study"], results.rows["adaptation"]
-    _write_csv(results, "adaptation")
-    save_figure(paths.of_study(name, "adaptation.png"), history_figure(rows))
+def tabulate(job: Job, threads: int) -> None:
+    """A table that only some studies have."""
+    _write(StudyResults(job["study"], job["families"]), TABLES[job["name"]])
 
 
-def tabulate_eigenvalues(job: Job, threads: int) -> None:
-    _write_csv(StudyResults(job["study"], job["families"]), "eigenvalues")
+def _write(results: StudyResults, table: StudyTable) -> None:
+    rows = [row | row["parameters"] for row in results.at_all_times[table.name]]
+    cases = [*results.swept, *["time"] * (results.time is not None)]
+    text = table_formats.as_csv(
+        [*table.first_columns.split(), *cases, *table.columns.split()], rows
+    )
+    write_text(paths.of_study(results.name, f"{table.name}.csv"), text)
+    if "png" in table.suffixes:
+        from polyds.pipeline.report.figures.drawing import save_figure
 
-
-def tabulate_paths(job: Job, threads: int) -> None:
-    _write_csv(StudyResults(job["study"], job["families"]), "paths")
-
-
-def _write_csv(results: StudyResults, table: str) -> None:
-    rows = [row | row["parameters"] for row in results.at_all_times[table]]
-    text = table_formats.as_csv(results.columns(table), rows)
-    write_text(paths.of_study(results.name, f"{table}.csv"), text)
+        save_figure(paths.of_study(results.name, f"{table.name}.png"), table.plot(results))
 
 
 def write_report(job: Job, threads: int) -> None:

@@ -22,8 +22,10 @@ if TYPE_CHECKING:
     from polyds.problem.problem import Problem
 
 _PIXELS = 250
+# A stretch that no eye sees, and the rounding that may put what is on a border beyond it.
+_UNSEEN_STRETCH, _SLACK = 1e-3, 1e-9
 _MOST_CELLS_WITH_EDGES, _MOST_NAMES = 5000, 30
-# In inches: the sheet's width, the tallest panel, and the room on each side of a panel.
+# In inches: the sheet's width, the tallest panel, and the margin on each side of a panel.
 _SHEET, _TALLEST = 12.0, 4.5
 _LEFT, _RIGHT, _BELOW, _ABOVE = 0.75, 0.85, 0.45, 0.45
 
@@ -43,7 +45,7 @@ class Canvas:
         self.aspect = float(np.clip(height / width, 1 / widest, widest))
         stretch = self.aspect * width / height
         self.note = f"not to scale: {'xy'[int(stretch > 1)]} × {max(stretch, 1 / stretch):.3g}"
-        self.note *= bool(abs(stretch - 1) > 1e-3)
+        self.note *= bool(abs(stretch - 1) > _UNSEEN_STRETCH)
         counts = np.rint(_PIXELS * self.aspect ** np.array([-0.5, 0.5])).astype(int)
         self.x, self.y = (
             np.linspace(low, high, 2 * count + 1)[1::2]
@@ -129,7 +131,7 @@ def sheet(panels: Sequence[Panel], names: Names) -> Figure:
         aspect = panel.canvas.aspect
         column = _SHEET / (1 if aspect < 0.25 else 2 if aspect < 0.9 else 3)
         width = min(column - _LEFT - _RIGHT, _TALLEST / aspect)
-        if left + column > _SHEET + 1e-9:
+        if left + column > _SHEET + _SLACK:
             left, top, row_height = 0.0, top + row_height, 0.0
         boxes.append((left + _LEFT, top + _ABOVE + width * aspect, width, width * aspect, column))
         left, row_height = left + column, max(row_height, _ABOVE + width * aspect + _BELOW)
@@ -199,7 +201,7 @@ def _name(axes: Any, canvas: Canvas, name: str, pieces: Array, is_feature: bool)
     """Write the name at the point in view that is nearest to the middle of its part."""
     low, size = canvas.bounds[0], np.ptp(canvas.bounds, axis=0)
     shares = (pieces.reshape(-1, 2) - low) / size
-    seen = shares[(np.abs(shares - 0.5) <= 0.5 + 1e-9).all(axis=1)]
+    seen = shares[(np.abs(shares - 0.5) <= 0.5 + _SLACK).all(axis=1)]
     if not len(seen):
         return
     at = seen[length(seen - (seen.min(axis=0) + seen.max(axis=0)) / 2).argmin()]

@@ -21,10 +21,12 @@ from polyds.solution.flow.stream import stream_function
 from polyds.solution.result import Result
 
 _LOGARITHMIC_CONTRAST = 30
+# As shares of the largest value: what a solve leaves of a constant, and the foot of a log scale.
+_ROUNDING, _LEAST_SHOWN = 1e-11, 1e-6
 _CONTOURS, _FEWEST_CHANNELS, _MOST_CHANNELS = 12, 3, 40
 
 
-class Stored(NamedTuple):
+class Pictured(NamedTuple):
     """A solution, its figures per cell, and the points (n, 2) of each of its paths."""
 
     result: Result
@@ -37,7 +39,7 @@ class Stored(NamedTuple):
 
 
 def field_figure(
-    solutions: Sequence[Stored], names: Names, close_ups: Mapping[str, Sequence[float]]
+    solutions: Sequence[Pictured], names: Names, close_ups: Mapping[str, Sequence[float]]
 ) -> Figure:
     """p from ds and the flow from a mixed method, where there are both."""
     scalar = min(solutions, key=lambda own: own.result.space.is_mixed)
@@ -82,7 +84,7 @@ def mode_figure(
 def _levels(p: Array) -> Array:
     """Round values at equal steps; none if p is constant but for rounding."""
     seen = p[np.isfinite(p)]
-    if not len(seen) or np.ptp(seen) <= 1e-11 * np.abs(seen).max():
+    if not len(seen) or np.ptp(seen) <= _ROUNDING * np.abs(seen).max():
         return np.empty(0)
     low, high = seen.min(), seen.max()
     levels = np.asarray(MaxNLocator(_CONTOURS, steps=[1, 2, 5, 10]).tick_values(low, high))
@@ -125,7 +127,7 @@ def _diffusion(canvas: Canvas, result: Result) -> Array:
     return field
 
 
-def _checks(canvas: Canvas, stored: Stored, p: Array) -> Iterator[Panel]:
+def _checks(canvas: Canvas, stored: Pictured, p: Array) -> Iterator[Panel]:
     """The error if it is known; otherwise the diffusion and the bound."""
     result = stored.result
     if not (canvas.cells >= 0).any():
@@ -153,4 +155,4 @@ def _norm(values: Array) -> Normalize | None:
     small, largest = np.nanquantile(values, [0.1, 0.999])
     if not 0 < small < largest / _LOGARITHMIC_CONTRAST:
         return Normalize(np.nanmin(values), largest)
-    return LogNorm(max(np.nanmin(values), small / 10, largest * 1e-6), largest, clip=True)
+    return LogNorm(max(np.nanmin(values), small / 10, largest * _LEAST_SHOWN), largest, clip=True)

@@ -54,9 +54,9 @@ def mesh_figure(meshes: Iterable[tuple[str, Mesh]], count: int) -> Figure:
 
 def basis_figure(element: "SerendipityElement", sides: int, nodes: Sequence[int]) -> Figure:
     """Each function as a surface and from above."""
-    corners = element.nodes[:sides]
+    vertices = element.nodes[:sides]
     fan = [[k, (k + 1) % sides, sides] for k in range(sides)]
-    x, y = np.vstack([corners, corners.mean(axis=0)]).T
+    x, y = np.vstack([vertices, vertices.mean(axis=0)]).T
     coarse = Triangulation(x, y, fan)
     fine: Any = UniformTriRefiner(coarse).refine_triangulation(subdiv=4)
     values = element.values(np.column_stack([fine.x, fine.y]))
@@ -66,7 +66,7 @@ def basis_figure(element: "SerendipityElement", sides: int, nodes: Sequence[int]
         left.remove()
         surface.plot_trisurf(fine, values[:, node], cmap="viridis", linewidth=0, antialiased=False)
         figure.colorbar(above.tricontourf(fine, values[:, node], 24), ax=above)
-        above.fill(*corners.T, fill=False, linewidth=0.8)
+        above.fill(*vertices.T, fill=False, linewidth=0.8)
         above.plot(
             *element.nodes.T,
             "o",

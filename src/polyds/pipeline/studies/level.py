@@ -4,16 +4,17 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from polyds.common.progress import log
 from polyds.errors import PolydsError, PolydsWarning
-from polyds.io.stored import load_mesh
-from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job
 from polyds.problem.problem import Problem
-from polyds.solution.bound.total import ErrorBound
-from polyds.solution.solution import Solution
+
+if TYPE_CHECKING:
+    from polyds.mesh.mesh import Mesh
+    from polyds.solution.bound.total import ErrorBound
+    from polyds.solution.solution import Solution
 
 Row = dict[str, Any]
 _KEYWORDS = ("formulation", "lines", "s", "solver", "split_bad_cells")
@@ -30,10 +31,8 @@ class Level:
         warnings: what the runs have warned of, each once.
     """
 
-    def __init__(self, job: Job, threads: int) -> None:
-        name = job["case"]["mesh"] if "case" in job else job["level"]
-        self.mesh = load_mesh(paths.mesh(job["family"], name))
-        self.problem = Problem(**job["problem"])
+    def __init__(self, job: Job, mesh: "Mesh", threads: int) -> None:
+        self.mesh, self.problem = mesh, Problem(**job["problem"])
         self.runs: list[tuple[str, int]] = job["runs"]
         self.frames: list[float] = job["frames"]
         self.options = job["options"]
@@ -68,12 +67,14 @@ class Solved:
         frame: its position in a series of times or modes.
         is_main: whether the run's usual file holds it.
         is_measured: whether the usual tables apply to it.
+        stored: what a table adds to its file.
     """
 
-    solution: Solution
-    partner: Solution | None = None
-    bound: ErrorBound | None = None
+    solution: "Solution"
+    partner: "Solution | None" = None
+    bound: "ErrorBound | None" = None
     rows: dict[str, list[Row]] = field(default_factory=dict)
     frame: int | None = None
     is_main: bool = True
     is_measured: bool = True
+    stored: dict[str, Any] = field(default_factory=dict)

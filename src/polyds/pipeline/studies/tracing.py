@@ -1,33 +1,30 @@
 """The flow paths of a study: what is stored with a solution, and their rows of the table."""
 
-from typing import Any
-
 import numpy as np
 
 from polyds.common.progress import stage, warn
-from polyds.pipeline.steps.studies.level import Level, Row, Solved
+from polyds.pipeline.studies.level import Level, Row, Solved
 from polyds.problem.parameters import with_parameters
 
 
-def trace_paths(solved: Solved, level: Level) -> tuple[dict[str, Any], list[Row]]:
+def trace_paths(solved: Solved, level: Level) -> list[Row]:
     """In a study with no mixed method, ds takes the paths of the partner that `adapt` gave it."""
-    keys, flow = level.options.get("paths"), solved.solution
+    keys, flow = level.options["paths"], solved.solution
     if flow.method == "ds" and solved.partner and all(run[0] == "ds" for run in level.runs):
         flow = solved.partner
-    if not keys or flow.method == "ds":
-        return {}, []
+    if flow.method == "ds":
+        return []
     porosity = with_parameters(keys["porosity"], level.problem.arguments.get("parameters", {}))
     with level.running(flow.method, flow.order), stage("paths"):
         paths = flow.trace(keys["from"], porosity, keys["backward"], max_time=keys["max_time"])
         for number, path in enumerate(paths, 1):
             if not np.isfinite([*path.points[-1], path.time]).all():
                 warn(f"path {number} could not be followed to its end; give `paths` a `max_time`")
-    rows = [
+    solved.stored.update(paths=[p.points for p in paths], path_times=[p.times for p in paths])
+    return [
         {"method": flow.method, "order": flow.order, "path": number}
         | dict(zip(("x_start", "y_start"), start, strict=True))
         | dict(zip(("x_end", "y_end"), path.points[-1].tolist(), strict=True))
         | {"travel_time": path.time, "end": path.end}
         for number, (start, path) in enumerate(zip(keys["from"], paths, strict=True), 1)
     ]
-    points, times = [path.points for path in paths], [path.times for path in paths]
-    return {"paths": points, "path_times": times}, rows

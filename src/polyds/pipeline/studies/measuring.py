@@ -8,7 +8,7 @@ import numpy as np
 from polyds.common.arrays import Array, format_point
 from polyds.common.progress import warn
 from polyds.discrete.conditions import outline_of
-from polyds.pipeline.steps.studies.level import Row, Solved
+from polyds.pipeline.studies.level import Row, Solved
 from polyds.problem.fields import Places
 from polyds.solution import fluxes, measures
 from polyds.solution.bound.discharge import flux_intervals
