@@ -70,6 +70,12 @@ def test_circles_that_nearly_coincide():
     assert "narrow gaps" in mesh.notes[-1]
 
 
+def test_tangent_circles_of_almost_one_radius():
+    regions = {"a": circle(0.501, 0.5, 0.299), "b": circle(0.5, 0.5, 0.3)}
+    mesh = voronoi_mesh(cells=50, iterations=30, regions=regions)
+    assert area_of(mesh, "b") == pytest.approx(np.pi * (0.3**2 - 0.299**2), rel=1e-8)
+
+
 def test_lines_that_cross_a_circle():
     barrier, line = [[0.206, 1], [0.381, 0.224]], [[0.154, 0.877], [0.553, 0.442], [0.71, 0.187]]
     lines = {"barriers": {"B": barrier}, "inner_lines": {"L": line}}

@@ -182,11 +182,13 @@ def _meeting_conic(conic: Conic, other: Conic) -> Array:
         return np.abs(shifted.to_unit(conic.arms(angles))) ** 2 - 1
 
     terms = np.fft.fft(excess(np.arange(8) * np.pi / 4))[[2, 1, 0, -1, -2]] / 8
-    terms[np.abs(terms) < 1e-14 * np.abs(terms).max()] = 0
+    # For two conics that are much alike, all terms are small, but their rounding is not.
+    largest = max(np.abs(terms).max(), 1e-14)
+    terms[np.abs(terms) < 1e-14 * max(largest, 1)] = 0
     roots = np.roots(terms)
     roots = roots[np.abs(np.abs(roots) - 1) < np.sqrt(_NEAR)]
     # Where they touch, rounding parts a double root; its mean is accurate.
-    twins = np.abs(roots[:, None] - roots) < 1e-6
+    twins = np.abs(roots[:, None] - roots) < max(1e-6, 1e-7 / np.sqrt(largest))
     angles = np.angle(twins @ roots)
     for _ in range(2):
         slopes = (
