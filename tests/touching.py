@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from polyds import MeshError, Problem, adapt, voronoi_mesh
+from polyds import MeshError, Problem, SolverError, adapt, voronoi_mesh
 
 SQUARE = {"rectangle": [0, 0, 1, 1]}
 ACROSS = [{"where": "left", "dirichlet": 1}, {"where": "right", "dirichlet": 0}]
@@ -146,9 +146,9 @@ def outcome(seed, order=2, tolerance=3e-2):
     own = case(seed)
     try:
         mesh = voronoi_mesh(**own.options)
-    except MeshError as error:
+        got = adapt(mesh, own.problem, order, tolerance, 20_000)
+    except (MeshError, SolverError) as error:
         return f"refused: {error}"
-    got = adapt(mesh, own.problem, order, tolerance, 20_000)
     counts = f"{mesh.cell_count} to {got.history[-1]['cells']} cells"
     return f"converged, {counts}" if got.converged else f"stopped, {counts}: {got.reason}"
 
