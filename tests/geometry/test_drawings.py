@@ -105,6 +105,12 @@ def test_a_closed_spline_through_points_is_smooth(model):
     assert area_of(saved(model)) == pytest.approx(np.pi, rel=1e-4)
 
 
+def test_the_arcs_of_a_spline_are_not_each_graded_as_a_bore(model):
+    ring(model, SQUARE)
+    model.add_spline([(3, 3), (7, 4), (6, 7), (3, 6)]).closed = True
+    assert len(voronoi_mesh(saved(model), 60, iterations=20).areas) < 120
+
+
 def test_ellipses_and_their_arcs(model):
     arc = model.add_ellipse((0, 0), (8, 6), 0.5, 0.3, 0.3 + np.pi)
     model.add_line(arc.start_point, arc.end_point)
@@ -157,6 +163,43 @@ def test_an_outline_without_a_side_is_refused(model, has_hole):
         read(saved(model))
 
 
+def test_an_open_outline_through_a_bore_is_refused(model):
+    lines(model, [(0, 5), *SQUARE[::-1]], closed=False)
+    for x in (5, 10):
+        model.add_circle((x, 5), 1)
+    with pytest.raises(MeshError, match=r"enclose nothing.*narrowest gap is 5"):
+        read(saved(model))
+
+
+def test_an_outline_that_was_traced_again_counts_once(model):
+    ring(model, SQUARE)
+    ring(model, 1e-4 + np.array(SQUARE) * (1 - 2e-5))
+    assert read(saved(model)).outline.area == 100
+
+
+def test_axes_that_cross_within_a_part_make_no_hole(model):
+    ring(model, SQUARE)
+    for a in (2, 8):
+        model.add_line((a, 1), (a, 9))
+        model.add_line((1, a), (9, a))
+    assert read(saved(model)).outline.area == 100
+
+
+def test_a_hole_stays_where_its_axis_shares_its_vertices(model):
+    lines(model, [*SQUARE[:2], (10, 5), *SQUARE[2:], (0, 5)])
+    lines(model, [*HOLE[:2], (7, 5), *HOLE[2:], (3, 5)])
+    lines(model, [(0, 5), (3, 5), (7, 5), (10, 5)], closed=False)
+    assert read(saved(model)).outline.area == 84
+
+
+def test_exploded_dimensions_are_known_by_their_layer(model):
+    lines(model, SQUARE)
+    lines(model, [(0, 0), (0, -3), (10, -3), (10, 0)], closed=False, layer="DIM")
+    assert read(saved(model)).outline.area == 100
+    ring(model, [(0, -3), (0.5, -2.9), (0.5, -3.1)])
+    assert "a separate part of area 0.05" in notes_of(saved(model))
+
+
 def test_a_gap_beside_an_arc_leaves_the_arc_on_its_circle(model):
     model.add_arc((0, 0), 5, 0.2, 180)
     model.add_line((-5, 0), (5, 0))
@@ -175,6 +218,11 @@ def test_sides_may_overshoot_or_overlap(model):
     lines(model, [(10, 10), (0, 10), (0, -0.5)], closed=False)
     model.add_circle((5, 5), 1)
     assert area_of(saved(model)) == pytest.approx(100 - np.pi, rel=1e-11)
+
+
+def test_a_polyline_may_overshoot_its_own_start(model):
+    model.add_lwpolyline([(-0.5, 0), *SQUARE[1:], (0, -0.5)])
+    assert read(saved(model)).outline.area == 100
 
 
 def test_lines_that_end_on_an_outline_divide_it_or_add_to_it(model):
@@ -270,6 +318,22 @@ def test_code_pages_and_binary_files(version, encoding, name, form):
     lines(document.modelspace(), SQUARE, layer=name)
     document.saveas("plan.dxf", fmt=form)
     assert read({"file": "plan.dxf", "layer": name}).outline.area == 100
+
+
+@pytest.mark.parametrize("ending", [b"\r", b"\r\n", b"\r\r\n", b"  \n"])
+def test_line_endings(ending, tmp_path):
+    data = (DATA / "drawings/drawn_twice.dxf").read_bytes()
+    (tmp_path / "a.dxf").write_bytes(data.replace(b"\n", ending))
+    assert read("a.dxf").outline.area == 84
+
+
+def test_a_drawn_arc_is_cut_to_the_domain(model):
+    model.add_arc((0, 0), 7, -20, 110)
+    mesh = voronoi_mesh(SQUARE, 30, inner_lines={"river": saved(model)})
+    rules = [{"where": "river", "flux": -1}, {"where": "top", "dirichlet": 0}]
+    solution = polyds.solve(mesh, polyds.Problem(boundary=rules), order=2)
+    assert solution.boundary_flux("top") == pytest.approx(3.5 * np.pi, rel=1e-10)
+    assert len(mesh.areas) < 40
 
 
 @pytest.mark.parametrize("number", [b"4,5", b"nan", b"four"])

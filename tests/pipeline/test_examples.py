@@ -8,7 +8,9 @@ import pytest
 import shapely
 from pipeline.running import run_here
 from scipy.special import exp1
-from support import ROOT, rows_of
+from support import ROOT, circle, rows_of
+
+import polyds
 
 
 @pytest.fixture
@@ -72,6 +74,30 @@ def test_plate(run):
     fluxes = last_fluxes(rows, "mixed_full")
     assert (fluxes["holes"], fluxes["insulated"]) == pytest.approx((-fluxes["left"], 0))
     assert last_fluxes(rows, "ds")["holes"] == pytest.approx(fluxes["holes"], rel=1e-3)
+
+
+def test_cooling_plate(run):
+    """The same part from the config's own shapes, with no drawing."""
+    rows, page = run("cooling_plate", "cooling", "fluxes")
+    low, high = interval(rows, "channels")
+    assert high < low + 1e-6 and "meshed outline" not in page
+
+    def rounded(x0, y0, x1, y1, r):
+        discs = [circle(x, y, r) for x in {x0 + r, x1 - r} for y in {y0 + r, y1 - r}]
+        boxes = [(x0 + r, y0, x1 - r, y1), (x0, y0 + r, x1, y1 - r)]
+        return {"union": discs + [{"rectangle": b} for b in boxes if b[1] < b[3]]}
+
+    beside = [rounded(0, -20, 30, 12, 6), rounded(90, -20, 120, 12, 6)]
+    foot = {"difference": [{"rectangle": [20, 0, 100, 20]}, *beside]}
+    channels = {"union": [circle(22, 31, 7), circle(98, 31, 7), rounded(43, 26, 77, 36, 5)]}
+    plate = {"union": [rounded(0, 12, 120, 50, 8), foot]}
+    mesh = polyds.voronoi_mesh({"difference": [plate, channels | {"name": "channels"}]}, 300)
+    rules = [
+        {"where": "bottom", "dirichlet": 80},
+        {"where": "channels", "robin": {"coefficient": 0.005, "value": 20}},
+    ]
+    solution = polyds.solve(mesh, polyds.Problem(diffusion=0.2, boundary=rules), order=5)
+    assert solution.boundary_flux("channels") == pytest.approx(low, rel=1e-6)
 
 
 def test_imported(run):

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from polyds.common.arrays import Array, cross, dot, length
 from polyds.geometry.features import nearest_on
@@ -57,6 +58,11 @@ class Conic:
             angles = angles + dot(points - self.points(angles), tangents) / dot(tangents, tangents)
         return angles % (2 * np.pi)
 
+    def box(self) -> shapely.Polygon:
+        """A square around it, with a margin."""
+        reach = 1.01 * max(self.radii)
+        return shapely.box(*np.subtract(self.center, reach), *np.add(self.center, reach))
+
     def is_near(self, other: "Conic") -> bool:
         reach = max(self.radii) + max(other.radii)
         return other != self and math.dist(self.center, other.center) <= 1.01 * reach
@@ -74,15 +80,23 @@ def regular_angles(quarter: int = LEAST_QUARTER) -> Array:
     return np.arange(4 * quarter) / quarter * (np.pi / 2)
 
 
-def sample_angles(quarters: Mapping[Conic, int], segments: Array) -> dict[Conic, Array]:
+def sample_angles(
+    quarters: Mapping[Conic, int], segments: Array, boxes: Mapping[Conic, shapely.Polygon]
+) -> dict[Conic, Array]:
     """For each conic, regular angles and those at which others and `segments` (n, 2, 2) meet it.
 
     The polygons through these points then have their corners on the true curves. They get more
-    corners in narrow gaps, so that they cross only where the curves do.
+    corners in narrow gaps, so that they cross only where the curves do. Of a conic in `boxes`,
+    only the part within its box is used.
     """
     sampled: dict[Conic, Array] = {}
+    conics = list(quarters)
+    reaches = {conic: boxes.get(conic) or conic.box() for conic in conics}
+    tree = shapely.STRtree(list(reaches.values()))
     for conic in sorted(quarters, key=lambda conic: max(conic.radii)):
-        others = [other for other in quarters if conic.is_near(other)]
+        others = [
+            conics[k] for k in np.sort(tree.query(reaches[conic])) if conic.is_near(conics[k])
+        ]
         found = [_meeting_segments(conic, segments), *(_meeting_conic(conic, o) for o in others)]
         special = np.sort(np.concatenate(found) % (2 * np.pi))
         angles = _finer_in_gaps(conic, _with_regular(special, quarters[conic]), others, segments)

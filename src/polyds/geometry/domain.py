@@ -118,7 +118,7 @@ class Domain:
                 finest = np.quantile(cell_size(conic.points(regular_angles(32))), 0.05)
                 wanted = np.pi / 2 * max(conic.radii) / finest * _SAMPLES_PER_CELL
                 quarters[conic] = int(np.clip(wanted, LEAST_QUARTER, MOST_QUARTER))
-        self.reader.angles |= sample_angles(quarters, segments)
+        self.reader.angles |= sample_angles(quarters, segments, self.reader.sources.arcs.boxes())
         if self.conics:
             self._read_areas()
 

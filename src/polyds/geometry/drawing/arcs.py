@@ -11,7 +11,14 @@ import shapely
 
 from polyds.common.arrays import Array
 from polyds.geometry.conics import LEAST_QUARTER, Conic, regular_angles, sample_angles
-from polyds.geometry.drawing.pieces import Piece, angles_on, conic_coordinates, points_on, xy
+from polyds.geometry.drawing.pieces import (
+    Piece,
+    angles_on,
+    boxes_of,
+    conic_coordinates,
+    points_on,
+    xy,
+)
 from polyds.geometry.features import parts_of
 
 # A sample within this angle of an arc's end is that end.
@@ -39,7 +46,7 @@ class Arcs:
                 self._ends |= {piece.start, piece.end}
         # Where two conics touch, regular chords of the outer one would cut the inner one.
         quarters = dict.fromkeys(shared.values(), LEAST_QUARTER)
-        self._first_angles |= sample_angles(quarters, np.empty((0, 2, 2)))
+        self._first_angles |= sample_angles(quarters, np.empty((0, 2, 2)), self.boxes())
         fitted = {conic: self.fitted(conic, self._first_angles[conic]) for conic in shared.values()}
         lines = []
         for path in paths:
@@ -56,6 +63,20 @@ class Arcs:
         """For a circle or an ellipse that is a shape by itself, and may be drawn as well."""
         self._whole.append(conic := self._known(conic) if self._arcs else conic)
         return conic
+
+    def boxes(self) -> dict[Conic, shapely.Polygon]:
+        """A rectangle around the arcs of each conic that is only drawn, with a margin."""
+        boxes = {}
+        for conic in self._arcs.keys() - self._whole:
+            box = shapely.box(*shapely.total_bounds(boxes_of(self._arcs[conic])))
+            boxes[conic] = box.buffer(0.01 * box.length).envelope
+        return boxes
+
+    def is_bend(self, conic: Conic) -> bool:
+        """Whether well under half of it is drawn, as of a fillet or a piece of a spline."""
+        if conic not in self._arcs or conic in self._whole:
+            return False
+        return bool(self._on(conic, regular_angles()).mean() < 0.45)
 
     def is_end(self, point: Array) -> bool:
         return complex(*point) in self._ends

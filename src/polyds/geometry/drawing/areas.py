@@ -8,15 +8,21 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from polyds.common.arrays import Array, format_point, length
+from polyds.common.arrays import Array, angle_between, format_point, length
 from polyds.common.graphs import components
 from polyds.errors import MeshError
 from polyds.geometry.features import Feature, parts_of, segments_of
 
 # The usual names of the line types of centre lines and hidden edges.
 _CONSTRUCTION = re.compile(r"CENT(ER|RE)|DASH_?DOT|PHANTOM|HIDDEN|MITTE|ISO(0[4589]|1[0-5])W", re.I)
+# The usual names of layers for annotation, which may have been exploded into plain lines.
+_ANNOTATION = re.compile(r"dim(ension)?s?|annotations?|cent(er|re)[ _-]?lines?", re.I)
+# A part with under this share of the area may be an arrowhead or a letter.
+_SPECK = 1e-3
 # Two loose ends are a gap if they are nearer than this share of their line's length.
 _GAP_SHARE = 0.1
+# An outline was drawn twice if another is this near it on average, as a share of its length.
+_TWICE = 1e-5
 _ADVICE = "Close it in the drawing, give a `gap` that is wider, or choose a `layer`"
 
 Lines = list[shapely.LineString]
@@ -38,13 +44,23 @@ def enclosed(features: Sequence[Feature], notes: list[str]) -> shapely.Geometry:
         return area
     strays = _off(lines, area.boundary)
     _refuse_strays(_off(rest, area.boundary), area, bool(crossed))
-    notes.append(f"took {len(loops + added)} closed line(s) as outlines, {holes} of them of holes")
+    holes_note = f", {holes} of them of holes" if holes else ""
+    notes.append(f"took {len(loops + added)} closed line(s) as outlines{holes_note}")
+    smallest = min(shapely.get_parts(area), key=shapely.area)
+    if smallest.area < _SPECK * area.area:
+        notes.append(
+            f"kept a separate part of area {smallest.area:.2g}, at "
+            f"{format_point(smallest.exterior.coords[0])}; if it is a symbol, choose a `layer`"
+        )
     if crossed or added:
         place = format_point(shapely.get_coordinates(crossed + added)[0])
         notes.append(f"took an outline from lines that cross or end on others, at {place}")
     if strays:
         place = format_point(max(strays, key=shapely.length).coords[0])
-        notes.append(f"left out {len(strays)} line(s) that bound no area, the longest from {place}")
+        notes.append(
+            f"left out all or part of {len(strays)} line(s) that bound no area, the longest from "
+            f"{place}"
+        )
     return area
 
 
@@ -89,11 +105,15 @@ def _lines(features: Iterable[Feature]) -> Lines:
     return list(dict(zip(shapely.to_wkb(shapely.normalize(lines)), lines, strict=True)).values())
 
 
+def _is_construction(feature: Feature) -> bool:
+    linetype, layer = (str(feature.properties.get(key)) for key in ("Linetype", "Layer"))
+    return bool(_CONSTRUCTION.search(linetype) or _ANNOTATION.fullmatch(layer))
+
+
 def _without_construction(features: Sequence[Feature], notes: list[str]) -> list[Feature]:
     """A site's border is often dash-dotted too, so such an outline around all else stays."""
-    is_broken = [bool(_CONSTRUCTION.search(str(f.properties.get("Linetype")))) for f in features]
-    broken = [feature for feature, flag in zip(features, is_broken, strict=True) if flag]
-    kept = [feature for feature, flag in zip(features, is_broken, strict=True) if not flag]
+    broken = [feature for feature in features if _is_construction(feature)]
+    kept = [feature for feature in features if not _is_construction(feature)]
     if not broken or not (others := _lines(kept)):
         return list(features)
     for loop in _loops_end_to_end(_lines(broken))[0]:
@@ -101,7 +121,10 @@ def _without_construction(features: Sequence[Feature], notes: list[str]) -> list
             kept.append(Feature(shapely.LineString(loop.exterior)))
             broken = [feature for feature in broken if _off(_lines([feature]), loop.exterior)]
     if broken:
-        notes.append(f"left out {len(broken)} centre line(s) or hidden edge(s), by their line type")
+        notes.append(
+            f"left out {len(broken)} centre line(s), hidden edge(s) or line(s) of annotation, by "
+            "their line type or layer"
+        )
     return kept
 
 
@@ -147,7 +170,20 @@ def _loops_of_ring(ring: shapely.LineString) -> Loops:
 def _loops_of_crossing_lines(lines: Lines, loops: Loops) -> Loops:
     """Sides may overshoot their corners. A line that runs through an outline is no such side."""
     through = shapely.STRtree(loops).query(np.array(lines, dtype=object), "crosses")[0]
-    return _loops_in(np.delete(np.array(lines, dtype=object), through))
+    sides = np.delete(np.array(lines, dtype=object), through)
+
+    def is_meant(loop: shapely.Polygon) -> bool:
+        """Within a part, lines that run well beyond a loop's corners only divide or mark it."""
+        touching = sides[shapely.intersects(sides, loop.exterior)]
+        if loop.length > 0.9 * shapely.length(touching).sum() or not any(map(loop.within, loops)):
+            return True
+        points = shapely.get_coordinates(loop.exterior)[:-1]
+        steps = np.roll(points, -1, axis=0) - points
+        corners = points[np.abs(angle_between(np.roll(steps, 1, axis=0), steps)) > 0.1]
+        others = shapely.MultiLineString(_off(list(touching), loop.exterior))
+        return not shapely.dwithin(others, shapely.points(corners), 1e-9 * loop.length).any()
+
+    return list(filter(is_meant, _loops_in(sides)))
 
 
 def _loops_against(rest: Lines, loops: Loops, lines: Lines) -> Loops:
@@ -170,6 +206,8 @@ def _ends(lines: Array) -> Array:
 
 def _is_loose(ends: Array, lines: Lines) -> Array:
     """A mask of the ends (n, 2) from which only one segment leads away."""
+    if len(ends) == 0:
+        return np.zeros(0, dtype=bool)
     sides = {frozenset(pair) for pair in (segments_of(lines) @ [1, 1j]).tolist()}
     counts = Counter(point for side in sides for point in side)
     return np.array([counts[end] == 1 for end in (ends @ [1, 1j]).tolist()], dtype=bool)
@@ -181,17 +219,18 @@ def _off(lines: Lines, border: shapely.Geometry) -> Lines:
         return lines
     points, owners = shapely.get_coordinates(lines, return_index=True)
     is_side = np.diff(owners) == 0
-    middles = shapely.points((points[:-1] + points[1:])[is_side] / 2)
+    probes = shapely.points(np.vstack([points, (points[:-1] + points[1:])[is_side] / 2]))
+    owners = np.append(owners, owners[1:][is_side])
     tree = shapely.STRtree(shapely.linestrings(segments_of([border])))
-    near = tree.query(middles, "dwithin", 1e-12 * np.abs(points).max())[0]
-    return [lines[k] for k in np.unique(np.delete(owners[1:][is_side], near))]
+    near = tree.query(probes, "dwithin", 1e-12 * np.abs(points).max())[0]
+    return [lines[k] for k in np.unique(np.delete(owners, near))]
 
 
 def _distinct(loops: Loops) -> Loops:
-    """The first of those that are the same."""
+    """The first of those that are the same, or all but the same."""
     areas, repeated = shapely.area(loops), set()
     for i, j in shapely.STRtree(loops).query(np.array(loops, dtype=object)).T.tolist():
-        slack = 1e-9 * areas[i]
+        slack = min(_TWICE * loops[i].length ** 2, 1e-3 * areas[i])
         if i < j and abs(areas[i] - areas[j]) <= slack and (loops[i] ^ loops[j]).area <= slack:
             repeated.add(j)
     return [loop for k, loop in enumerate(loops) if k not in repeated]
@@ -246,7 +285,9 @@ def _refuse_gaps(rest: Lines, lines: Lines, loops: Loops) -> None:
             and widths[i] < _GAP_SHARE * shapely.length(owners[[i, j]]).max()
         ):
             bridge = shapely.LineString(ends[[i, j]])
-            near = shapely.intersection(list({*owners[[i, j]]}), bridge.buffer(2 * widths[i]))
+            near = shapely.clip_by_rect(
+                list({*owners[[i, j]]}), *bridge.buffer(2 * widths[i]).bounds
+            )
             # Ends that overshoot a corner leave no gap.
             if shapely.MultiLineString(list(parts_of(near, 1))).is_simple:
                 bridges.append(bridge)
@@ -265,11 +306,13 @@ def _refuse_gaps(rest: Lines, lines: Lines, loops: Loops) -> None:
 def _refuse_strays(strays: Lines, area: shapely.Geometry, is_doubtful: bool) -> None:
     """Open lines around the area, or more of them beside it than it has outline."""
     chains = _chains(strays)
-    outside = chains if is_doubtful else chains[~shapely.crosses(chains, area)]
-    outside = outside[~shapely.covers(area, outside)]
+    spans = length(np.diff(_ends(chains).reshape(-1, 2, 2), axis=1)[:, 0])
+    is_axis = shapely.crosses(chains, area) & np.isclose(spans, shapely.length(chains), atol=0)
+    outside = chains if is_doubtful else chains[~is_axis]
+    beyond = shapely.length(shapely.difference(outside, area))
+    total, outside = beyond.sum(), outside[beyond > shapely.length(outside) / 2]
     parts = shapely.STRtree(shapely.get_parts(area))
     surround = parts.query(shapely.convex_hull(outside), "covers").size > 0
-    total = shapely.length(shapely.difference(outside, area)).sum()
     if surround or total > area.length * (0.25 if is_doubtful else 1):
         raise MeshError(
             f"has lines of length {total:.3g} that enclose nothing, beside outlines of length "
@@ -280,7 +323,7 @@ def _refuse_strays(strays: Lines, area: shapely.Geometry, is_doubtful: bool) -> 
 def _nearest_ends(lines: Lines) -> str:
     """The end of a sentence, with the likeliest place of a gap."""
     ends = _ends(_chains(lines))
-    ends = ends[_is_loose(ends, lines)] if lines else ends
+    ends = ends[_is_loose(ends, lines)]
     if len(ends) < 2:
         return ""
     widths, nearest = (column[:, 1] for column in KDTree(ends).query(ends, 2))

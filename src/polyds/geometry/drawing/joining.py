@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from polyds.common.arrays import Array, cross, format_point
 from polyds.geometry.conics import meeting_angles
-from polyds.geometry.drawing.pieces import Piece, conic_coordinates, points_on, xy
+from polyds.geometry.drawing.pieces import Piece, boxes_of, conic_coordinates, points_on, xy
 
 # As shares of the drawing's size: points this near are one, and loose ends this near are joined.
 _ROUNDING, _USUAL_GAP = 2e-6, 1e-4
@@ -47,17 +47,6 @@ def join(pieces: list[Piece], within: Tolerances) -> tuple[list[list[Piece]], li
             f"joined ends that nearly meet, which moved them by up to {moves.max():.2g}, at {place}"
         )
     return _split(pieces, within), notes
-
-
-def boxes_of(pieces: list[Piece]) -> Array:
-    """A rectangle around each arc, and each segment itself."""
-    shapes = shapely.linestrings(xy(np.array([(piece.start, piece.end) for piece in pieces])))
-    for number, piece in enumerate(pieces):
-        if piece.conic:
-            points = xy(piece.at(np.linspace(0, 1, 17)))
-            margin = max(piece.conic.radii) * (piece.sweep / 16) ** 2
-            shapes[number] = shapely.box(*points.min(axis=0) - margin, *points.max(axis=0) + margin)
-    return shapes
 
 
 def _leaders(rows: Array, reach: float) -> Array:

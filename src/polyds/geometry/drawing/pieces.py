@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import shapely
 
 from polyds.common.arrays import Array
 from polyds.geometry.conics import Conic
@@ -103,3 +104,14 @@ def conic_coordinates(conics: list[Conic]) -> Array:
         for c in conics
     ]
     return np.reshape(rows, (-1, 5))
+
+
+def boxes_of(pieces: list[Piece]) -> Array:
+    """A rectangle around each arc, and each segment itself."""
+    shapes = shapely.linestrings(xy(np.array([(piece.start, piece.end) for piece in pieces])))
+    for number, piece in enumerate(pieces):
+        if piece.conic:
+            points = xy(piece.at(np.linspace(0, 1, 17)))
+            margin = max(piece.conic.radii) * (piece.sweep / 16) ** 2
+            shapes[number] = shapely.box(*points.min(axis=0) - margin, *points.max(axis=0) + margin)
+    return shapes

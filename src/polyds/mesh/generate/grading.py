@@ -140,7 +140,7 @@ def _small_features(domain: Domain, frame: Frame, simplifies: bool) -> tuple[Arr
     area, regions = domain.outline, list(domain.regions.values())
     borders = shapely.GeometryCollection([area.boundary, *shapely.boundary(regions)])
     found = [
-        (*center, radius, not area.intersects(point))
+        (*center, radius, not (area.intersects(point) or domain.reader.sources.arcs.is_bend(conic)))
         for conic in domain.conics
         for center, radius in conic.tightest()
         if max(area.distance(point := shapely.Point(center)), borders.distance(point))

@@ -56,7 +56,8 @@ def open_drawing(path: Path) -> tuple[Any, list[str]]:
             document = Drawing.load(binary_tags_loader(data))
             auditor = document.audit()
         else:
-            data = re.sub(rb"\r+\n?", b"\n", data).strip()
+            data = data.replace(b"\r\r\n", b"\n").strip()
+            data = b"\n".join(line.rstrip() for line in data.splitlines())
             # ezdxf would make the best of the entities that are left.
             if not re.search(rb"(?im)^\s*ENDSEC\s+0\s+EOF\b|^\s*ENDSEC\Z", data):
                 raise MeshError("is cut short; copy or export it again")

@@ -10,8 +10,8 @@ import shapely
 from polyds.common.names import suggest
 from polyds.errors import MeshError
 from polyds.geometry.drawing.arcs import Arcs
-from polyds.geometry.drawing.joining import Tolerances, boxes_of, join
-from polyds.geometry.drawing.pieces import Piece, xy
+from polyds.geometry.drawing.joining import Tolerances, join
+from polyds.geometry.drawing.pieces import Piece, boxes_of, xy
 from polyds.geometry.features import Feature, Layer
 from polyds.geometry.files.dxf.document import FAILURES, Placed, Walker, open_drawing
 from polyds.geometry.files.dxf.entities import FACES, HATCHES, LINES, Tracer
