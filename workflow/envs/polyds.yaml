@@ -8,6 +8,7 @@ channels:
 dependencies:
   - python >=3.11
   - pip
+  - ezdxf >=1.1,<2
   - jinja2 >=3.1,<4
   - matplotlib-base >=3.9,<4
   - meshio >=5.3.5,<6
