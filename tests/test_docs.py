@@ -1,4 +1,4 @@
-"""The examples in the manual run, and the references are complete."""
+"""The examples in the manual give their results, and the references are complete."""
 
 import os
 import re
@@ -7,8 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
+from pytest import approx
+from scipy.optimize import brentq
+from scipy.special import erf, jn_zeros
 from support import ROOT
 
 import polyds
@@ -36,24 +40,83 @@ def has_opengl():
     return True
 
 
+def flux(where):
+    return lambda mesh, problem: polyds.solve(mesh, problem, "mixed_full", 2).boundary_flux(where)
+
+
+def under_the_pile(mesh, problem):
+    return polyds.adapt(mesh, problem, 3, 1e-2).solution.boundary_flux("downstream")
+
+
+def through_the_wall():
+    """By Kirchhoff's transform, p + p²/2000 is linear in x."""
+
+    def radiated(p):
+        return 0.9 * 5.67e-8 * (p**4 - 300**4)
+
+    return radiated(brentq(lambda p: 1500 - p - p**2 / 2000 - radiated(p), 300, 1000))
+
+
+def heat_in_the_wax(mesh, problem):
+    """Per unit area of the heated face."""
+    x = (np.arange(4000) + 0.5) * 0.01 / 4000
+    p = polyds.evolve(mesh, problem, [3600], tolerance=1e-2)[0].p(
+        np.column_stack([x, 0 * x + 1e-4])
+    )
+    return 0.01 * np.mean(1.6e6 * (p - 20) + 0.8e8 * (1 + erf((p - 28) / 0.5)))
+
+
+def is_within_wieners_bounds(mesh, problem):
+    """The effective conductivity lies between the harmonic and the arithmetic mean."""
+    pixels = np.loadtxt("config/examples/conductivity.csv", delimiter=",")
+    effective = flux("outlet")(mesh, problem) / 200 * 600 / 10
+    return 1 / np.mean(1 / pixels) < effective < pixels.mean()
+
+
+def sensor(mesh, problem):
+    return polyds.evolve(mesh, problem, [32], order=4, tolerance=1e-5)[0].p([0.08, 0.002])
+
+
+# For each problem of the manual: what to compute, and its value from a closed form or a balance.
+RESULTS = {
+    "seepage": (under_the_pile, approx(0.5, abs=1e-3)),
+    "flow": (flux("right"), approx(1)),
+    "wall": (flux("heater"), approx(-1.5)),
+    "pumping": (flux("river"), approx(50 - 1000)),
+    "by_region": (flux("all"), approx(1)),
+    "aquifer": (is_within_wieners_bounds, True),
+    "drum": (
+        lambda *given: polyds.eigenmodes(*given, 1, 5).values[0],
+        approx(jn_zeros(0, 1)[0] ** 2),
+    ),
+    # Two pages have one: a source of 1, and a unit gradient, each on the unit square.
+    "layers": (lambda *given: max(flux("all")(*given), flux("right")(*given)), approx(1)),
+    "heating": (sensor, approx(36.60, abs=0.01)),  # NAFEMS T3
+    "furnace": (flux("right"), approx(through_the_wall(), rel=1e-4)),
+    "wax": (heat_in_the_wax, approx(200 * 3600, rel=1e-2)),
+}
+AREAS = {"hexagons": 1, "shaken": 1, "strip": 10, "l_shape": 3, "washer": 0.84 * np.pi, "dam": 600}
+AREAS |= {"aquifer": np.pi * (1000**2 - 0.15**2), "fans": 10 * np.sin(0.4 * np.pi)}
+
+
 def run_config(text):
     """Each problem on the first level of each family, with no Snakemake around it."""
     content = {"meshes": {"square": {"generator": "squares", "n": 4}}} | yaml.safe_load(text)
     Path("example.yaml").write_text(yaml.safe_dump(content))
     config = load_config(["example.yaml"], {})[0]
-    for family in config.meshes.values():
+    for name, family in config.meshes.items():
         mesh = make_mesh(**next(iter(family.levels().values())))
-        for problem in config.problems.values():
-            own = polyds.Problem(**problem.model_dump(), parameters=config.parameters)
-            assert is_positive(mesh, own, config.studies.values())
+        assert name not in AREAS or mesh.areas.sum() == approx(AREAS[name], rel=1e-9)
+        for key, keys in config.problems.items():
+            assert key in RESULTS, f"give the manual's problem '{key}' a value in RESULTS"
+            compute, expected = RESULTS[key]
+            problem = polyds.Problem(**keys.model_dump(), parameters=config.parameters)
+            assert compute(mesh, problem) == expected, key
 
 
-def is_positive(mesh, problem, studies):
-    if any(study.eigenvalues for study in studies):
-        return polyds.eigenmodes(mesh, problem).values.min() > 0
-    if any(study.times for study in studies):
-        return polyds.evolve(mesh, problem, [1], tolerance=1e-3)[0].integral() > 0
-    return polyds.solve(mesh, problem).integral() > 0
+def run_python(code, variables):
+    assert "assert " in code, f"an example must assert its result:\n{code}"
+    exec(code, variables)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -64,7 +127,11 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     text, variables = page.read_text(encoding="utf-8"), {}
-    runners = {"sh": run_commands, "yaml": run_config, "python": lambda code: exec(code, variables)}
+    runners = {
+        "sh": run_commands,
+        "yaml": run_config,
+        "python": lambda code: run_python(code, variables),
+    }
     for language, block in re.findall(r"(?s)```(\w+)\n(.*?)```", text):
         if file := re.match(r"# (\S+\.\w+)\n", block):
             Path(file[1]).write_text(block, encoding="utf-8")
