@@ -51,7 +51,7 @@ class Refinements(StudyTable):
         return history_figure(results.rows[self.name])
 
 
-class Eigenvalues(StudyTable):
+class EigenvalueTable(StudyTable):
     name, key, columns = "eigenvalues", "eigenvalues", "index eigenvalue"
 
     def details(self, results: StudyResults, names: Names) -> Iterable[TextTable]:
@@ -146,7 +146,7 @@ class FlowPaths(StudyTable):
 
 
 # In the order of the report.
-_CLASSES = [Refinements, Eigenvalues, Convergence, Bounds, Summary, Fluxes, Extremes]
+_CLASSES = [Refinements, EigenvalueTable, Convergence, Bounds, Summary, Fluxes, Extremes]
 _CLASSES += [Budget, Probes, Profiles, FlowPaths]
 TABLES = {table.name: table() for table in _CLASSES}
 
