@@ -109,7 +109,9 @@ def _intersections(triangles: Array, low: Array, high: Array) -> tuple[Array, Ar
     partly = np.flatnonzero(~is_inside & (heights.max(axis=2).min(axis=1) > 0))
     shared = shapely.intersection(*(shapely.polygons(v[partly]) for v in (triangles, boxes)))
     has_area = shapely.area(shared) > 0
-    points, owners = shapely.get_coordinates(shapely.convex_hull(shared[has_area]), False, True)
+    points, owners = shapely.get_coordinates(
+        shapely.convex_hull(shared[has_area]), return_index=True
+    )
     # A ring repeats its first vertex, and n vertices make (n − 1) // 2 quadrilaterals about it.
     sizes = np.bincount(owners) - 1
     counts = (sizes - 1) // 2
