@@ -33,6 +33,7 @@ _HOMES = {
     "solution.bound.total": ["ErrorBound", "error_bound"],
     "discrete.bad_cells": ["polynomial_defect"],
     "solvers.adaptive": ["adapt"],
+    "solvers.answers": ["Answer", "bound_answer"],
     "solvers.eigen": ["eigenmodes"],
     "solvers.matrices": ["assemble"],
     "solvers.transient": ["evolve"],

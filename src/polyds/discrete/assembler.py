@@ -29,11 +29,13 @@ _MOST_KEPT = 2e9
 class Assembler:
     """For a discretization, and its copies at other moments."""
 
-    def __init__(self, discretization: Discretization, in_time: bool = False) -> None:
+    def __init__(
+        self, discretization: Discretization, in_time: bool = False, keeps_tables: bool = True
+    ) -> None:
         self._base, self._numbering = discretization, discretization.numbering
         self.mesh, self._in_time = discretization.mesh, in_time
         self._kept: dict[int, Tables] = {}
-        self._room = _MOST_KEPT
+        self._room = _MOST_KEPT * keeps_tables
 
     def _tables(self, cells: Array) -> Tables:
         if (tables := self._kept.get(int(cells[0]))) is None:

@@ -45,6 +45,16 @@ class Discretization:
         other.survey = survey_source(self.mesh, other.equation, self.survey)
         return other
 
+    def with_data(self, problem: Problem) -> Self:
+        """For a problem with the same operator and constraints, so the same factorisation."""
+        other = self.with_conditions(self.conditions)
+        other.problem, other.equation = problem, problem.on(self.mesh)
+        points = self.space.potential_order + 3
+        other.conditions = Conditions(self.mesh, problem, other.equation, points)
+        for name in ("survey", "source"):
+            vars(other).pop(name, None)
+        return other
+
     def with_conditions(self, conditions: Conditions) -> Self:
         other = copy(self)
         other.numbering, other.conditions = self.numbering, conditions

@@ -33,7 +33,7 @@ class Factorization:
     """A `definite` operator is symmetric. It solves for all the free unknowns but those `held`."""
 
     def __init__(self, operator: Operator, definite: bool, held: Sequence[int] = ()) -> None:
-        self._operator, discretization = operator, operator.discretization
+        self.operator, discretization = operator, operator.discretization
         self._free = free = discretization.constraints.free(operator.matrix)
         free[list(held)] = False
         kind = "saddle" if discretization.is_conforming else "definite" if definite else "general"
@@ -44,7 +44,7 @@ class Factorization:
 
     def solve(self, load: Array, given: Array) -> State:
         """`load` is a global vector, and `given` has the values of the unknowns not solved for."""
-        operator = self._operator
+        operator = self.operator
         with stage("linear solve"):
             condensed = operator.condense(load)
             shared_load = condensed[: len(given)]

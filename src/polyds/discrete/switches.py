@@ -1,5 +1,8 @@
 """Boundary rules that switch inside an edge: naming the place, and putting a vertex there."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from polyds.common.arrays import Array
@@ -24,18 +27,20 @@ def describe_switch(mesh: Mesh, problem: Problem) -> str:
     return outline.describe_switch(wheres) or outline.describe_untraced(wheres)
 
 
-def with_vertices_at_switches(mesh: Mesh, problem: Problem, max_cells: int) -> tuple[Mesh, Problem]:
-    """A mesh on whose edges the rules hold whole, and the problem with its arrays carried over.
+def with_vertices_at_switches(
+    mesh: Mesh, problem: Problem, max_cells: int, wheres: Mapping[str, Any] | None = None
+) -> tuple[Mesh, Problem]:
+    """A mesh on whose edges the rules, or other `wheres`, hold whole, and the problem on it.
 
     A switch next to a vertex gets one too, since refinement would bring it to light. Those that
     the coordinates' digits or `max_cells` do not allow are left, for `describe_switch` to name.
     """
-    if not any(rule.has_condition for rule in problem.rules):
+    if wheres is None and not any(rule.has_condition for rule in problem.rules):
         return mesh, problem
     problem.on(mesh)
     state, origins = _rooted(mesh), np.arange(mesh.cell_count)
     for _ in range(_MOST_ROUNDS):
-        corners, z, counts = _most_central(state, problem)
+        corners, z, counts = _most_central(state, wheres or wheres_of(problem.rules))
         if len(corners) == 0 or state.mesh.cell_count + len(corners) > max_cells:
             break
         # Refinement comes first, as shapes keep only while one tree grows.
@@ -61,10 +66,10 @@ def _rooted(mesh: Mesh) -> Refinement:
     return Refinement(mesh, Tree.rooted_in(mesh), np.arange(mesh.cell_count))
 
 
-def _most_central(state: Refinement, problem: Problem) -> tuple[Array, Array, Array]:
+def _most_central(state: Refinement, wheres: Mapping[str, Any]) -> tuple[Array, Array, Array]:
     """For each edge with switches: its corner, the z of the most central, and their number."""
     mesh = state.mesh
-    found = outline_of(mesh).switches(wheres_of(problem.rules))
+    found = outline_of(mesh).switches(wheres)
     found = sorted((s for s in found if s.kind in ("inside", "at vertex")), key=lambda s: abs(s.z))
     rows, first, counts = np.unique(
         np.array([switch.row for switch in found], dtype=int), return_index=True, return_counts=True

@@ -11,11 +11,13 @@ from polyds.discrete.conditions import outline_of
 from polyds.discrete.function import DiscreteFunction
 from polyds.errors import ProblemError
 from polyds.mesh.mesh import Mesh
+from polyds.problem.answers import AnswerFormula, parse_answer
 from polyds.problem.boundary import select_edges
 from polyds.problem.problem import Problem
 from polyds.solution.dataset import solution_grid
 from polyds.solution.flow.stream import stream_function
 from polyds.solution.fluxes import cut_edges
+from polyds.solution.functionals import functional_of
 from polyds.solution.result import Result
 
 if TYPE_CHECKING:
@@ -99,6 +101,22 @@ class Solution:
     def integral(self) -> float:
         """∫ p over the domain."""
         return self._result.integral()
+
+    def answer(self, answer: Any) -> float:
+        """The value of an answer such as `{"mean": "slab"}`; `bound_answer` gives its interval.
+
+        One that has no finite value gives a warning, and infinity or NaN.
+        """
+        question = parse_answer(answer, self.problem.arguments.get("parameters", {}))
+        if isinstance(question.subject, AnswerFormula):
+            return question.subject.value({}, self.time or 0.0)
+        functional = functional_of(question, self._result)
+        if infinity := functional.infinity():
+            warn(f"{functional.key}: it has no finite value, since {infinity[1]}")
+            return infinity[0]
+        if functional.fault:
+            warn(f"{functional.key}: {functional.fault}, but an edge counts whole or not at all")
+        return functional.value()
 
     def mass_balance(self) -> Array:
         """∫_∂E u·ν + ∫_E (s ∂p/∂t + c·∇p + a p − f) on each cell: rounding for mixed methods."""

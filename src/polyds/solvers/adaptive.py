@@ -1,7 +1,7 @@
-"""Refining until the error bound meets a tolerance."""
+"""Refining until the error bound meets a tolerance, or until answers are near enough."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,15 @@ from polyds.discrete.switches import with_vertices_at_switches
 from polyds.errors import PolydsError, SolverError
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.refinement.refine import Refinement
+from polyds.problem.answers import Part, parse_answers
 from polyds.problem.problem import Problem
+from polyds.problem.where.outline import has_condition
 from polyds.solution.bound.infinite import infinite_energy
 from polyds.solution.bound.total import ErrorBound, Terms, terms_of, with_error
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution
+from polyds.solvers.answers import Answer, Assessment, Assessor
+from polyds.solvers.goals import Goal
 from polyds.solvers.marking import Marker
 from polyds.solvers.setup import (
     check_arguments,
@@ -30,8 +34,8 @@ from polyds.solvers.setup import (
     watched,
     with_likely_cause,
 )
-from polyds.solvers.steady import steady
-from polyds.solvers.stopping import Noise, is_constant
+from polyds.solvers.steady import steady, steady_and_factors
+from polyds.solvers.stopping import Noise
 
 # With infinite energy, no cell is small enough; they stop at this share of the mesh's extent.
 _FLOOR_IF_INFINITE = 1e-8
@@ -43,9 +47,11 @@ class Adaptation:
 
     Attributes:
         solution, mixed: those of ds and mixed_full on the last mesh.
-        converged: whether `bound.total` is at most the tolerance times the energy norm of p.
+        converged: whether each answer is `within` what was asked, and `bound.total` is at most any
+            tolerance times the energy norm of p.
         reason: why it stopped.
         history: for each solve, its step, cells, dofs, bound, relative_bound and kind.
+        answers: by name, each with its interval.
     """
 
     solution: Solution
@@ -54,6 +60,14 @@ class Adaptation:
     converged: bool
     reason: str
     history: list[dict[str, Any]]
+    answers: dict[str, Answer] = field(default_factory=dict)
+
+
+class _Default(float):
+    """A default that can be told from the same number when a caller gives it."""
+
+
+_TOLERANCE = _Default(1e-6)
 
 
 @dataclass(frozen=True)
@@ -65,6 +79,7 @@ class _Step:
     ds: Result
     mixed: Result
     terms: Terms
+    found: dict[str, Assessment]
 
     @property
     def norm(self) -> float:
@@ -76,9 +91,10 @@ def adapt(
     mesh: Mesh,
     problem: Problem,
     order: int = 4,
-    tolerance: float = 1e-6,
+    tolerance: float = _TOLERANCE,
     max_cells: int = 200_000,
     *,
+    answers: Any = None,
     formulation: str = "hybrid",
     lines: str = "simple",
     s: str = "N-2",
@@ -88,7 +104,10 @@ def adapt(
 ) -> Adaptation:
     """Refine the mesh until the bound on the energy error, relative to p's norm, meets `tolerance`.
 
-    If it stops short of that, as when a later refinement or solve fails, it warns and returns the
+    If one of the `answers`, such as `{"loss": {"flux": "inside", "within": 1e-4}}`, has a `within`,
+    it refines for those instead, and for a tolerance only if one is given too.
+
+    If it stops short, as when a later refinement or solve fails, it warns and returns the
     last good step. The keywords are those of `solve`.
     """
     check_arguments(mesh, problem)
@@ -99,6 +118,15 @@ def adapt(
     methods = [("ds", order), ("mixed_full", min(order, ORDERS["mixed_full"][-1]))]
     options = Options(formulation, lines, s, solver, threads, split_bad_cells)
     mesh, problem = with_vertices_at_switches(mesh, problem, max_cells)
+    questions = parse_answers(
+        {} if answers is None else answers, problem.arguments.get("parameters", {})
+    )
+    for question in questions.values():
+        if isinstance(question.subject, Part) and has_condition(question.subject.names):
+            wheres = {f"{question.key}.{question.kind}": question.subject.names}
+            mesh, problem = with_vertices_at_switches(mesh, problem, max_cells, wheres)
+    has_within = any(question.within for question in questions.values())
+    goal = Goal(None if has_within and tolerance is _TOLERANCE else float(tolerance), questions)
     problem.on(mesh)
     first = Refinement.of(mesh, problem.arrays())
 
@@ -109,29 +137,30 @@ def adapt(
         pair[1].survey = pair[0].survey
         with serial_blas():
             try:
-                ds, mixed = map(steady, pair)
+                # Factorisations are large, so they are kept only for the adjoints.
+                solves = [steady_and_factors(d) if questions else (steady(d), None) for d in pair]
             except SolverError as error:
                 raise with_likely_cause(error, find_troubles(pair[0], False)) from None
+            (ds, mixed), factors = zip(*solves, strict=True)
             terms = terms_of(ds, mixed)
         if not math.isfinite(terms.bound.total):
             place = format_point(state.mesh.centroids[np.isfinite(terms.bound.per_cell).argmin()])
             raise SolverError(f"the error bound is not finite near {place}")
-        return _Step(state, pair[0], ds, mixed, terms)
+        with serial_blas():
+            found = Assessor(terms, factors).assess(questions)
+        return _Step(state, pair[0], ds, mixed, terms, found)
 
     step, history = solved(first), list[dict[str, Any]]()
     marker, noise, infinite = Marker(order, first, max_cells), Noise(), infinite_energy(step.ds)
     floor = _FLOOR_IF_INFINITE * mesh.extent * bool(infinite)
     while True:
-        bound, target = step.terms.bound, tolerance * step.norm
+        bound, verdict = step.terms.bound, goal.judge(step.terms, step.norm, step.found, infinite)
         history.append(_entry(len(history), step.ds, bound, step.norm))
-        if converged := not infinite and (bound.total <= target or is_constant(step.terms)):
-            reason = f"the {'bound' if bound.guaranteed else 'estimate'} meets the tolerance"
-            break
-        if reason := noise.reason(step.terms, history, target):
+        if reason := verdict.end or noise.reason(step.terms, history, verdict.energy_target):
             break
         task = "refinement"
         try:
-            finer = marker.step(step.state, step.mixed, bound.per_cell, target, floor)
+            finer = marker.step(step.state, step.mixed, verdict.per_cell, verdict.target, floor)
             if isinstance(finer, str):
                 reason = finer
                 break
@@ -144,17 +173,19 @@ def adapt(
             cause = str(error) if isinstance(error, PolydsError) else repr(error)
             reason = f"the next {task} failed, so this is the last good step: {cause}"
             break
+    found = {name: assessment.answer for name, assessment in step.found.items()}
     # What may cost accuracy is no concern where the accuracy is proven.
-    is_proven, last = converged and bound.guaranteed, step.discretization
+    is_proven, last = verdict.is_met and bound.guaranteed, step.discretization
     with serial_blas() if is_proven else watched(last.at(0.0, step.ds.p_at), steady=False):
         bound = with_error(bound, step.ds)
-    if infinite:
-        reason = f"{infinite}. No mesh meets a tolerance in energy; {reason}"
-    if not converged:
+    if not verdict.is_met:
+        reason = "; ".join(dict.fromkeys([*verdict.faults, reason]))
         warn(f"adapt stopped at a relative bound of {history[-1]['relative_bound']:.2g}: {reason}")
-    return Adaptation(
-        Solution(step.ds), Solution(step.mixed), bound, bool(converged), reason, history
-    )
+    for name, answer in found.items():
+        if not (np.isfinite(answer.value) or answer.reason in reason):
+            warn(f"{questions[name].key}: {answer.reason}")
+    solutions = Solution(step.ds), Solution(step.mixed)
+    return Adaptation(*solutions, bound, verdict.is_met, reason, history, found)
 
 
 def _entry(step: int, ds: Result, bound: ErrorBound, norm: float) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import numpy as np
 from polyds.common.threads import serial_blas
 from polyds.discrete.assembler import Assembler
 from polyds.discrete.discretization import Discretization
-from polyds.discrete.factorization import State, factorize
+from polyds.discrete.factorization import Factorization, State, factorize
 from polyds.discrete.operator import Operator
 from polyds.discrete.options import Options
 from polyds.mesh.mesh import Mesh
@@ -57,19 +57,25 @@ def solve(
 
 
 def steady(discretization: Discretization) -> Result:
+    return steady_and_factors(discretization)[0]
+
+
+def steady_and_factors(discretization: Discretization) -> tuple[Result, Factorization | None]:
+    """A linear problem's factorisation can serve other data."""
     if discretization.problem.using("p"):
-        return nonlinear_steady(discretization)
+        return nonlinear_steady(discretization), None
     operator = Assembler(discretization).operator()
     load, given, level = operator.loads[0], discretization.boundary_values(), _level(operator)
     if level == 0:
-        return Result.of(discretization, factorize(operator).solve(load, given))
+        state = (factors := factorize(operator)).solve(load, given)
+        return Result.of(discretization, state), factors
     # Solving for p less its level keeps the digits of the small differences that drive the flow.
     conditions, skeleton = discretization.conditions, discretization.skeleton
     one, load = skeleton.constant(), load.copy()
     load[: skeleton.size] += conditions.load(skeleton, level * conditions.alpha)
-    state = factorize(operator).solve(load, given - level * one)
+    state = (factors := factorize(operator)).solve(load, given - level * one)
     values = state.values + level * operator.expand(one, 0 * load)
-    return Result.of(discretization, State(values, state.residual))
+    return Result.of(discretization, State(values, state.residual)), factors
 
 
 def _level(operator: Operator) -> float:

@@ -96,6 +96,20 @@ def enclose(
     return known[-1]
 
 
+def enclose_on_box(expression: Expression, ranges: dict[Expression, Enclosure]) -> Enclosure:
+    """For any values of its symbols within their ranges."""
+
+    @cache
+    def enclosed(node: Expression) -> Enclosure:
+        if node.is_Atom:
+            value = np.float64(float(node) if node.is_Number else np.nan)
+            return ranges.get(node, Enclosure(value, value))
+        return _rule(node)(*map(enclosed, node.args))
+
+    with np.errstate(all="ignore"):
+        return enclosed(expression)
+
+
 @lru_cache(maxsize=1024)
 def _plan(expression: Expression) -> list[tuple[Callable[..., Any], list[int]]]:
     """Steps that each add a result to x, y, t and p, from earlier ones. The last is the whole.

@@ -4,6 +4,7 @@ import ast
 import re
 import warnings
 from functools import lru_cache
+from typing import Any
 
 from polyds.common.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
 from polyds.common.names import shorten, suggest
@@ -42,9 +43,9 @@ _OPERATORS: dict[type, str] = {
 
 
 class Parametrised(str):
-    """Text in which, if it is read as a formula, these names stand for numbers."""
+    """Text in which, if it is read as a formula, these names stand for numbers or symbols."""
 
-    parameters: tuple[tuple[str, float], ...] = ()
+    parameters: tuple[tuple[str, Any], ...] = ()
 
     def __str__(self) -> str:
         return self
@@ -56,7 +57,7 @@ def parse(text: str) -> Expression:
 
 
 @lru_cache(maxsize=256)
-def _parse(text: str, parameters: tuple[tuple[str, float], ...]) -> Expression:
+def _parse(text: str, parameters: tuple[tuple[str, Any], ...]) -> Expression:
     if len(text) > MAX_FORMULA_LENGTH:
         raise ValueError(f"it has {len(text)} characters, over the limit of {MAX_FORMULA_LENGTH}")
     for written, meant in _SPELLINGS.items():
@@ -119,7 +120,8 @@ def _convert(node: ast.expr, depth: int, constants: dict[str, float]) -> Express
 
 def _symbol(name: str, constants: dict[str, float]) -> Expression:
     if name in constants:
-        return number(constants[name])
+        value = constants[name]
+        return number(value) if isinstance(value, float) else value
     if name not in _SYMBOLS:
         raise ValueError(f"unknown symbol '{name}'. {suggest(name, [*_SYMBOLS, *constants])}")
     return _SYMBOLS[name]

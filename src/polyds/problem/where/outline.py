@@ -38,6 +38,8 @@ class Outline(Edges):
     def select(self, where: Any, key: str) -> Array:
         """A mask of the edges that a side, a name, a condition or a list of them selects.
 
+        A mask selects itself.
+
         A condition is tested at each edge's middle.
         """
         return self._test(where, key, np.arange(len(self)), np.zeros((len(self), 1)))[0]
@@ -69,8 +71,8 @@ class Outline(Edges):
     def _conditions_in(self, where: Any) -> list[Any]:
         if isinstance(where, list | tuple):
             return [found for item in where for found in self._conditions_in(item)]
-        is_one = callable(where) or (is_condition(str(where)) and str(where) not in self.named)
-        return [where] * is_one
+        is_text = isinstance(where, str) and is_condition(where) and where not in self.named
+        return [where] * (callable(where) or is_text)
 
     def _read(self, where: Any, key: str) -> tuple[Test, bool]:
         # By identity, as one text may have two sets of parameters. Keeping it keeps its id.
@@ -79,7 +81,9 @@ class Outline(Edges):
         return self._conditions[id(where)][1:]
 
     def _test(self, where: Any, key: str, rows: Array, z: Array) -> tuple[Array, Array]:
-        if isinstance(where, list | tuple):
+        if isinstance(where, np.ndarray):
+            surely = possibly = where[rows]
+        elif isinstance(where, list | tuple):
             masks = [np.array(self._test(item, key, rows, z)) for item in where]
             surely, possibly = np.any([np.zeros((2, len(rows)), bool), *masks], axis=0)
         elif self._conditions_in(where):
@@ -101,6 +105,11 @@ class Outline(Edges):
             return (offsets <= self.slack[axis]) & along & self.exposed
         valid = ["all", *SIDES, *self.named]
         raise ProblemError(f"{key}: the mesh has no boundary '{name}'. {suggest(name, valid)}")
+
+
+def has_condition(where: Any) -> bool:
+    items = where if isinstance(where, list | tuple) else [where]
+    return any(callable(item) or is_condition(str(item)) for item in items)
 
 
 def is_condition(where: str) -> bool:

@@ -1,5 +1,6 @@
 """How far p_h is from the continuous functions that have the right Dirichlet data."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -9,7 +10,8 @@ from polyds.common.arrays import Array
 from polyds.discrete.conditions import Conditions
 from polyds.elements.quadrature import gauss
 from polyds.solution.bound.edges import unruled_curves
-from polyds.solution.bound.panels import (
+from polyds.solution.bound.wedges import Wedges, on_sides
+from polyds.solution.panels import (
     DEGREE,
     NODES,
     NOISE,
@@ -18,7 +20,6 @@ from polyds.solution.bound.panels import (
     Panels,
     to_legendre,
 )
-from polyds.solution.bound.wedges import Wedges, on_sides
 from polyds.solution.result import Result
 
 _Z, _WEIGHTS = gauss(DEGREE + 2)
@@ -56,6 +57,8 @@ class Lifts:
     ) -> None:
         """In each cell, an energy may be `contrast` times that at the samples of D."""
         self._ds, self._contrast = ds, contrast
+        # What no polynomial follows: sides, and for each panel its z, its values and its width.
+        self._rests: list[tuple[Array, Array, Array, float]] = []
         parts = [self._on_curves(conditions)]
         if data.levels:
             corners = conditions.corners[data.levels[0].rows]
@@ -66,6 +69,18 @@ class Lifts:
         self.corners, self.traces, self.norms, self.missed = map(
             np.concatenate, zip(*parts, strict=True)
         )
+
+    def integral(self, weight: Callable[[Array, Array], Array]) -> float:
+        """∫ w × weight dz on the sides. `weight` takes corners and z, and is smooth on each."""
+        total = 0.0
+        whole = self.corners, np.tile(NODES, (len(self.corners), 1)), self.traces, 2.0
+        for corners, z, values, width in (whole, *self._rests):
+            if len(corners):
+                sides, owners = np.unique(corners, return_inverse=True)
+                weights = (weight(sides, NODES) @ to_legendre())[owners, :, None]
+                products = values * (legvander(z, DEGREE) @ weights)[..., 0]
+                total += width * (products @ to_legendre()[:, 0]).sum()
+        return float(total)
 
     def _energy(self, corners: Array, z: Array, values: Array, slopes: Array, dz: Array) -> Array:
         if len(corners) == 0:
@@ -123,6 +138,10 @@ class Lifts:
             rest = level.values - fitted[..., 0]
             if np.abs(rest).max() <= NOISE * data.scale:
                 continue
+            last = ~level.is_cut & chosen[edges]
+            self._rests.append(
+                (corners[edges][last], sign * level.z(NODES)[last], rest[last], level.width)
+            )
             # Lifts of one level do not overlap, but those of different levels do.
             for owners, energies in self._of_level(level, corners[edges], rest, sign):
                 norms += np.sqrt(np.bincount(edges[owners], energies, len(norms)))

@@ -159,12 +159,13 @@ class DiffusionBounds:
     Attributes:
         low, high: bounds on its eigenvalues, if it `is_bounded`.
         is_rough: whether it may jump or peak.
+        rough: a bound on the part of it that no polynomial follows.
         mismatch, energy: what the rule may have missed of these two integrals.
     """
 
     def __init__(self, count: int) -> None:
         self.low, self.high = np.full(count, np.inf), np.zeros(count)
-        self.mismatch, self.energy = np.zeros((2, count))
+        self.rough, self.mismatch, self.energy = np.zeros((3, count))
         self.is_bounded, self.is_rough = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
 
     def add(
@@ -183,6 +184,9 @@ class DiffusionBounds:
         np.add.at(self.energy, cells, energy)
         np.minimum.at(self.low, cells, diffusion.whole.low[kept])
         np.maximum.at(self.high, cells, diffusion.whole.high[kept])
+        np.maximum.at(
+            self.rough, cells, np.maximum(diffusion.whole.rough, diffusion.inside.rough)[kept]
+        )
         self.is_bounded[cells[~diffusion.are_bounded[kept]]] = False
 
 

@@ -18,7 +18,7 @@ from polyds.solution.bound.conformity import Lifts
 from polyds.solution.bound.eigenvalues import inner_hulls
 from polyds.solution.bound.imbalance import Network
 from polyds.solution.bound.infinite import jump, point_source
-from polyds.solution.bound.panels import DirichletData
+from polyds.solution.panels import DirichletData
 from polyds.solution.result import Result
 
 NEGLIGIBLE_SHARE = 1e-3

@@ -12,10 +12,10 @@ from polyds.solution.bound.cells import cell_terms
 from polyds.solution.bound.conformity import Lifts
 from polyds.solution.bound.edges import EDGE_POINTS, EdgeTerms, edge_terms
 from polyds.solution.bound.imbalance import Network, flux_jumps
-from polyds.solution.bound.panels import DirichletData
 from polyds.solution.bound.rough_edges import missed_outflow
 from polyds.solution.bound.wedges import on_sides
 from polyds.solution.measures import energy_error
+from polyds.solution.panels import DirichletData
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution, result_of
 
@@ -52,10 +52,11 @@ class Terms:
         norm: (‖D^½ ∇p_h‖² + ‖|a|^½ p_h‖²)^½.
         rounding: the part of the bound that comes from the precision of p_h.
         imbalance: the part that comes from what u_h does not balance.
+        missed: what the edges' rule may miss of the outflow through each ruled edge.
     """
 
     def __init__(self, ds: Result, mixed: Result, conditions: Conditions) -> None:
-        mesh, self.conditions = ds.mesh, conditions
+        mesh, self.ds, self.mixed, self.conditions = ds.mesh, ds, mixed, conditions
         self.cells = cells = cell_terms(ds, mixed)
         edges = edge_terms(ds, mixed, conditions, cells)
         self.residual = (cells.flux + np.sqrt(edges.flux)) ** 2 + cells.reaction + edges.robin
@@ -70,6 +71,7 @@ class Terms:
         np.maximum.at(noise, owners, np.minimum(lifts.missed, self.data.greatest_miss))
         rounding = noise * np.sqrt(cells.greatest / mesh.areas) * mesh.diameters
         self.rounding, self.imbalance = float(np.linalg.norm(rounding)), 0.0
+        self.missed = np.zeros(len(conditions.corners))
         reason = reasons.of_problem(ds, conditions, cells)
         reason = reason or reasons.of_dirichlet_data(ds, conditions, self.data, lifts)
         if not reason:
@@ -95,7 +97,8 @@ class Terms:
             float(np.linalg.norm(known)),
             np.sqrt(self.residual.sum() + distance),
         )
-        in_cells, on_edges = cells.quadrature.unseen, missed_outflow(ds, conditions)
+        self.missed = on_edges = missed_outflow(ds, conditions)
+        in_cells = cells.quadrature.unseen
         in_cells, finite = (np.where(np.isfinite(a), a, 0.0) for a in (in_cells, on_edges))
         self._add(network.cost_of_unknown(in_cells, conditions.corners, finite))
         return reasons.of_unseen(ds, conditions, cells, network, on_edges, total)

@@ -1,5 +1,6 @@
 """Dirichlet data on their edges, cut into panels until a polynomial follows them on each."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -106,9 +107,11 @@ class DirichletData:
                 return
             values = self._values(rows, starts[:, None] + width * (NODES + 1) / 2)
 
+    def point(self, row: int, z: float) -> Array:
+        return self._ds.mesh.side_points(self._conditions.corners[[row]], np.array([z]))[0][0, 0]
+
     def place(self, row: int, z: float) -> str:
-        corner = self._conditions.corners[[row]]
-        return format_point(self._ds.mesh.side_points(corner, np.array([z]))[0][0, 0])
+        return format_point(self.point(row, z))
 
     def _judge(self, rows: Array, starts: Array, width: float, values: Array) -> Panels:
         ranges, grain = np.ptp(values, axis=1), self._grain[rows]
@@ -151,3 +154,38 @@ class DirichletData:
                 with np.errstate(all="ignore"):
                     rough[own] = np.nan_to_num(field.enclose(hulls).rough, nan=np.inf)
         return rough
+
+
+def dirichlet_jumps(result: Result) -> list[Array]:
+    conditions = Conditions(result.mesh, result.problem, result.equation, 2)
+    return [place for _, place in find_jumps(result, conditions, DirichletData(result, conditions))]
+
+
+def find_jumps(
+    ds: Result, conditions: Conditions, data: DirichletData
+) -> Iterator[tuple[float, Array]]:
+    """Their sizes and places: those inside edges, and then those at vertices, the largest first."""
+    if not data.levels:
+        return
+    whole = data.levels[0]
+    # What counts at a vertex is the limit along each edge, not the formula's value there.
+    limits = whole.values[:, [0, -1]]
+    for level in data.levels:
+        for panel in np.flatnonzero(level.jumps):
+            row, start, values = level.rows[panel], level.starts[panel], level.values[panel]
+            if start == -1 or start + level.width == 1:
+                end = int(start > -1)
+                limits[np.searchsorted(whole.rows, row), end] = values[end - 1]
+            elif abs(values[-1] - values[0]) > data.least_jump:
+                yield np.ptp(values), data.point(row, start)
+    # The lips of a slit have vertices of their own.
+    vertices, owners = np.unique(
+        ds.mesh.side_pairs(conditions.corners[whole.rows]).ravel(), return_inverse=True
+    )
+    low, high = np.full(len(vertices), np.inf), np.full(len(vertices), -np.inf)
+    np.minimum.at(low, owners, limits.ravel())
+    np.maximum.at(high, owners, limits.ravel())
+    for k in np.argsort(low - high, kind="stable")[
+        : np.count_nonzero(high - low > data.least_jump)
+    ]:
+        yield high[k] - low[k], ds.mesh.points[vertices[k]]

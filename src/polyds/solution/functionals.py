@@ -1,0 +1,244 @@
+"""Answers as functionals of a solution: their values, and the data of their adjoint problems."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from polyds.common.arrays import SIDES, Array, format_point, length
+from polyds.common.names import suggest
+from polyds.discrete.conditions import Conditions
+from polyds.discrete.integration import CellMeasure
+from polyds.errors import ProblemError
+from polyds.problem.adjoint import AdjointData
+from polyds.problem.answers import Part, Question
+from polyds.problem.boundary import select_edges
+from polyds.problem.where.outline import is_condition
+from polyds.solution import extremes
+from polyds.solution.fluxes import cut_edges
+from polyds.solution.panels import dirichlet_jumps
+from polyds.solution.result import Result
+
+# Two points within this share of the mesh's extent are one.
+_SAME_POINT = 1e-9
+# A point on the boundary may be given this share of the extent outside, as on a curve.
+_NEAR_BOUNDARY = 1e-6
+
+
+class Functional:
+    """A question put to one solution.
+
+    Attributes:
+        cells, edges: masks of its part of the domain; `edges` is of the ruled edges.
+        fault, untraced: why its edges are not, or may not be, those that the user meant.
+        is_bounded: whether the energy norm bounds it, so that it can be proven.
+    """
+
+    is_bounded = True
+
+    def __init__(self, question: Question, result: Result) -> None:
+        self.result, self.mesh, self.key = result, result.mesh, f"{question.key}.{question.kind}"
+        self.conditions = Conditions(
+            self.mesh, result.problem, result.equation, result.space.order + 6
+        )
+        self.cells = np.zeros(self.mesh.cell_count, dtype=bool)
+        self.edges, self.fault = np.zeros(len(self.conditions.corners), dtype=bool), ""
+        self.subject, self.untraced = question.subject, ""
+        if isinstance(self.subject, Part):
+            self._select(self.subject)
+
+    def _select(self, part: Part) -> None:
+        problem, outline, key = self.result.problem, self.conditions.outline, self.key
+        regions = {"domain": np.arange(self.mesh.cell_count), **self.mesh.regions}
+        edges = [
+            "all",
+            *SIDES,
+            *outline.named,
+            *(rule.label for rule in problem.rules if rule.label),
+        ]
+        items = part.names if isinstance(part.names, list | tuple) else [part.names]
+        names = [str(item) for item in items if not callable(item)]
+        is_region = part.is_region
+        for name in names:
+            if is_region is None and name in regions and name in edges:
+                raise ProblemError(
+                    f"{key}: '{name}' is both a region and a boundary; write {{region: {name}}} or "
+                    f"{{where: {name}}}"
+                )
+            valid = {None: [*regions, *edges], True: list(regions), False: edges}[is_region]
+            if name not in valid and (is_region or not is_condition(name)):
+                what = {None: "region or boundary", True: "region", False: "boundary"}[is_region]
+                raise ProblemError(
+                    f"{key}: the mesh has no {what} '{name}'. {suggest(name, valid)}"
+                )
+        if is_region is not False and any(name in regions for name in names):
+            if not all(name in regions for name in names) or len(names) < len(items):
+                raise ProblemError(f"{key}: a list has either regions or edges, not both")
+            self.cells[np.concatenate([regions[name] for name in names])] = True
+            if not self.cells.any():
+                raise ProblemError(f"{key}: the region has no cells")
+            return
+        for item in items:
+            self.edges |= select_edges(problem.rules, outline, item, key)
+            self.fault = self.fault or cut_edges(problem, outline, item, outline.exposed)
+        self.untraced = outline.describe_untraced({"the condition": items})
+
+    def value(self) -> float:
+        raise NotImplementedError
+
+    def adjoint(self) -> AdjointData:
+        raise NotImplementedError
+
+    def place(self) -> Array | None:
+        return None
+
+    def infinity(self) -> tuple[float, str] | None:
+        """What stands for its value and why, if it has no finite one."""
+        return None
+
+    def rivals(self) -> Array | None:
+        """For each cell, by how much p would have to change there to give the answer."""
+        return None
+
+    def _no_data(self) -> AdjointData:
+        zero = np.zeros(len(self.edges))
+        return AdjointData(np.zeros(len(self.cells)), zero, zero)
+
+    def _is_at(self, first: Array, second: Array) -> Array:
+        return length(np.subtract(first, second)) <= _SAME_POINT * self.mesh.extent
+
+
+class Flux(Functional):
+    def value(self) -> float:
+        return float(self.result.edge_fluxes[self.edges].sum())
+
+    def adjoint(self) -> AdjointData:
+        return replace(self._no_data(), levels=1.0 * self.edges)
+
+    def infinity(self) -> tuple[float, str] | None:
+        conditions = self.conditions
+        ends = self.mesh.points[self.mesh.side_pairs(conditions.corners)]
+        for point in dirichlet_jumps(self.result):
+            meets = self._is_at(ends, point).any(axis=1) & conditions.is_dirichlet
+            if (meets & self.edges).any() and (meets & ~self.edges).any():
+                return (
+                    np.nan,
+                    f"the Dirichlet values jump at {format_point(point)}, where these edges end",
+                )
+        return None
+
+
+class Integral(Functional):
+    def _weight(self) -> float:
+        return 1.0
+
+    def value(self) -> float:
+        result, conditions = self.result, self.conditions
+        if self.cells.any():
+            dx = CellMeasure(result.space, density=lambda at: self.cells[at.cells, None])
+            return self._weight() * dx.integral(lambda *at: result.sample(*at).p, "integral")
+        at = conditions.places(conditions.z)[self.edges]
+        return self._weight() * float((result.p_at(at) * conditions.weights[self.edges]).sum())
+
+    def adjoint(self) -> AdjointData:
+        weight = self._weight()
+        return replace(self._no_data(), sources=weight * self.cells, inflows=weight * self.edges)
+
+
+class Mean(Integral):
+    def _weight(self) -> float:
+        return float(1 / (self.mesh.areas @ self.cells + self.conditions.lengths @ self.edges))
+
+
+class PointValue(Functional):
+    is_bounded = False
+
+    def place(self) -> Array:
+        return np.array(self.subject)
+
+    @cached_property
+    def _cell(self) -> int:
+        """The point's, or that of a point just beside it."""
+        steps = np.array([0, 1, 1j, -1, -1j, 1 + 1j, 1j - 1, -1 - 1j, 1 - 1j])
+        near = self.place() + _NEAR_BOUNDARY * self.mesh.extent * np.c_[steps.real, steps.imag]
+        cells = self.mesh.locator(near)
+        if (cells < 0).all():
+            raise ProblemError(f"{self.key}: {format_point(self.place())} is outside the mesh")
+        return int(cells[cells >= 0][0])
+
+    def value(self) -> float:
+        return float(self.result.in_cells(np.array([self._cell]), self.place()[None], "p")[0])
+
+    def adjoint(self) -> AdjointData:
+        # A source just inside the cell is in it for certain.
+        place, centre = self.place(), self.mesh.centroids[self._cell]
+        inside = place + np.array([1e-6, 1e-3, 1e-1, 1])[:, None] * (centre - place)
+        x, y = inside[(self.mesh.locator(inside) == self._cell).argmax()].tolist()
+        return replace(self._no_data(), point=(x, y))
+
+    def infinity(self) -> tuple[float, str] | None:
+        for rate, point in self._point_sources():
+            if self._is_at(point, self.place()):
+                return rate * np.inf, f"p is infinite at the point source at {format_point(point)}"
+        for point in dirichlet_jumps(self.result):
+            if self._is_at(point, self.place()):
+                return np.nan, f"the Dirichlet values jump at {format_point(point)}"
+        return None
+
+    def _point_sources(self) -> list[tuple[float, Array]]:
+        time, sources = self.result.equation.moment.time, self.result.problem.point_sources
+        return [(s.rate_at(time), np.array(s.at)) for s in sources if s.rate_at(time)]
+
+
+class Least(PointValue):
+    """It is the point value at its place."""
+
+    sign = 1
+
+    @cached_property
+    def _samples(self) -> tuple[Array, Array]:
+        """The cells or the sides, and the least of sign × p that is seen on each."""
+        if self.cells.any():
+            return np.flatnonzero(self.cells), extremes.in_cells(self.result, self.sign)[self.cells]
+        corners = self.conditions.corners[self.edges]
+        return corners, (self.sign * extremes.on_edges(self.result, corners)).min(axis=1)
+
+    @cached_property
+    def _found(self) -> tuple[float, Array]:
+        return extremes.closest(self.result, *self._samples, self.sign, not self.cells.any())
+
+    def value(self) -> float:
+        return self._found[0]
+
+    def place(self) -> Array:
+        return self._found[1]
+
+    def rivals(self) -> Array:
+        (owners, samples), gaps = self._samples, np.full(len(self.cells), np.inf)
+        cells = owners if self.cells.any() else self.mesh.corner_cells[owners]
+        np.minimum.at(gaps, cells, np.maximum(samples - self.sign * self.value(), 0))
+        return gaps
+
+    def infinity(self) -> tuple[float, str] | None:
+        for rate, point in self._point_sources():
+            if rate * self.sign < 0 and self.cells[self.mesh.locator(point[None])[0]]:
+                return rate * np.inf, f"p is infinite at the point source at {format_point(point)}"
+        return None
+
+
+class Greatest(Least):
+    sign = -1
+
+
+FUNCTIONALS = {
+    "flux": Flux,
+    "mean": Mean,
+    "integral": Integral,
+    "at": PointValue,
+    "least": Least,
+    "greatest": Greatest,
+}
+
+
+def functional_of(question: Question, result: Result) -> Functional:
+    return FUNCTIONALS[question.kind](question, result)

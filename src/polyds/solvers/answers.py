@@ -1,0 +1,210 @@
+"""Answers with their intervals, from a ds solution, a mixed one, and their adjoints."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from polyds.common.arrays import Array, format_point
+from polyds.common.progress import warn
+from polyds.common.threads import serial_blas
+from polyds.discrete.assembler import Assembler
+from polyds.discrete.discretization import Discretization
+from polyds.discrete.factorization import Factorization, factorize
+from polyds.discrete.options import Options
+from polyds.discrete.repeated.stage import Stage
+from polyds.errors import PolydsError, PolydsWarning
+from polyds.problem.adjoint import AdjointData, AdjointProblem
+from polyds.problem.answers import AnswerFormula, Question, parse_answer
+from polyds.solution.bound import duality
+from polyds.solution.bound.total import Terms, check_pair, terms_of
+from polyds.solution.functionals import Functional, functional_of
+from polyds.solution.result import Result
+from polyds.solution.solution import Solution, result_of
+
+# The error of ds is taken to be at most this many times its gap to the mixed answer.
+_TIMES_THE_GAP = 2.0
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A named quantity, and an interval about it.
+
+    Attributes:
+        guaranteed: whether the true value is proven to lie from `low` to `high`.
+        reason: why the interval is only an estimate; empty if it is guaranteed.
+        x, y: the place of a point value or of an extreme; otherwise None.
+    """
+
+    value: float
+    low: float
+    high: float
+    guaranteed: bool
+    reason: str
+    x: float | None = None
+    y: float | None = None
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """An answer, and what refining needs to know of it.
+
+    Attributes:
+        per_cell: the squares of these add up to the half-width; None for a formula, or if no mesh
+            would help.
+        rounding: the part of the half-width that no finer mesh lowers.
+    """
+
+    answer: Answer
+    per_cell: Array | None = None
+    rounding: float = 0.0
+
+    @property
+    def error(self) -> float:
+        """How far the true value may be from the answer."""
+        value, low, high = self.answer.value, self.answer.low, self.answer.high
+        return max(value - low, high - value) if np.isfinite([value, low, high]).all() else np.inf
+
+
+def bound_answer(ds_solution: Solution, mixed_solution: Solution, answer: Any) -> Answer:
+    """An interval for an answer such as `{"mean": "slab"}`.
+
+    It is proven for a flux, a mean or an integral wherever `error_bound` is, and else an estimate.
+    """
+    ds, mixed = result_of(ds_solution), result_of(mixed_solution)
+    check_pair(ds, mixed, "bound_answer")
+    question = parse_answer(answer, ds.problem.arguments.get("parameters", {}))
+    with serial_blas():
+        found = Assessor(terms_of(ds, mixed)).assess({"": question})[""].answer
+    if not np.isfinite(found.value):
+        warn(f"{question.key}: {found.reason}")
+    return found
+
+
+class Assessor:
+    """For one pair of solutions. Without their `factors`, it makes them once if it needs them."""
+
+    def __init__(
+        self, terms: Terms, factors: Sequence[Factorization | None] = (None, None)
+    ) -> None:
+        self._terms, self._ds = terms, terms.ds
+        self._factors = [own if terms.ds.equation.is_symmetric else None for own in factors]
+
+    def assess(self, questions: Mapping[str, Question]) -> dict[str, Assessment]:
+        found: dict[str, Assessment] = {}
+        for name, question in questions.items():
+            if isinstance(question.subject, AnswerFormula):
+                earlier = {name: found[name].answer for name in question.subject.inputs}
+                answer = of_formula(question.subject, earlier, self._ds.time)
+                # Rounding is about as large a share of its error as it is of its inputs'.
+                inputs = [found[name] for name in earlier if 0 < found[name].error < np.inf]
+                share = min((own.rounding / own.error for own in inputs), default=0.0)
+                found[name] = Assessment(answer, None, share and share * Assessment(answer).error)
+            else:
+                found[name] = self._of_functional(question)
+        return found
+
+    def _of_functional(self, question: Question) -> Assessment:
+        primal, functional = self._terms, functional_of(question, self._ds)
+        value, place = functional.value(), functional.place()
+        at = () if place is None else place.tolist()
+        if infinity := functional.infinity():
+            reason = f"it has no finite value, since {infinity[1]}"
+            return Assessment(Answer(infinity[0], -np.inf, np.inf, False, reason, *at))
+        data = self._compatible(functional.adjoint())
+        reason = primal.bound.reason or functional.fault or functional.untraced
+        reason = reason or _unbounded(functional, data)
+        try:
+            dual = self._adjoint(data)
+        except PolydsError as failure:
+            reason, dual = reason or f"its adjoint problem has no solution: {failure}", None
+        if dual and not reason and dual.bound.reason:
+            reason = f"for its adjoint problem, {dual.bound.reason}"
+        if dual and not reason:
+            value, error, rounding = duality.interval(primal, dual, data)
+            # Each error counts as much as the whole of the other one.
+            shares = sum(_shares(terms.bound.per_cell**2) for terms in (primal, dual)) / 2
+            answer = Answer(value, value - error, value + error, True, "")
+            return Assessment(answer, np.sqrt(error * shares), rounding)
+        parts = self._estimates(functional, dual)
+        gap = abs(value - functional_of(question, primal.mixed).value())
+        error = max(float(parts.sum()), _TIMES_THE_GAP * gap)
+        rounding = primal.rounding * (dual.norm if dual else 0.0)
+        error += rounding
+        answer = Answer(value, value - error, value + error, False, reason, *at)
+        return Assessment(
+            answer, np.sqrt(error * _shares(parts if dual else primal.bound.per_cell**2)), rounding
+        )
+
+    def _estimates(self, functional: Functional, dual: Terms | None) -> Array:
+        """Each cell's part of the error: its residual, weighted by the adjoint's."""
+        own = self._terms.bound.per_cell
+        parts = own * dual.bound.per_cell + duality.of_data(self._terms, dual) if dual else 0 * own
+        if (gaps := functional.rivals()) is not None:
+            # An error of this energy changes p by about so much, which may move an extreme there.
+            excess = np.maximum(own / np.sqrt(self._terms.cells.least) - gaps, 0)
+            parts += excess.max() * _shares(excess**2)
+        return parts
+
+    def _compatible(self, data: AdjointData) -> AdjointData:
+        """If p has no mean, a uniform source changes no answer, and makes the adjoint solvable."""
+        if not self._ds.has_zero_mean:
+            return data
+        mesh, lengths = self._ds.mesh, self._terms.conditions.lengths
+        total = data.sources @ mesh.areas + data.inflows @ lengths + (data.point is not None)
+        sources = data.sources - total / mesh.area
+        return replace(data, sources=sources * (np.abs(sources) > 1e-12 * abs(total) / mesh.area))
+
+    def _adjoint(self, data: AdjointData) -> Terms:
+        ds, conditions = self._ds, self._terms.conditions
+        duration = ds.time if ds.rate is not None else None
+        parts = conditions.owners, conditions.lengths
+        problem = AdjointProblem(ds.problem, ds.equation, data, *parts, duration)
+        # What the solves have to say of these coefficients, they have said.
+        with warnings.catch_warnings(action="ignore", category=PolydsWarning):
+            return terms_of(self._solved(0, problem), self._solved(1, problem))
+
+    def _solved(self, number: int, problem: AdjointProblem) -> Result:
+        if (factors := self._factors[number]) is None:
+            space = (self._ds, self._terms.mixed)[number].space
+            adjoint = Discretization(replace(space, fans=space.fans[:0]), problem, Options())
+            self._factors[number] = factors = factorize(Assembler(adjoint).operator())
+        adjoint = factors.operator.discretization.with_data(problem)
+        load = Stage(Assembler(adjoint, keeps_tables=False), adjoint).data_load()
+        return Result.of(adjoint, factors.solve(load, adjoint.boundary_values()))
+
+
+def _shares(sizes: Array) -> Array:
+    return sizes / sizes.sum() if sizes.any() else sizes
+
+
+def _unbounded(functional: Functional, data: AdjointData) -> str:
+    """Why the energy does not bound the answer, or nothing."""
+    conditions = functional.conditions
+    if not functional.is_bounded:
+        return "no energy bounds the value at a point"
+    for number in np.unique(conditions.owners[conditions.is_level]):
+        if np.ptp(data.levels[conditions.owners == number]):
+            return f"it takes only a part of the edges of {conditions.rules[number].key}"
+    held = conditions.is_dirichlet
+    ends = functional.mesh.side_pairs(conditions.corners)
+    for vertex in np.intersect1d(ends[held & (data.levels != 0)], ends[held & (data.levels == 0)]):
+        place = format_point(functional.mesh.points[vertex])
+        return f"other Dirichlet edges meet these at {place}, so no energy bounds their flux"
+    return ""
+
+
+def of_formula(formula: AnswerFormula, inputs: Mapping[str, Answer], time: float | None) -> Answer:
+    """By interval arithmetic."""
+    reason = next(
+        (f"it uses {name}: {a.reason}" for name, a in inputs.items() if not a.guaranteed), ""
+    )
+    value = np.nan
+    if all(np.isfinite(answer.value) for answer in inputs.values()):
+        value = formula.value({name: answer.value for name, answer in inputs.items()}, time or 0.0)
+    if not np.isfinite(value):
+        return Answer(np.nan, -np.inf, np.inf, False, reason or "the formula has no finite value")
+    low, high = formula.enclose({name: (a.low, a.high) for name, a in inputs.items()}, time or 0.0)
+    return Answer(value, min(low, value), max(high, value), not reason, reason)
