@@ -6,7 +6,7 @@ from support import METHODS, lloyd
 
 import polyds
 from polyds import Problem, error_bound, solve
-from polyds.problem.boundary import KINDS, Rule
+from polyds.problem.boundary import KINDS, BoundaryCondition
 from polyds.problem.terms import TERMS, Term
 from polyds.solution.budget import budget
 from polyds.solution.solution import result_of
@@ -19,7 +19,7 @@ class Decay(Term):
         return {"reaction": fields}
 
 
-class Radiation(Rule):
+class Radiation(BoundaryCondition):
     """u·ν = p⁴ − g⁴."""
 
     kind, has_level = "radiation", True

@@ -35,14 +35,14 @@ class Assembler:
         self._base, self._numbering = discretization, discretization.numbering
         self.mesh, self._in_time = discretization.mesh, in_time
         self._kept: dict[int, Tables] = {}
-        self._room = _MOST_KEPT * keeps_tables
+        self._spare_bytes = _MOST_KEPT * keeps_tables
 
     def _tables(self, cells: Array) -> Tables:
         if (tables := self._kept.get(int(cells[0]))) is None:
             space = self._base.space
             tables = tabulate(space, self._base.equation, space.batch(cells), self._in_time)
-            self._room -= 3 * tables.weights.nbytes * tables.size
-            if self._room > 0:
+            self._spare_bytes -= 3 * tables.weights.nbytes * tables.size
+            if self._spare_bytes > 0:
                 self._kept[int(cells[0])] = tables
         return tables
 
@@ -158,7 +158,7 @@ class Assembler:
             none = np.empty((len(batch.cells), 0, tables.size))
             return LocalSystem(tables.matrices(values), none, tables.first_loaded)
 
-        operator = Operator(now, form, keeps_level=False)
+        operator = Operator(now, form, has_null_space=False)
         if not (any(is_held) or now.conditions.is_dirichlet.any() or now.conditions.alpha.any()):
             raise SolverError(
                 "nothing fixes the level of p: give a Dirichlet or Robin rule, a reaction or, in "

@@ -1,7 +1,7 @@
 """The rules of a problem on a mesh, as terms on the skeleton.
 
 DS and the multipliers of the mixed methods both stand for p on the edges, so one code serves both.
-It serves inner lines too, where u·ν is what both banks lose to the line.
+It serves inner lines too, where u·ν is what both sides lose to the line.
 """
 
 from collections.abc import Iterator
@@ -13,13 +13,13 @@ from numpy.polynomial.legendre import legvander
 
 from polyds.common.arrays import Array, dot, length
 from polyds.discrete.integration import EdgeMeasure
-from polyds.discrete.rough.patches import survey_sides
+from polyds.discrete.rough.patches import subdivide_sides
 from polyds.discrete.rough.source import NEGLIGIBLE
 from polyds.discrete.skeleton import Skeleton
 from polyds.elements.polynomials import legendre
 from polyds.elements.quadrature import EXTRA_POINTS
 from polyds.mesh.mesh import Mesh
-from polyds.problem.boundary import Neumann, Rule, assign_rules
+from polyds.problem.boundary import BoundaryCondition, Neumann, assign_conditions
 from polyds.problem.equation import Equation
 from polyds.problem.fields import Places, enclose_size
 from polyds.problem.problem import Problem
@@ -61,35 +61,35 @@ class Conditions:
     Attributes:
         owners: the number of each edge's rule, or −1.
         is_dirichlet: on these edges p is given; on the others, u·ν = α p + β.
-        is_level: on these p is one unknown for each rule, and β is its total flux, spread evenly.
+        is_tied: on these p is one unknown for each rule, and β is its total flux, spread evenly.
         weights: of the Gauss points, for integrals along the edges.
     """
 
     def __init__(self, mesh: Mesh, problem: Problem, equation: Equation, points: int) -> None:
-        self._mesh, self._equation, self.rules = mesh, equation, problem.rules
+        self._mesh, self._equation, self.bcs = mesh, equation, problem.bcs
         self.corners = ruled_corners(mesh)
         self.cells = mesh.corner_cells[self.corners]
         self.outline = outline_of(mesh)
-        self.owners = assign_rules(problem.rules, self.outline)
-        flags = [(rule.gives_p, rule.ties_p) for rule in problem.rules]
-        self.is_dirichlet, self.is_level = np.array([*flags, (False, False)])[self.owners].T
+        self.owners = assign_conditions(problem.bcs, self.outline)
+        flags = [(bc.gives_p, bc.ties_p) for bc in problem.bcs]
+        self.is_dirichlet, self.is_tied = np.array([*flags, (False, False)])[self.owners].T
         ds = EdgeMeasure.on(mesh, self.corners, points + EXTRA_POINTS // 2 * bool(len(mesh.curves)))
         self.z, self.weights, self.lengths = ds.z, ds.weights, ds.weights.sum(axis=1)
-        self.is_nonlinear = any("p" in rule.variables for rule in problem.rules)
+        self.is_nonlinear = any("p" in bc.variables for bc in problem.bcs)
         self.alpha, self.beta = np.zeros((2, *self.weights.shape))
-        for rule, rows in self._with_outflow():
-            self._fill(rule, rows)
+        for bc, rows in self._with_outflow():
+            self._fill(bc, rows)
 
-    def _with_outflow(self) -> Iterator[tuple[Rule, Array]]:
-        for number, rule in enumerate(self.rules):
-            if not rule.gives_p and len(rows := np.flatnonzero(self.owners == number)):
-                yield rule, rows
+    def _with_outflow(self) -> Iterator[tuple[BoundaryCondition, Array]]:
+        for number, bc in enumerate(self.bcs):
+            if not bc.gives_p and len(rows := np.flatnonzero(self.owners == number)):
+                yield bc, rows
 
-    def _fill(self, rule: Rule, rows: Array, p: Array | None = None) -> None:
-        self.alpha[rows], self.beta[rows] = self.outflow(rule, self.corners[rows], self.z, p)
-        if isinstance(rule, Neumann) and "p" not in rule.variables:
-            self._fit_rough_flux(rule, rows)
-        if rule.ties_p:
+    def _fill(self, bc: BoundaryCondition, rows: Array, p: Array | None = None) -> None:
+        self.alpha[rows], self.beta[rows] = self.outflow(bc, self.corners[rows], self.z, p)
+        if isinstance(bc, Neumann) and "p" not in bc.variables:
+            self._fit_rough_flux(bc, rows)
+        if bc.ties_p:
             self.beta[rows] /= self.lengths[rows].sum()
 
     def _copy(self) -> "Conditions":
@@ -101,9 +101,9 @@ class Conditions:
         """Those of the same problem at another moment."""
         other = self._copy()
         other._equation = equation
-        for rule, rows in self._with_outflow():
-            if rule.variables or rule.from_exact:
-                other._fill(rule, rows)
+        for bc, rows in self._with_outflow():
+            if bc.variables or bc.from_exact:
+                other._fill(bc, rows)
         return other
 
     def about(self, p: Array | None, as_tangent: bool) -> "Conditions":
@@ -112,38 +112,38 @@ class Conditions:
             return self
         other, at = self._copy(), self.places(self.z)
         p = self._equation.moment.p(at) if p is None else p
-        for rule, rows in self._with_outflow():
-            if "p" in rule.variables:
-                other._fill(rule, rows, p[rows])
-            if "p" in rule.variables and as_tangent:
-                growth = rule.slope(self._mesh, self._equation, at.with_p(p)[rows])
+        for bc, rows in self._with_outflow():
+            if "p" in bc.variables:
+                other._fill(bc, rows, p[rows])
+            if "p" in bc.variables and as_tangent:
+                growth = bc.slope(self._mesh, self._equation, at.with_p(p)[rows])
                 other.alpha[rows] += growth
                 other.beta[rows] -= growth * p[rows]
         return other
 
-    def typical_level(self) -> float:
+    def typical_value(self) -> float:
         """The mean Dirichlet value, or else the mean value of the Robin rules."""
         values, weights = self.pressures(self.z), self.weights * self.is_dirichlet[:, None]
-        for rule, rows in [] if weights.any() else self._with_outflow():
-            if rule.has_level:
-                values[rows] = rule.value(self._mesh, self._equation, self.places(self.z)[rows])
+        for bc, rows in [] if weights.any() else self._with_outflow():
+            if bc.has_level:
+                values[rows] = bc.value(self._mesh, self._equation, self.places(self.z)[rows])
                 weights[rows] = self.weights[rows]
         return float(np.average(values, weights=weights)) if weights.any() else 0.0
 
     def outflow(
-        self, rule: Rule, corners: Array, z: Array, p: Array | None = None
+        self, bc: BoundaryCondition, corners: Array, z: Array, p: Array | None = None
     ) -> tuple[Array, Array]:
         """A rule's α and β at any points z of the sides of these corners."""
         mesh = self._mesh
         points, tangents = mesh.side_points(corners, z)
         at = Places(points[..., 0], points[..., 1], mesh.corner_cells[corners], p)
-        alpha, beta = rule.outflow(mesh, self._equation, at)
-        if not rule.from_exact:
+        alpha, beta = bc.outflow(mesh, self._equation, at)
+        if not bc.from_exact:
             return alpha, beta
         normals = tangents[..., ::-1] * [1, -1] / length(tangents)[..., None]
         across = mesh.corners_across(corners)
         inner = np.flatnonzero(across != corners)
-        # The exact flux may jump on an inner line, so each bank's is taken just beside it.
+        # The exact flux may jump on an inner line, so each side's is taken just beside it.
         rounding = mesh.cell_rounding[mesh.corner_cells[corners]]
         step = (1e-12 * mesh.side_lengths[corners] + 4 * rounding) * (across != corners)
         beside = step[:, None, None] * normals
@@ -157,21 +157,21 @@ class Conditions:
         at = Places(points[..., 0], points[..., 1], self._mesh.corner_cells[corners])
         return dot(self._equation.exact_flux(at).transpose(0, 2, 1), normals)
 
-    def _fit_rough_flux(self, rule: Rule, rows: Array) -> None:
+    def _fit_rough_flux(self, bc: BoundaryCondition, rows: Array) -> None:
         """Where it jumps or peaks on an edge, a polynomial with its moments takes its place."""
         mesh, degree = self._mesh, len(self.z) - 1
-        fields = [f for f in rule.fields(mesh, self._equation) if not f.is_always_smooth]
+        fields = [f for f in bc.fields(mesh, self._equation) if not f.is_always_smooth]
         enclose = partial(enclose_size, fields)
         if not fields or not (
-            survey := survey_sides(mesh, self.corners[rows], enclose, NEGLIGIBLE)
+            subdivision := subdivide_sides(mesh, self.corners[rows], enclose, NEGLIGIBLE)
         ):
             return
-        patches, order = survey.patches, np.argsort(self.corners)
+        patches, order = subdivision.patches, np.argsort(self.corners)
         owners = order[np.searchsorted(self.corners, patches.corners, sorter=order)]
         z = patches.parameters((self.z + 1) / 2)[:, 1]
         # The Lagrange polynomials of the edge's Gauss points, at the points of each patch.
         lagrange = legvander(z, degree) @ np.linalg.inv(legvander(self.z, degree))
-        fluxes = self.outflow(rule, patches.corners, z)[1] * patches.rule(degree + 1)[1]
+        fluxes = self.outflow(bc, patches.corners, z)[1] * patches.rule(degree + 1)[1]
         self.beta[owners] = 0
         np.add.at(
             self.beta, owners, np.einsum("ep,epq->eq", fluxes, lagrange) / self.weights[owners]
@@ -188,10 +188,10 @@ class Conditions:
     def pressures(self, z: Array) -> Array:
         """The Dirichlet data at these points; zero on other edges."""
         at, values = self.places(z), np.zeros((len(self.corners), len(z)))
-        for number, rule in enumerate(self.rules):
+        for number, bc in enumerate(self.bcs):
             rows = np.flatnonzero(self.owners == number)
-            if rule.gives_p and len(rows):
-                values[rows] = rule.value(self._mesh, self._equation, at[rows])
+            if bc.gives_p and len(rows):
+                values[rows] = bc.value(self._mesh, self._equation, at[rows])
         return values
 
     def edge_matrices(self, skeleton: Skeleton) -> tuple[Array, Array, Array]:

@@ -29,15 +29,13 @@ class Constraints:
     def _tied_sides(self, space: Space) -> list[Array]:
         """The corners of each `total_flux` rule. Its level would be that of any edge it touches."""
         conditions, mesh = self._conditions, space.mesh
-        ruled = np.flatnonzero(conditions.is_level | conditions.is_dirichlet)
+        ruled = np.flatnonzero(conditions.is_tied | conditions.is_dirichlet)
         ends, owners = mesh.side_pairs(conditions.corners[ruled]), conditions.owners[ruled]
-        numbers = np.unique(conditions.owners[conditions.is_level]).tolist()
+        numbers = np.unique(conditions.owners[conditions.is_tied]).tolist()
         for number in numbers:
             touching = np.isin(ends, ends[owners == number]) & (owners != number)[:, None]
             if touching.any():
-                own, other = (
-                    conditions.rules[k] for k in (number, owners[touching.any(axis=1)][0])
-                )
+                own, other = (conditions.bcs[k] for k in (number, owners[touching.any(axis=1)][0]))
                 raise ProblemError(
                     f"{own.key}.{own.kind}: its edges touch those of {other.key} "
                     f"at {format_point(mesh.points[ends[touching][0]])}, so p cannot have a "
@@ -77,7 +75,7 @@ class Constraints:
         else:
             # Such a mode is all but invisible on its edge, so it may go without its condition.
             free[self._unresolved(skeleton.modes(edges), matrix)] = not skeleton.space.is_mixed
-        free[skeleton.modes(edges[conditions.is_level])[:, skeleton.mode_degrees > 0]] = False
+        free[skeleton.modes(edges[conditions.is_tied])[:, skeleton.mode_degrees > 0]] = False
         return free
 
     def _unresolved(self, modes: Array, matrix: CellMatrix) -> Array:

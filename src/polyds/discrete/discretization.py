@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Self
 
 from polyds.common.arrays import Array
-from polyds.discrete import floating
+from polyds.discrete import neumann
 from polyds.discrete.bad_cells import treat_bad_cells
 from polyds.discrete.conditions import Conditions
 from polyds.discrete.constraints import Constraints
@@ -14,8 +14,8 @@ from polyds.discrete.forms import is_plain_diffusion
 from polyds.discrete.function import DiscreteFunction
 from polyds.discrete.numbering import ConformingNumbering, Numbering
 from polyds.discrete.options import Options, check_solver
-from polyds.discrete.rough.patches import Survey
-from polyds.discrete.rough.source import Source, survey_source
+from polyds.discrete.rough.patches import AdaptiveRule
+from polyds.discrete.rough.source import Source, subdivide_source
 from polyds.discrete.space import Space
 from polyds.problem.fields import Moment, Places
 from polyds.problem.problem import Problem
@@ -42,7 +42,7 @@ class Discretization:
         other.conditions = self.conditions.of(other.equation)
         for name in ("source", "reactions", "balance"):
             vars(other).pop(name, None)
-        other.survey = survey_source(self.mesh, other.equation, self.survey)
+        other.subdivision = subdivide_source(self.mesh, other.equation, self.subdivision)
         return other
 
     def with_data(self, problem: Problem) -> Self:
@@ -51,7 +51,7 @@ class Discretization:
         other.problem, other.equation = problem, problem.on(self.mesh)
         points = self.space.potential_order + 3
         other.conditions = Conditions(self.mesh, problem, other.equation, points)
-        for name in ("survey", "source"):
+        for name in ("subdivision", "source"):
             vars(other).pop(name, None)
         return other
 
@@ -71,25 +71,25 @@ class Discretization:
         return Numbering(self.skeleton, space.partition(space.form_degree, scale))
 
     @cached_property
-    def survey(self) -> Survey | None:
-        return survey_source(self.mesh, self.equation)
+    def subdivision(self) -> AdaptiveRule | None:
+        return subdivide_source(self.mesh, self.equation)
 
     @cached_property
     def source(self) -> Source:
-        return Source(self.space, self.equation, self.problem.point_sources, self.survey)
+        return Source(self.space, self.equation, self.problem.point_sources, self.subdivision)
 
     @cached_property
     def reactions(self) -> Array:
         """The least and the greatest reaction in each cell: (2, cells)."""
-        return floating.reaction_range(self.space, self.equation)
+        return neumann.reaction_range(self.space, self.equation)
 
     @cached_property
-    def balance(self) -> floating.Balance | None:
+    def balance(self) -> neumann.Compatibility | None:
         """What the data must satisfy if nothing fixes the level of p; otherwise None."""
         parts = self.mesh, self.equation, self.conditions, self.reactions
-        if floating.is_floating(*parts):
-            return floating.Balance(self.space, self.problem, self.equation, self.source)
-        floating.check_anchor(*parts)
+        if neumann.is_pure_neumann(*parts):
+            return neumann.Compatibility(self.space, self.problem, self.equation, self.source)
+        neumann.check_anchor(*parts)
         return None
 
     def boundary_values(self) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.progress import stage
-from polyds.discrete.floating import Balance
+from polyds.discrete.neumann import Compatibility
 from polyds.discrete.operator import Operator
 from polyds.errors import SolverError
 from polyds.linalg.solver import LinearSolver
@@ -56,14 +56,14 @@ class Factorization:
             return State(values, shared_load - operator.matrix @ shared)
 
 
-class FloatingFactorization(Factorization):
+class PureNeumannFactorization(Factorization):
     """For an operator that leaves the level of p open. It holds one unknown fixed.
 
     Two more solutions are mixed into each. That for a uniform source takes up what quadrature
     leaves of the imbalance, and that for a fixed value of 1 sets the integral.
     """
 
-    def __init__(self, operator: Operator, definite: bool, balance: Balance) -> None:
+    def __init__(self, operator: Operator, definite: bool, balance: Compatibility) -> None:
         self._balance, self._discretization = balance, operator.discretization
         self._pinned = self._discretization.constraints.pinned()
         one = np.arange(operator.matrix.size) == self._pinned
@@ -89,4 +89,4 @@ def factorize(operator: Operator) -> Factorization:
     definite = discretization.equation.is_symmetric and discretization.reactions.min() >= 0
     if balance is None:
         return Factorization(operator, definite)
-    return FloatingFactorization(operator, definite, balance)
+    return PureNeumannFactorization(operator, definite, balance)

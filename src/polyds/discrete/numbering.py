@@ -124,19 +124,19 @@ class ConformingNumbering(Numbering):
     After the skeleton come u on each edge, and then u and p inside each cell. No multiplier is
     needed between cells, so those are left out of the solve. The ones on the boundary stand for p
     there, and carry the boundary conditions as in the hybrid form. So do those on an inner line,
-    whose second bank has fluxes of its own, at the very end.
+    whose second side has fluxes of its own, at the very end.
     """
 
     def __init__(self, skeleton: Skeleton, groups: list[Array], ruled: Array) -> None:
         across = skeleton.mesh.corners_across(ruled)
-        self._second_banks = np.sort(across[across != ruled])
+        self._second_sides = np.sort(across[across != ruled])
         super().__init__(skeleton, groups)
 
     def _sizes(self) -> tuple[int, Array, Array]:
         space = self.skeleton.space
         local, on_edges = np.diff(space.offsets), space.mesh.sides * (space.order + 1)
         self._inner_starts = 2 * self.skeleton.size + offsets_of(local - on_edges)
-        size = int(self._inner_starts[-1]) + len(self._second_banks) * (space.order + 1)
+        size = int(self._inner_starts[-1]) + len(self._second_sides) * (space.order + 1)
         return size, local + on_edges, np.zeros_like(local)
 
     def _number(self, batch: CellBatch, own: slice) -> CellUnknowns:
@@ -148,10 +148,10 @@ class ConformingNumbering(Numbering):
         count = self._inner_starts[first + 1] - self._inner_starts[first]
         inner = self._inner_starts[batch.cells, None] + np.arange(count)
         fluxes = skeleton.size + skeleton.modes(space.mesh.corner_edges[batch.corners])
-        apart = np.isin(batch.corners, self._second_banks)
-        banks = np.searchsorted(self._second_banks, batch.corners[apart])[:, None]
+        apart = np.isin(batch.corners, self._second_sides)
+        sides = np.searchsorted(self._second_sides, batch.corners[apart])[:, None]
         fluxes[apart] = (
-            self._inner_starts[-1] + banks * (space.order + 1) + np.arange(space.order + 1)
+            self._inner_starts[-1] + sides * (space.order + 1) + np.arange(space.order + 1)
         )
         return CellUnknowns(
             batch.cells,

@@ -35,14 +35,14 @@ class Operator:
         loads: global vectors: those that its form gave along with the matrices.
     """
 
-    def __init__(self, discretization: Discretization, form: Form, keeps_level: bool) -> None:
-        """`keeps_level` says that the matrices of the cells map a constant to zero."""
+    def __init__(self, discretization: Discretization, form: Form, has_null_space: bool) -> None:
+        """`has_null_space` says that the matrices of the cells map a constant to zero."""
         self.discretization = discretization
         space, numbering = discretization.space, discretization.numbering
         self.matrix = _with_boundary(discretization)
         if not discretization.is_conforming:
             self.matrix.constant = discretization.skeleton.constant()
-            self.matrix.floating_parts = space.mesh.cell_count * keeps_level
+            self.matrix.floating_parts = space.mesh.cell_count * has_null_space
         self._eliminations: list[_Elimination] = []
         self.loads: list[Array] = []
 

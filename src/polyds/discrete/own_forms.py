@@ -47,7 +47,7 @@ def parts(
     if where is not None:
         conditions = discretization.conditions
         chosen = conditions.corners[
-            select_edges(conditions.rules, conditions.outline, where, "where")
+            select_edges(conditions.bcs, conditions.outline, where, "where")
         ]
     for unknowns in numbering.batches:
         # In the order of the basis, the cell's own unknowns come last.

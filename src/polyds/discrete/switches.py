@@ -21,9 +21,9 @@ _MOST_ROUNDS = 400
 
 def describe_switch(mesh: Mesh, problem: Problem) -> str:
     """Empty if every rule is known to hold on whole edges; otherwise why not, and where."""
-    if not any(rule.has_condition for rule in problem.rules):
+    if not any(bc.has_condition for bc in problem.bcs):
         return ""
-    outline, wheres = outline_of(mesh), wheres_of(problem.rules)
+    outline, wheres = outline_of(mesh), wheres_of(problem.bcs)
     return outline.describe_switch(wheres) or outline.describe_untraced(wheres)
 
 
@@ -35,12 +35,12 @@ def with_vertices_at_switches(
     A switch next to a vertex gets one too, since refinement would bring it to light. Those that
     the coordinates' digits or `max_cells` do not allow are left, for `describe_switch` to name.
     """
-    if wheres is None and not any(rule.has_condition for rule in problem.rules):
+    if wheres is None and not any(bc.has_condition for bc in problem.bcs):
         return mesh, problem
     problem.on(mesh)
     state, origins = _rooted(mesh), np.arange(mesh.cell_count)
     for _ in range(_MOST_ROUNDS):
-        corners, z, counts = _most_central(state, wheres or wheres_of(problem.rules))
+        corners, z, counts = _most_central(state, wheres or wheres_of(problem.bcs))
         if len(corners) == 0 or state.mesh.cell_count + len(corners) > max_cells:
             break
         # Refinement comes first, as shapes keep only while one tree grows.

@@ -21,7 +21,7 @@ def are_degrees(points: Array, crs: str | None) -> bool:
         return bool(_GEOGRAPHIC.search(crs))
     size = np.ptp(points, axis=0).max()
     distance = np.hypot(*np.clip(0, points.min(axis=0), points.max(axis=0)))
-    is_far, is_surveyed = distance > _NEAR_ORIGIN, decimal_places(points) >= 4
-    if is_far and is_surveyed:
+    is_far, is_subdivided = distance > _NEAR_ORIGIN, decimal_places(points) >= 4
+    if is_far and is_subdivided:
         return bool(distance > size)
-    return bool((is_far or is_surveyed) and distance > 10 * size)
+    return bool((is_far or is_subdivided) and distance > 10 * size)

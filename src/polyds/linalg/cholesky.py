@@ -10,7 +10,14 @@ from polyds.common.jit import kernel
 from polyds.common.simd import WIDTH, packs, padded, spread, total
 from polyds.linalg.dense import subtract_combinations
 from polyds.linalg.dissection import Dissection
-from polyds.linalg.fronts import Fronts, Storage, Tree, border_of, fill_front, kept_blocks
+from polyds.linalg.fronts import (
+    EliminationTree,
+    Fronts,
+    Storage,
+    border_of,
+    fill_front,
+    kept_blocks,
+)
 from polyds.linalg.lapack import cholesky, divide, subtract_square
 from polyds.linalg.parts import CellMatrix, Parts
 
@@ -32,7 +39,7 @@ class Cholesky(Fronts):
 
 @kernel
 def _eliminate(
-    tree: Tree, parts: Parts, scale: Array, storage: Storage, first: int, stop: int
+    tree: EliminationTree, parts: Parts, scale: Array, storage: Storage, first: int, stop: int
 ) -> bool:
     for step in range(first, stop):
         top, _, d = fill_front(tree, parts, scale, storage, step, True)
@@ -74,7 +81,7 @@ def _factorize_rows(top: Array) -> bool:
 
 
 @kernel
-def _substitute(tree: Tree, factor: Array, blocks: Array, x: Array) -> None:
+def _substitute(tree: EliminationTree, factor: Array, blocks: Array, x: Array) -> None:
     """x ← U⁻¹ U⁻ᵀ x, for the whole factor."""
     steps = len(tree.heights)
     for turn in range(2 * steps):

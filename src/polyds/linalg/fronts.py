@@ -22,7 +22,7 @@ _STEPS_PER_CALL = 256
 Update = tuple[Array, Array]
 
 
-class Tree(NamedTuple):
+class EliminationTree(NamedTuple):
     """The steps, children first. Unknowns go by their `places` in the order of elimination.
 
     Attributes:
@@ -68,7 +68,7 @@ class Fronts:
             offsets_of(np.bincount(steps, None, len(heights))),
         )
         known = places, dissection.starts, heights, *entries
-        self._tree = Tree(*known, *_borders(self._parts, *known))
+        self._tree = EliminationTree(*known, *_borders(self._parts, *known))
         own, border = np.diff(dissection.starts), np.diff(self._tree.borders_at)
         below = 0 if symmetric else border * padded(own)
         self._blocks = offsets_of(own * (padded(own) + padded(border)) + below)
@@ -96,12 +96,14 @@ class Fronts:
 
 
 @kernel
-def border_of(tree: Tree, step: int) -> Array:
+def border_of(tree: EliminationTree, step: int) -> Array:
     return tree.borders[tree.borders_at[step] : tree.borders_at[step + 1]]
 
 
 @kernel
-def kept_blocks(tree: Tree, factor: Array, blocks: Array, step: int) -> tuple[Array, Array]:
+def kept_blocks(
+    tree: EliminationTree, factor: Array, blocks: Array, step: int
+) -> tuple[Array, Array]:
     """[A B], and C, which has no rows if the front is symmetric."""
     own = tree.starts[step + 1] - tree.starts[step]
     border = tree.borders_at[step + 1] - tree.borders_at[step]
@@ -115,7 +117,7 @@ def kept_blocks(tree: Tree, factor: Array, blocks: Array, step: int) -> tuple[Ar
 
 @kernel
 def fill_front(
-    tree: Tree, parts: Parts, scale: Array, storage: Storage, step: int, symmetric: bool
+    tree: EliminationTree, parts: Parts, scale: Array, storage: Storage, step: int, symmetric: bool
 ) -> tuple[Array, Array, Array]:
     """[A B], C and D, from the step's children or its parts."""
     top, c = kept_blocks(tree, storage.factor, storage.blocks, step)
@@ -138,14 +140,14 @@ def fill_front(
 
 
 @kernel
-def _handed_on(tree: Tree, storage: Storage, step: int) -> Array:
+def _handed_on(tree: EliminationTree, storage: Storage, step: int) -> Array:
     size, start = tree.borders_at[step + 1] - tree.borders_at[step], storage.tops[step]
     return storage.stack[start : start + size * padded(size)].reshape(size, padded(size))
 
 
 @kernel
 def _sum_of_parts(
-    tree: Tree, parts: Parts, scale: Array, local: Array, step: int, size: int
+    tree: EliminationTree, parts: Parts, scale: Array, local: Array, step: int, size: int
 ) -> Array:
     """A spare last row and column take the unknowns that are not solved for."""
     starts, members, blocks, values = parts

@@ -10,7 +10,14 @@ from polyds.common.arrays import Array
 from polyds.common.jit import kernel
 from polyds.common.simd import WIDTH, packs, padded, spread, total
 from polyds.linalg.dissection import Dissection
-from polyds.linalg.fronts import Fronts, Storage, Tree, border_of, fill_front, kept_blocks
+from polyds.linalg.fronts import (
+    EliminationTree,
+    Fronts,
+    Storage,
+    border_of,
+    fill_front,
+    kept_blocks,
+)
 from polyds.linalg.lapack import invert, multiply
 from polyds.linalg.parts import CellMatrix, Parts
 
@@ -30,7 +37,7 @@ class BlockLu(Fronts):
 
 @kernel
 def _eliminate(
-    tree: Tree, parts: Parts, scale: Array, storage: Storage, first: int, stop: int
+    tree: EliminationTree, parts: Parts, scale: Array, storage: Storage, first: int, stop: int
 ) -> bool:
     for step in range(first, stop):
         top, c, d = fill_front(tree, parts, scale, storage, step, False)
@@ -45,7 +52,7 @@ def _eliminate(
 
 
 @kernel
-def _substitute(tree: Tree, factor: Array, blocks: Array, x: Array) -> None:
+def _substitute(tree: EliminationTree, factor: Array, blocks: Array, x: Array) -> None:
     steps = len(tree.heights)
     for turn in range(2 * steps):
         step = min(turn, 2 * steps - 1 - turn)

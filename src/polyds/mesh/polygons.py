@@ -24,7 +24,7 @@ _CHUNK = 8192
 class Polygons:
     """Cell c has the vertices `indices[offsets[c]:offsets[c + 1]]`.
 
-    A corner is a position in `indices`. It also stands for the side that leaves it.
+    A corner is a position in `indices`. It also stands for the half-edge that leaves it.
     """
 
     def __init__(self, points: Array, offsets: Array, indices: Array) -> None:

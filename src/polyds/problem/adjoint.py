@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.problem.boundary import Neumann, Rule
+from polyds.problem.boundary import BoundaryCondition, Neumann
 from polyds.problem.coefficients import Text
 from polyds.problem.equation import Equation
 from polyds.problem.fields import (
@@ -47,16 +47,16 @@ class _Frozen(Field):
         return self._factor * self._field.values(Places(at.x, at.y, at.cells))
 
 
-class _Transposed(Rule):
+class _Transposed(BoundaryCondition):
     """A rule on some of its edges, with its α, and with a constant g and a constant inflow."""
 
     def __init__(
-        self, rule: Rule, equation: Equation, edges: Array, level: float, inflow: float
+        self, bc: BoundaryCondition, equation: Equation, edges: Array, level: float, inflow: float
     ) -> None:
-        self.key, self.name, self.label, self.where = rule.key, rule.name, None, edges
-        self.gives_p, self.ties_p, self.is_proven = rule.gives_p, rule.ties_p, rule.is_proven
+        self.key, self.name, self.label, self.where = bc.key, bc.name, None, edges
+        self.gives_p, self.ties_p, self.is_proven = bc.gives_p, bc.ties_p, bc.is_proven
         self.has_condition, self.from_exact, self.variables = False, False, frozenset()
-        self._rule, self._equation, self._level, self._inflow = rule, equation, level, inflow
+        self._rule, self._equation, self._level, self._inflow = bc, equation, level, inflow
 
     def fields(self, mesh: MeshLike, equation: Equation) -> list[Field]:
         in_matrix = [self._rule.field(part, mesh, self._equation) for part in self._rule.parts[:-1]]
@@ -89,7 +89,7 @@ class AdjointProblem(Problem):
         duration: float | None = None,
     ) -> None:
         super().__init__()
-        self.rules = list(_rules(problem.rules, equation, data, owners, lengths))
+        self.bcs = list(_conditions(problem.bcs, equation, data, owners, lengths))
         if data.point is not None:
             rate = Text("answer", 0, 1, Formula.parse(1, "answer"))
             self.point_sources = [PointSource("answer", data.point, rate)]
@@ -114,15 +114,19 @@ class AdjointProblem(Problem):
         return self._equation
 
 
-def _rules(
-    rules: Sequence[Rule], equation: Equation, data: AdjointData, owners: Array, lengths: Array
-) -> Iterator[Rule]:
+def _conditions(
+    bcs: Sequence[BoundaryCondition],
+    equation: Equation,
+    data: AdjointData,
+    owners: Array,
+    lengths: Array,
+) -> Iterator[BoundaryCondition]:
     no_flow = Neumann({"where": "all", "flux": 0}, "boundary", False)
     for number in np.unique(owners).tolist():
-        rule, own = [*rules, no_flow][number], owners == number
-        if rule.ties_p:
-            yield _Transposed(rule, equation, own, 0.0, data.inflows[own] @ lengths[own])
+        bc, own = [*bcs, no_flow][number], owners == number
+        if bc.ties_p:
+            yield _Transposed(bc, equation, own, 0.0, data.inflows[own] @ lengths[own])
             continue
         for level, inflow in np.unique(np.c_[data.levels, data.inflows][own], axis=0).tolist():
             edges = own & (data.levels == level) & (data.inflows == inflow)
-            yield _Transposed(rule, equation, edges, level, inflow)
+            yield _Transposed(bc, equation, edges, level, inflow)

@@ -25,7 +25,7 @@ INNER_LINES_HINT = (
 )
 
 
-class Rule:
+class BoundaryCondition:
     """`{where: W, kind: g}`, or `{where: W, kind: {name: value, ...}}` if the kind has `parts`.
 
     Attributes:
@@ -112,14 +112,14 @@ class Rule:
         return {**self._options, self.kind: given.get("", given)}
 
 
-class Dirichlet(Rule):
+class Dirichlet(BoundaryCondition):
     """p = g."""
 
     kind = "dirichlet"
     gives_p = has_level = is_proven = True
 
 
-class Neumann(Rule):
+class Neumann(BoundaryCondition):
     """u·ν = g."""
 
     kind, is_proven = "flux", True
@@ -132,7 +132,7 @@ class Neumann(Rule):
         return self.field("", mesh, equation).derivative(PRESSURE)(at) + np.zeros(at.x.shape)
 
 
-class Robin(Rule):
+class Robin(BoundaryCondition):
     """u·ν = α (p − g)."""
 
     kind, parts, form = "robin", ("coefficient", "value"), "{coefficient: α, value: g}"
@@ -162,16 +162,18 @@ class TotalFlux(Neumann):
         super().__init__(options, key, has_exact)
 
 
-KINDS: dict[str, type[Rule]] = {rule.kind: rule for rule in (Dirichlet, Neumann, Robin, TotalFlux)}
+KINDS: dict[str, type[BoundaryCondition]] = {
+    bc.kind: bc for bc in (Dirichlet, Neumann, Robin, TotalFlux)
+}
 
 
-def parse_rules(given: Any, has_exact: bool) -> list[Rule]:
+def parse_conditions(given: Any, has_exact: bool) -> list[BoundaryCondition]:
     """With none given, p is `exact` or 0 on the whole boundary."""
     if given is None:
         given = {"where": "all", "dirichlet": "exact" if has_exact else 0}
     if not isinstance(given, Mapping | list | tuple):
         raise ProblemError(f"boundary: expected a list of rules, not {shorten(given)}")
-    rules = []
+    bcs = []
     for number, options in enumerate([given] if isinstance(given, Mapping) else given):
         key = f"boundary[{number}]"
         if not isinstance(options, Mapping):
@@ -182,44 +184,46 @@ def parse_rules(given: Any, has_exact: bool) -> list[Rule]:
         kinds = [kind for kind in KINDS if options.get(kind) is not None]
         if len(kinds) != 1 or options.get("where") is None:
             raise ProblemError(f"{key}: give `where` and exactly one of {', '.join(KINDS)}")
-        rules.append(KINDS[kinds[0]](options, key, has_exact))
-    return rules
+        bcs.append(KINDS[kinds[0]](options, key, has_exact))
+    return bcs
 
 
-def wheres_of(rules: Sequence[Rule]) -> dict[str, Any]:
-    return {f"{rule.key}.where": rule.where for rule in rules}
+def wheres_of(bcs: Sequence[BoundaryCondition]) -> dict[str, Any]:
+    return {f"{bc.key}.where": bc.where for bc in bcs}
 
 
-def assign_rules(rules: Sequence[Rule], outline: Outline) -> Array:
+def assign_conditions(bcs: Sequence[BoundaryCondition], outline: Outline) -> Array:
     """For each boundary edge, the first rule that matches it, or −1."""
     owners = np.full(len(outline.ends), -1)
-    for number, rule in enumerate(rules):
-        matched = outline.select(rule.where, f"{rule.key}.where")
+    for number, bc in enumerate(bcs):
+        matched = outline.select(bc.where, f"{bc.key}.where")
         if not (matched & (owners < 0)).any():
-            for switch in outline.switches(wheres_of(rules[: number + 1])):
+            for switch in outline.switches(wheres_of(bcs[: number + 1])):
                 if switch.number == number:
                     raise ProblemError(
-                        f"{rule.key}.where: {rule.name!r} matches no edge, but only a part of one, "
+                        f"{bc.key}.where: {bc.name!r} matches no edge, but only a part of one, "
                         f"near {format_point(switch.point)}. {SWITCH_HINT}"
                     )
         if not matched.any():
             raise ProblemError(
-                f"{rule.key}.where: {rule.name!r} matches no edge of the boundary"
-                + INNER_LINES_HINT * rule.has_condition
+                f"{bc.key}.where: {bc.name!r} matches no edge of the boundary"
+                + INNER_LINES_HINT * bc.has_condition
             )
-        if (owners[matched] >= 0).all() and rule.where != "all":
+        if (owners[matched] >= 0).all() and bc.where != "all":
             raise ProblemError(
-                f"{rule.key}.where: {rule.name!r} matches no edge that an earlier rule has not "
+                f"{bc.key}.where: {bc.name!r} matches no edge that an earlier rule has not "
                 "taken; the first match wins"
             )
         owners[matched & (owners < 0)] = number
     return owners
 
 
-def select_edges(rules: Sequence[Rule], outline: Outline, where: Any, key: str) -> Array:
+def select_edges(bcs: Sequence[BoundaryCondition], outline: Outline, where: Any, key: str) -> Array:
     """A mask of the edges that `where` selects, or of those of the rules with that `name`."""
-    named = [k for k, rule in enumerate(rules) if isinstance(where, str) and rule.label == where]
-    chosen = np.isin(assign_rules(rules, outline), named) if named else outline.select(where, key)
+    named = [k for k, bc in enumerate(bcs) if isinstance(where, str) and bc.label == where]
+    chosen = (
+        np.isin(assign_conditions(bcs, outline), named) if named else outline.select(where, key)
+    )
     if not chosen.any():
         raise ProblemError(f"{key}: {where!r} matches no edge of the boundary")
     return chosen

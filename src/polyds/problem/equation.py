@@ -86,7 +86,7 @@ class Equation:
         """The derivative in p of each component of a coefficient."""
         return [field.derivative(PRESSURE)(at) for field in self._fields[key]]
 
-    def diffusion_slope(self, at: Places) -> Tensor:
+    def diffusion_derivative(self, at: Places) -> Tensor:
         """The derivative of `diffusion` in p."""
         mirrored, signs = self._mirrored(at)
         return Tensor.of([signs * slope for slope in self.slopes("diffusion", mirrored)])

@@ -9,7 +9,7 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.names import shorten, suggest
 from polyds.errors import ProblemError
-from polyds.problem.boundary import parse_rules
+from polyds.problem.boundary import parse_conditions
 from polyds.problem.coefficients import (
     FORMS,
     ByRegion,
@@ -105,11 +105,11 @@ class Problem:
             for key, value in {"diffusion": 1, "storage": 1, **self._with_pixels}.items()
             if key in ranks
         }
-        self.rules = parse_rules(self._with_pixels.get("boundary"), exact is not None)
+        self.bcs = parse_conditions(self._with_pixels.get("boundary"), exact is not None)
         self.point_sources = parse_point_sources(self._with_pixels.get("point_sources", {}))
         self._data = [
             *self._coefficients.values(),
-            *(part for rule in self.rules for part in rule.data.values()),
+            *(part for bc in self.bcs for part in bc.data.values()),
             *(source.rate for source in self.point_sources),
         ]
         for key in _OF_P.keys() & self.using("p"):
@@ -124,8 +124,8 @@ class Problem:
     def using(self, variable: str) -> list[str]:
         """The keys whose values, or whose conditions by their nature, depend on t or on p."""
         keys = [part.key for part in self._data if variable in part.variables]
-        rules = [rule for rule in self.rules if variable in rule.variables]
-        return keys + [r.key for r in rules if not any(key.startswith(r.key) for key in keys)]
+        bcs = [bc for bc in self.bcs if variable in bc.variables]
+        return keys + [r.key for r in bcs if not any(key.startswith(r.key) for key in keys)]
 
     def regions(self) -> list[tuple[str, str]]:
         """The keys of the coefficients that name a region, each with that name."""
@@ -151,7 +151,7 @@ class Problem:
         """That of all data, and that of the coefficients, on which the matrix depends."""
         data = [part for part in self._data if part.key != "initial"]
         in_matrix = [self._coefficients[key] for key in self._in_operator()]
-        in_matrix += [rule.data[name] for rule in self.rules for name in rule.parts[:-1]]
+        in_matrix += [bc.data[name] for bc in self.bcs for name in bc.parts[:-1]]
         # Derived data have its rate of change, which its values do not tell.
         derived = [None] * ("exact" in self.using("t"))
         return (
@@ -182,12 +182,12 @@ class Problem:
         if not self.is_symmetric:
             keys = " and no ".join(f"`{key}`" for key, t in TERMS.items() if not t.is_symmetric)
             raise ProblemError(f"eigenvalues need a symmetric problem, with no {keys}")
-        for rule in self.rules:
-            if "p" in rule.variables:
-                raise ProblemError(f"{rule.key}: depends on p, but eigenvalues need linear rules")
+        for bc in self.bcs:
+            if "p" in bc.variables:
+                raise ProblemError(f"{bc.key}: depends on p, but eigenvalues need linear rules")
         kept = {key: self._coefficients[key].given for key in self._in_operator()}
-        rules = [rule.options(value=0) for rule in self.rules]
-        return Problem(boundary=rules, parameters=self.arguments.get("parameters"), **kept)
+        bcs = [bc.options(value=0) for bc in self.bcs]
+        return Problem(boundary=bcs, parameters=self.arguments.get("parameters"), **kept)
 
     def check_for_any_mesh(self) -> None:
         """Refuse a list with one entry per cell, and a constant D that no mesh could take."""
@@ -230,7 +230,7 @@ class Problem:
         for key in arguments.keys() & self._coefficients.keys():
             arguments[key] = self._coefficients[key].for_children(parents)
         if "boundary" in arguments:
-            arguments["boundary"] = [rule.options(parents=parents) for rule in self.rules]
+            arguments["boundary"] = [bc.options(parents=parents) for bc in self.bcs]
         return Problem(**arguments)
 
     def __eq__(self, other: object) -> bool:

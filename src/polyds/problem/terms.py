@@ -92,7 +92,7 @@ class Diffusion(Term):
         system[:, basis.u, basis.u] += basis.inner(basis.vectors, basis.vectors, resistance)
 
     def tangent(self, equation: Any, at: Places, gradient: Array) -> Values:
-        return {"velocity": -(equation.diffusion_slope(at) @ gradient)}
+        return {"velocity": -(equation.diffusion_derivative(at) @ gradient)}
 
     def of_exact(self, fields: list[Field], p: Field, gradient: list[Field]) -> Iterator[Product]:
         for i, j in [(0, 0), (1, 1)] if len(fields) == 1 else np.ndindex(2, 2):
@@ -179,7 +179,7 @@ class Advection(Term):
         yield from ((1.0, entry, slope) for entry, slope in zip(fields, gradient, strict=True))
 
 
-class Source(Term):
+class SourceTerm(Term):
     """f: a number or a formula in x, y, t and p."""
 
     key, is_proven = "source", True
@@ -188,7 +188,7 @@ class Source(Term):
         return {"reaction": -equation.slopes(self.key, at)[0]}
 
 
-class Storage(Term):
+class StorageTerm(Term):
     """s: 1 by default. It counts in studies with `times` or `eigenvalues`."""
 
     # It plays no part in a steady problem, and a step in time gives an estimate.
@@ -206,4 +206,4 @@ def _along(direction: Array, vectors: Array) -> Array:
 
 # Those that make the operator, in the order of their forms, and then all that a problem may have.
 OPERATOR = (Diffusion(), Velocity(), Reaction(), Advection())
-TERMS: dict[str, Term] = {term.key: term for term in (*OPERATOR, Source(), Storage())}
+TERMS: dict[str, Term] = {term.key: term for term in (*OPERATOR, SourceTerm(), StorageTerm())}

@@ -8,7 +8,7 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.discrete.conditions import outline_of
-from polyds.problem.boundary import assign_rules
+from polyds.problem.boundary import assign_conditions
 from polyds.solution.result import Result
 
 
@@ -39,11 +39,11 @@ def budget(result: Result) -> list[Item]:
 
 def _through_edges(result: Result) -> Iterator[Item]:
     """By rule; each well or line that a rule takes has an item of its own."""
-    mesh, rules, gains = result.mesh, result.problem.rules, -result.edge_fluxes
+    mesh, bcs, gains = result.mesh, result.problem.bcs, -result.edge_fluxes
     outline = outline_of(mesh)
-    owners = assign_rules(rules, outline)
-    for name in dict.fromkeys(rule.name for rule in rules):
-        own = np.isin(owners, [number for number, rule in enumerate(rules) if rule.name == name])
+    owners = assign_conditions(bcs, outline)
+    for name in dict.fromkeys(bc.name for bc in bcs):
+        own = np.isin(owners, [number for number, bc in enumerate(bcs) if bc.name == name])
         is_all = own.all()
         for feature, kind in mesh.features.items():
             if (part := own & outline.named[feature]).any():
@@ -52,7 +52,7 @@ def _through_edges(result: Result) -> Iterator[Item]:
         if own.any():
             yield Item.of(
                 "rule",
-                "the rest" if name == "all" and not is_all and len(rules) > 1 else name,
+                "the rest" if name == "all" and not is_all and len(bcs) > 1 else name,
                 gains[own],
             )
 

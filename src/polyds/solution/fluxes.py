@@ -12,7 +12,7 @@ from polyds.discrete.function import DiscreteFunction
 from polyds.discrete.integration import EdgeMeasure
 from polyds.elements.quadrature import EXTRA_POINTS
 from polyds.errors import ProblemError
-from polyds.problem.boundary import assign_rules, select_edges
+from polyds.problem.boundary import assign_conditions, select_edges
 from polyds.problem.problem import Problem
 from polyds.problem.where.outline import Outline
 
@@ -39,7 +39,7 @@ def from_residual(
         missing = state.residual[:size] - np.bincount(ends.ravel(), guesses.ravel(), size)
         shares = lengths / np.bincount(ends.ravel(), lengths.ravel(), size)[ends]
         fluxes[rows] = (guesses + missing[ends] * shares).sum(axis=1)
-    for number in np.unique(conditions.owners[conditions.is_level]):
+    for number in np.unique(conditions.owners[conditions.is_tied]):
         rows = np.flatnonzero(conditions.owners == number)
         guesses = through_edges(function, conditions.corners[rows]).sum(axis=1)
         # The total is known, and the solution shares it out.
@@ -70,7 +70,7 @@ def _through_sides(function: DiscreteFunction, corners: Array) -> Array:
 
 def cut_edges(problem: Problem, outline: Outline, where: Any, is_open: Array) -> str:
     """Where `select_edges` takes all or none of an open edge, of which `where` means a part."""
-    if isinstance(where, str) and where in [rule.label for rule in problem.rules]:
+    if isinstance(where, str) and where in [bc.label for bc in problem.bcs]:
         return ""
     return outline.describe_switch({"the condition": where}, is_open)
 
@@ -82,13 +82,13 @@ def by_name(problem: Problem, outline: Outline, edge_fluxes: Array) -> dict[str,
 
 def edges_by_name(problem: Problem, outline: Outline) -> dict[str, Array]:
     """Masks of the edges of each named boundary, each side and each rule, and of all."""
-    rules, edges = problem.rules, dict[str, Array]()
-    owners = assign_rules(rules, outline)
+    bcs, edges = problem.bcs, dict[str, Array]()
+    owners = assign_conditions(bcs, outline)
     for where in [*outline.named, *SIDES]:
         with suppress(ProblemError):
-            edges[where] = select_edges(rules, outline, where, "flux")
-    for name in dict.fromkeys(rule.name for rule in rules if rule.name not in edges):
-        own = np.isin(owners, [number for number, rule in enumerate(rules) if rule.name == name])
+            edges[where] = select_edges(bcs, outline, where, "flux")
+    for name in dict.fromkeys(bc.name for bc in bcs if bc.name not in edges):
+        own = np.isin(owners, [number for number, bc in enumerate(bcs) if bc.name == name])
         edges["the rest" if name == "all" and not own.all() else name] = own
     if outline.exposed.any():
         edges["all"] = outline.exposed

@@ -54,7 +54,7 @@ class Functional:
             "all",
             *SIDES,
             *outline.named,
-            *(rule.label for rule in problem.rules if rule.label),
+            *(bc.label for bc in problem.bcs if bc.label),
         ]
         items = part.names if isinstance(part.names, list | tuple) else [part.names]
         names = [str(item) for item in items if not callable(item)]
@@ -79,7 +79,7 @@ class Functional:
                 raise ProblemError(f"{key}: the region has no cells")
             return
         for item in items:
-            self.edges |= select_edges(problem.rules, outline, item, key)
+            self.edges |= select_edges(problem.bcs, outline, item, key)
             self.fault = self.fault or cut_edges(problem, outline, item, outline.exposed)
         self.untraced = outline.describe_untraced({"the condition": items})
 

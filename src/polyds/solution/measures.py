@@ -9,7 +9,7 @@ from polyds.common.progress import warn
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.function import DiscreteFunction, Sample
 from polyds.discrete.integration import CellMeasure
-from polyds.discrete.rough.patches import Patches, survey_cells
+from polyds.discrete.rough.patches import Patches, subdivide_cells
 from polyds.discrete.rough.pieces import Pieces
 from polyds.discrete.rough.source import Source
 from polyds.elements.quadrature import EXTRA_POINTS, gauss
@@ -17,7 +17,7 @@ from polyds.problem.fields import Places, enclose_size
 from polyds.problem.formulas.enclosure import Enclosure
 from polyds.problem.tensor import Tensor
 
-_NEGLIGIBLE, _DOUBT_TO_MENTION = 1e-10, 0.5
+_NEGLIGIBLE, _ERROR_TO_MENTION = 1e-10, 0.5
 
 
 def squared_norm(values: Array, weights: Array) -> Array:
@@ -100,13 +100,13 @@ def _where_exact_is_rough(function: DiscreteFunction) -> list[Patches]:
         per_area = Enclosure(mesh.extent**-2, mesh.extent**-2)
         return enclose_size(fields[:1], at) * per_area + enclose_size(fields[1:], at)
 
-    survey = survey_cells(mesh, enclose, _NEGLIGIBLE)
-    if survey and survey.doubts.sum() > _DOUBT_TO_MENTION * survey.scale:
+    subdivision = subdivide_cells(mesh, enclose, _NEGLIGIBLE)
+    if subdivision and subdivision.errors.sum() > _ERROR_TO_MENTION * subdivision.scale:
         warn(
             "exact: it varies too sharply for its errors to be integrated, most near "
-            f"{survey.name_place(survey.doubts)}, so they may be wrong"
+            f"{subdivision.name_place(subdivision.errors)}, so they may be wrong"
         )
-    return [survey.patches] if survey else []
+    return [subdivision.patches] if subdivision else []
 
 
 def on_patches(

@@ -88,9 +88,9 @@ class DirichletData:
         self._ranges = np.zeros(len(ends))
         self._ranges[rows] = np.ptp(values, axis=1)
         self._unseen = np.full(len(ends), 1e-4 * spread) if unseen is None else unseen.copy()
-        for number, rule in enumerate(ds.problem.rules):
+        for number, bc in enumerate(ds.problem.bcs):
             # A jump has infinite energy, however small it is.
-            if any(field.may_jump for field in rule.fields(mesh, ds.equation)[:1]):
+            if any(field.may_jump for field in bc.fields(mesh, ds.equation)[:1]):
                 self._unseen[conditions.owners == number] = 0
         allowance = _MOST_PANELS + 4 * PARTS * len(rows)
         while True:
@@ -136,7 +136,7 @@ class DirichletData:
         at, values = Places(points[..., 0], points[..., 1], conditions.cells[rows]), z * 0.0
         for number in np.unique(conditions.owners[rows]):
             own = conditions.owners[rows] == number
-            values[own] = ds.problem.rules[number].value(ds.mesh, ds.equation, at[own])
+            values[own] = ds.problem.bcs[number].value(ds.mesh, ds.equation, at[own])
         return values
 
     def _roughness(self, rows: Array, starts: Array, width: float) -> Array:
@@ -147,7 +147,7 @@ class DirichletData:
         limits[:, 0, 0] -= width / 8
         limits[:, 1] = starts[:, None] + [0, width]
         for number in np.unique(conditions.owners[rows]):
-            (field,) = ds.problem.rules[number].fields(ds.mesh, ds.equation)
+            (field,) = ds.problem.bcs[number].fields(ds.mesh, ds.equation)
             if not field.is_always_smooth:
                 own = conditions.owners[rows] == number
                 hulls = Patches(ds.mesh, conditions.corners[rows[own]], limits[own]).hulls()[0]
@@ -178,7 +178,7 @@ def find_jumps(
                 limits[np.searchsorted(whole.rows, row), end] = values[end - 1]
             elif abs(values[-1] - values[0]) > data.least_jump:
                 yield np.ptp(values), data.point(row, start)
-    # The lips of a slit have vertices of their own.
+    # The sides of a slit have vertices of their own.
     vertices, owners = np.unique(
         ds.mesh.side_pairs(conditions.corners[whole.rows]).ravel(), return_inverse=True
     )

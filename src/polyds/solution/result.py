@@ -10,9 +10,9 @@ from polyds.common.progress import stage
 from polyds.discrete.conditions import ruled_corners
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import State
-from polyds.discrete.floating import exact_mean
 from polyds.discrete.function import DiscreteFunction
-from polyds.discrete.rough.source import Source, survey_source
+from polyds.discrete.neumann import exact_mean
+from polyds.discrete.rough.source import Source, subdivide_source
 from polyds.errors import ProblemError
 from polyds.problem.fields import Moment
 from polyds.problem.problem import Problem
@@ -82,8 +82,8 @@ class Result(DiscreteFunction):
     def source(self) -> Source:
         if self.solved_source is not None:
             return self.solved_source
-        survey = survey_source(self.mesh, self.equation)
-        return Source(self.space, self.equation, self.problem.point_sources, survey)
+        subdivision = subdivide_source(self.mesh, self.equation)
+        return Source(self.space, self.equation, self.problem.point_sources, subdivision)
 
     @cached_property
     def cell_gains(self) -> dict[str, Array]:

@@ -93,7 +93,7 @@ class Solution:
     def boundary_flux(self, where: Any = "all") -> float:
         """∫ u·ν, outward, over the edges that `where` selects, or over the rule of that `name`."""
         outline, fluxes = outline_of(self.mesh), self._result.edge_fluxes
-        chosen = select_edges(self.problem.rules, outline, where, "boundary_flux")
+        chosen = select_edges(self.problem.bcs, outline, where, "boundary_flux")
         if fault := cut_edges(self.problem, outline, where, fluxes != 0):
             warn(f"boundary_flux: {fault}, but an edge counts whole or not at all, by its middle")
         return float(fluxes[chosen].sum())

@@ -21,7 +21,7 @@ from polyds.problem.answers import Part, parse_answers
 from polyds.problem.problem import Problem
 from polyds.problem.where.outline import has_condition
 from polyds.solution.bound.infinite import infinite_energy
-from polyds.solution.bound.total import ErrorBound, Terms, terms_of, with_error
+from polyds.solution.bound.total import BoundTerms, ErrorBound, terms_of, with_error
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution
 from polyds.solvers.answers import Answer, Assessment, Assessor
@@ -78,7 +78,7 @@ class _Step:
     discretization: Discretization
     ds: Result
     mixed: Result
-    terms: Terms
+    terms: BoundTerms
     found: dict[str, Assessment]
 
     @property
@@ -134,7 +134,7 @@ def adapt(
         cells = np.arange(mesh.cell_count) if state is first else first.kin(state)
         carried = problem.for_children(cells)
         pair = [discretize(state.mesh, carried, name, r, options) for name, r in methods]
-        pair[1].survey = pair[0].survey
+        pair[1].subdivision = pair[0].subdivision
         with serial_blas():
             try:
                 # Factorisations are large, so they are kept only for the adjoints.

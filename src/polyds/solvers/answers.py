@@ -19,7 +19,7 @@ from polyds.errors import PolydsError, PolydsWarning
 from polyds.problem.adjoint import AdjointData, AdjointProblem
 from polyds.problem.answers import AnswerFormula, Question, parse_answer
 from polyds.solution.bound import duality
-from polyds.solution.bound.total import Terms, check_pair, terms_of
+from polyds.solution.bound.total import BoundTerms, check_pair, terms_of
 from polyds.solution.functionals import Functional, functional_of
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution, result_of
@@ -87,7 +87,7 @@ class Assessor:
     """For one pair of solutions. Without their `factors`, it makes them once if it needs them."""
 
     def __init__(
-        self, terms: Terms, factors: Sequence[Factorization | None] = (None, None)
+        self, terms: BoundTerms, factors: Sequence[Factorization | None] = (None, None)
     ) -> None:
         self._terms, self._ds = terms, terms.ds
         self._factors = [own if terms.ds.equation.is_symmetric else None for own in factors]
@@ -138,7 +138,7 @@ class Assessor:
             answer, np.sqrt(error * _shares(parts if dual else primal.bound.per_cell**2)), rounding
         )
 
-    def _estimates(self, functional: Functional, dual: Terms | None) -> Array:
+    def _estimates(self, functional: Functional, dual: BoundTerms | None) -> Array:
         """Each cell's part of the error: its residual, weighted by the adjoint's."""
         own = self._terms.bound.per_cell
         parts = own * dual.bound.per_cell + duality.of_data(self._terms, dual) if dual else 0 * own
@@ -157,7 +157,7 @@ class Assessor:
         sources = data.sources - total / mesh.area
         return replace(data, sources=sources * (np.abs(sources) > 1e-12 * abs(total) / mesh.area))
 
-    def _adjoint(self, data: AdjointData) -> Terms:
+    def _adjoint(self, data: AdjointData) -> BoundTerms:
         ds, conditions = self._ds, self._terms.conditions
         duration = ds.time if ds.rate is not None else None
         parts = conditions.owners, conditions.lengths
@@ -185,9 +185,9 @@ def _unbounded(functional: Functional, data: AdjointData) -> str:
     conditions = functional.conditions
     if not functional.is_bounded:
         return "no energy bounds the value at a point"
-    for number in np.unique(conditions.owners[conditions.is_level]):
+    for number in np.unique(conditions.owners[conditions.is_tied]):
         if np.ptp(data.levels[conditions.owners == number]):
-            return f"it takes only a part of the edges of {conditions.rules[number].key}"
+            return f"it takes only a part of the edges of {conditions.bcs[number].key}"
     held = conditions.is_dirichlet
     ends = functional.mesh.side_pairs(conditions.corners)
     for vertex in np.intersect1d(ends[held & (data.levels != 0)], ends[held & (data.levels == 0)]):

@@ -7,7 +7,7 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.problem.answers import AnswerFormula, Question
-from polyds.solution.bound.total import Terms
+from polyds.solution.bound.total import BoundTerms
 from polyds.solvers.answers import Assessment, of_formula
 from polyds.solvers.stopping import is_constant
 
@@ -20,7 +20,7 @@ _LEAST_GAIN = 1.1
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Status:
     """What one step has reached.
 
     Attributes:
@@ -44,8 +44,8 @@ class Goal:
     questions: Mapping[str, Question]
 
     def judge(
-        self, terms: Terms, norm: float, found: Mapping[str, Assessment], infinite: str | None
-    ) -> Verdict:
+        self, terms: BoundTerms, norm: float, found: Mapping[str, Assessment], infinite: str | None
+    ) -> Status:
         """`norm` is that of p, and `infinite` says why it has infinite energy, if it has."""
         bound, (allowed, faults) = terms.bound, self._allowed(found, terms.ds.time)
         # For each aim, parts per cell whose norm should fall to 1.
@@ -73,9 +73,9 @@ class Goal:
         is_met = not (is_open or faults)
         if self.tolerance is not None and not asked:
             # In one unit for all steps, so that the rates at singular points are exact.
-            return Verdict(is_met, end, faults, bound.per_cell, target, target)
+            return Status(is_met, end, faults, bound.per_cell, target, target)
         goal = float(np.linalg.norm(per_cell)) / max(worst, _LEAST_GAIN)
-        return Verdict(is_met, end, faults, per_cell, goal, target)
+        return Status(is_met, end, faults, per_cell, goal, target)
 
     def _allowed(
         self, found: Mapping[str, Assessment], time: float | None

@@ -196,7 +196,7 @@ def _first_level(start: Discretization) -> float:
 
     If D vanishes just there, as K p does beside a drain, it is one nearby.
     """
-    level, at = start.conditions.typical_level(), Places.centroids_of(start.mesh)
+    level, at = start.conditions.typical_value(), Places.centroids_of(start.mesh)
     tensor = start.equation.unchecked_diffusion(at.with_p(np.array(level)))
     if not np.all(tensor.xx * tensor.yy):
         for nearby in (level + shift for shift in (1.0, -1.0, 1e-3, -1e-3)):

@@ -83,7 +83,7 @@ def _level(operator: Operator) -> float:
     conditions = operator.discretization.conditions
     if not operator.matrix.floating_parts:
         return 0.0
-    level, held = conditions.typical_level(), conditions.alpha > 0
+    level, held = conditions.typical_value(), conditions.alpha > 0
     values = conditions.pressures(conditions.z)[conditions.is_dirichlet]
     values = np.append(values, -conditions.beta[held] / conditions.alpha[held])
     return level if np.abs(values - level).max(initial=0.0) < _SMALL_RANGE * abs(level) else 0.0

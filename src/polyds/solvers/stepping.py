@@ -140,11 +140,11 @@ class Stepper:
             return
         self._widen(state.values)
         if self._newton and stage.storing:
-            self._note(_stored(self._newton, stage, state).total / stage.pace)
+            self._note(_stored(self._newton, stage, state).total / stage.inverse_step)
 
     def attempt(self, step: float, end: float, must: bool) -> float:
         """The step's error over the tolerance. It is taken if that is up to 1, or it `must`."""
-        start, pace = self._state.values, 1 / (DIAGONAL * step)
+        start, inverse_step = self._state.values, 1 / (DIAGONAL * step)
         scheme = ESDIRK if self.has_rate else SDIRK
         rates = [self._rate(self._stage, self._state)] if self.has_rate else []
         # If s depends on p, the scheme advances the stored amount, and `rates` only give guesses.
@@ -154,11 +154,11 @@ class Stepper:
         for row in scheme.rows:
             past = start + step * _sum(row, rates)
             time = end if row is scheme.rows[-1] else self.time + step * (sum(row) + DIAGONAL)
-            guess = past + rates[-1] / pace if rates else past
+            guess = past + rates[-1] / inverse_step if rates else past
             if stored and self._assembler.size(guess - reached) > _LEAP * np.ptp(self._range):
                 guess = reached
             amount = self._stored.surplus + step * _sum(row, totals) if self._stored else None
-            stage, state = self._solve(time, pace, past, guess, amount)
+            stage, state = self._solve(time, inverse_step, past, guess, amount)
             rates.append(self._rate(stage, state))
             reached = state.values
             if self._newton and stored:
@@ -183,7 +183,9 @@ class Stepper:
         """Stiff components die out, so the estimate goes through the stage's solve (Shampine)."""
         assembler = self._assembler
         if stage.storing:
-            load = assembler.load(lambda tables, _: stage.pace * assembler.part(gap, tables))
+            load = assembler.load(
+                lambda tables, _: stage.inverse_step * assembler.part(gap, tables)
+            )
         else:
             load = stage.stored(gap)
         factorization = self._newton.jacobian if self._newton else self._factorization
@@ -302,10 +304,10 @@ class Stepper:
     @staticmethod
     def _rate(stage: Stage, state: State) -> Array:
         assert stage.past is not None
-        return stage.pace * (state.values - stage.past)
+        return stage.inverse_step * (state.values - stage.past)
 
     def _solve(
-        self, time: float, pace: float, past: Array, guess: Array, amount: Array | None
+        self, time: float, inverse_step: float, past: Array, guess: Array, amount: Array | None
     ) -> tuple[Stage, State]:
         """Data and the factorisation are made again only if they differ from the last.
 
@@ -316,17 +318,19 @@ class Stepper:
             self._data = Stage(self._assembler, now).data_load(), now.boundary_values()
             self._now, self._data_key = now, key
             self._bounds.include(now)
-        stage, (load, given) = Stage(self._assembler, self._now, pace, past), self._data
+        stage, (load, given) = Stage(self._assembler, self._now, inverse_step, past), self._data
         if self._newton:
-            if self._matrix_key != (pace,):
-                self._newton.jacobian, self._matrix_key = None, (pace,)
+            if self._matrix_key != (inverse_step,):
+                self._newton.jacobian, self._matrix_key = None, (inverse_step,)
             stage = stage.within(self._bounds.levels if self._excused else self._bounds.at(time))
             if self._amount and self._stored and amount is not None:
                 at, start = self._assembler.places, self._stored.p
-                stage = replace(stage, storing=Storing(self._amount, at, start, amount, pace))
+                stage = replace(
+                    stage, storing=Storing(self._amount, at, start, amount, inverse_step)
+                )
             guess = self._now.constraints.imposed(guess, given)
             return stage, self._newton.solve(stage, load, guess, _NEWTON_SHARE * self._allowed)
-        if (key := (pace, *self._coefficients.signature(time))) != self._matrix_key:
+        if (key := (inverse_step, *self._coefficients.signature(time))) != self._matrix_key:
             self._factorization, self._matrix_key = None, ()
             self._factorization, self._matrix_key = stage.factorize_linear(), key
         assert self._factorization is not None
@@ -339,7 +343,9 @@ def _stored(newton: Newton, stage: Stage, state: State) -> Stored:
     p = stage.assembler.p(newton.last)
     surplus = newton.capacity * stage.assembler.p(state.values - newton.last)
     storing, total = stage.storing.rates(stage.now.equation, p)
-    return Stored(p, surplus, storing + stage.pace * surplus, total + stage.pace * surplus)
+    return Stored(
+        p, surplus, storing + stage.inverse_step * surplus, total + stage.inverse_step * surplus
+    )
 
 
 def _sum(weights: Array | list[float], rates: list[Array]) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from polyds.solution.bound.total import Terms
+from polyds.solution.bound.total import BoundTerms
 
 _NEAR_ROUNDING, _NOISE_OF_A_CONSTANT = 1e-7, 1e-9
 # A ratio of level to range, or of two conductivities, that is worth naming as a cause of noise.
@@ -20,7 +20,7 @@ class Noise:
     def __init__(self) -> None:
         self._sizes: list[float] = []
 
-    def reason(self, terms: Terms, history: list[dict[str, Any]], target: float) -> str:
+    def reason(self, terms: BoundTerms, history: list[dict[str, Any]], target: float) -> str:
         """Why the bound will not reach the target, or nothing. Call it once for each step."""
         self._sizes.append(terms.rounding + terms.imbalance)
         if not (_is_stalled(history) or _is_in_noise(self._sizes, terms.bound.total, target)):
@@ -31,7 +31,7 @@ class Noise:
         )
 
 
-def is_constant(terms: Terms) -> bool:
+def is_constant(terms: BoundTerms) -> bool:
     """Whether the data make p a constant, which has no energy to measure the bound against."""
     cells, conditions = terms.cells, terms.conditions
     noise = _NOISE_OF_A_CONSTANT * cells.levels.max() * np.sqrt(cells.greatest.max())
@@ -50,7 +50,7 @@ def _is_in_noise(noises: list[float], total: float, target: float) -> bool:
     return is_large and len(noises) > 2 and noises[-1] >= noises[-2] >= noises[-3]
 
 
-def _cause_of_noise(terms: Terms) -> str:
+def _cause_of_noise(terms: BoundTerms) -> str:
     cells = terms.cells
     level, anisotropy = cells.levels.max(), (cells.greatest / cells.least).max()
     ratios = {

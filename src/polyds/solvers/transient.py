@@ -11,7 +11,7 @@ from polyds.common.arrays import Array
 from polyds.common.names import shorten
 from polyds.common.progress import Progress, warn
 from polyds.discrete.discretization import Discretization
-from polyds.discrete.floating import check_anchor
+from polyds.discrete.neumann import check_anchor
 from polyds.discrete.options import Options
 from polyds.discrete.repeated.courses import courses
 from polyds.errors import ProblemError, SolverError

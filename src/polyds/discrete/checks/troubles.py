@@ -29,7 +29,7 @@ def find_troubles(discretization: Discretization, with_storage: bool) -> list[st
         _lost_digits(space, discretization.defects),
         discretization.source.trouble,
         _rough_coefficients(space, equation, with_storage),
-        _rough_rules(discretization),
+        _rough_conditions(discretization),
         *(list(_stray_edges(discretization)) or [_switch(discretization)]),
         *extreme_coefficients(space, equation),
         _poor_shape(space.mesh),
@@ -73,21 +73,21 @@ def _rough_coefficients(space: Space, equation: Equation, with_storage: bool) ->
     return coefficients.describe(misfits, "cell(s)", "give that part a region, or refine there")
 
 
-def _rough_rules(discretization: Discretization) -> str | None:
+def _rough_conditions(discretization: Discretization) -> str | None:
     """Fluxes need none, as they are integrated on a finer rule."""
     space, conditions = discretization.space, discretization.conditions
     misfits = (
         misfit
-        for number, rule in enumerate(discretization.problem.rules)
-        if not isinstance(rule, Neumann)
-        for field in rule.fields(space.mesh, discretization.equation)
+        for number, bc in enumerate(discretization.problem.bcs)
+        if not isinstance(bc, Neumann)
+        for field in bc.fields(space.mesh, discretization.equation)
         for misfit in coefficients.on_sides(space, field, conditions.edges_of(number))
     )
     return coefficients.describe(misfits, "edge(s)", "put a vertex at a jump, or refine there")
 
 
 def _switch(discretization: Discretization) -> str:
-    wheres = wheres_of(discretization.problem.rules)
+    wheres = wheres_of(discretization.problem.bcs)
     if fault := discretization.conditions.outline.describe_switch(wheres):
         return f"{fault}, but each edge takes the rule of its middle. {SWITCH_HINT}"
     return ""
@@ -96,14 +96,14 @@ def _switch(discretization: Discretization) -> str:
 def _stray_edges(discretization: Discretization) -> Iterator[str]:
     """A condition that holds along a band across the domain matches only at its ends."""
     mesh, conditions = discretization.mesh, discretization.conditions
-    for number, rule in enumerate(discretization.problem.rules):
+    for number, bc in enumerate(discretization.problem.bcs):
         corners = conditions.edges_of(number)
-        if not rule.has_condition or not 0 < len(corners) <= _FEW_EDGES:
+        if not bc.has_condition or not 0 < len(corners) <= _FEW_EDGES:
             continue
         middles = mesh.points[mesh.edges].mean(axis=1)
         slack = conditions.outline.slack.min()
-        wheres = [w for w in rule.wheres if callable(w) or is_condition(str(w))]
-        masks = [holds_at(where, rule.key, middles[:, None], slack)[:, 0] for where in wheres]
+        wheres = [w for w in bc.wheres if callable(w) or is_condition(str(w))]
+        masks = [holds_at(where, bc.key, middles[:, None], slack)[:, 0] for where in wheres]
         band = middles[np.any(masks, axis=0)]
         if len(band) < 3 * len(corners):
             continue
@@ -115,6 +115,6 @@ def _stray_edges(discretization: Discretization) -> Iterator[str]:
             and min(across, covered / along) < along / 5
         ):
             yield (
-                f"{rule.key}.where: {rule.name!r} holds along a band inside the domain, but "
+                f"{bc.key}.where: {bc.name!r} holds along a band inside the domain, but "
                 f"matches only {len(corners)} boundary edge(s){INNER_LINES_HINT}"
             )

@@ -28,14 +28,14 @@ def courses(discretization: Discretization, times: Array, share: float) -> list[
     grid = np.union1d(np.linspace(0, end, _INTERVALS + 1), times)
     for key, fields, at in _untraced(discretization):
         course = SampledCourse(partial(_signal, fields, at), grid, share)
-        doubt = (
+        warning = (
             f"{key}: this function cannot be traced, so it is sampled in time, every "
             f"{end / _INTERVALS:.3g}. Its changes cannot be followed for certain, since"
         )
         if course.is_constant and _reads_time(fields, at):
-            warn(f"{doubt} it reads t but no sample shows a change. {_REMEDY}")
+            warn(f"{warning} it reads t but no sample shows a change. {_REMEDY}")
         elif (time := course.first_spike()) is not None:
-            warn(f"{doubt} it has a pulse about that short near t = {time:.6g}. {_REMEDY}")
+            warn(f"{warning} it has a pulse about that short near t = {time:.6g}. {_REMEDY}")
         found.append(course)
     return found
 
@@ -47,10 +47,10 @@ def _untraced(discretization: Discretization) -> Iterator[tuple[str, list[Field]
         discretization.equation,
         discretization.conditions,
     )
-    rules = {rule.key: number for number, rule in enumerate(discretization.problem.rules)}
+    bcs = {bc.key: number for number, bc in enumerate(discretization.problem.bcs)}
     for key, takes_arrays in discretization.problem.untraced_in_time(*mesh.centroids[0]).items():
-        if (number := rules.get(key.partition(".")[0])) is not None:
-            fields = discretization.problem.rules[number].fields(mesh, equation)
+        if (number := bcs.get(key.partition(".")[0])) is not None:
+            fields = discretization.problem.bcs[number].fields(mesh, equation)
             at = conditions.places(conditions.z)[conditions.owners == number]
         else:
             # Halfway to each vertex, so that a part smaller than a cell is likely to be seen.

@@ -19,7 +19,7 @@ from polyds.discrete.factorization import Factorization, State
 from polyds.discrete.forms import Tables
 from polyds.discrete.numbering import CellUnknowns
 from polyds.discrete.repeated.storing import Storing
-from polyds.discrete.rough.source import Source, survey_source
+from polyds.discrete.rough.source import Source, subdivide_source
 from polyds.problem.equation import plus
 from polyds.problem.fields import Places
 from polyds.problem.terms import Values
@@ -27,11 +27,11 @@ from polyds.problem.terms import Values
 
 @dataclass(frozen=True)
 class Stage:
-    """`now` is the discretization at its time, `pace` is 1/τ, and `past` is p̃, a global vector."""
+    """`now` is the discretization at its time, `inverse_step` is 1/τ, and `past` is p̃."""
 
     assembler: Assembler
     now: Discretization
-    pace: float = 0.0
+    inverse_step: float = 0.0
     past: Array | None = None
     storing: Storing | None = None
 
@@ -47,7 +47,7 @@ class Stage:
         equation = self.now.equation
 
         def values(tables: Tables, _: CellUnknowns) -> Values:
-            storage = self.pace * equation.storage(tables.at)
+            storage = self.inverse_step * equation.storage(tables.at)
             return plus(equation.values(tables.at), {"reaction": storage})
 
         return self.assembler.factorize(self.now, values)
@@ -70,8 +70,8 @@ class Stage:
     def initial(self) -> Source:
         """The `initial` p as the forms take it, with its moments kept where it is rough."""
         of_initial = self.now.equation.with_source("initial")
-        survey = survey_source(self.now.mesh, of_initial) if self.pace else None
-        return Source(self.now.space, of_initial, [], survey)
+        subdivision = subdivide_source(self.now.mesh, of_initial) if self.inverse_step else None
+        return Source(self.now.space, of_initial, [], subdivision)
 
     def first_state(self, is_driven: bool = True) -> State:
         """The solution with p̃ the `initial` p, about which the equation is made linear.
@@ -92,7 +92,7 @@ class Stage:
         def source(tables: Tables, _: CellUnknowns) -> Array:
             (at, growth), place = about(tables), (tables.batch, tables.points)
             supply = now.source(*place) * is_driven + growth * at.p
-            return supply + self._storage(at) * initial(*place) if self.pace else supply
+            return supply + self._storage(at) * initial(*place) if self.inverse_step else supply
 
         now = now.with_conditions(now.conditions.about(None, as_tangent=True))
         load = self.assembler.load(source)
@@ -142,7 +142,7 @@ class Stage:
             if capacity is None:
                 storage = self._storage(at)
             else:
-                storage = self.pace * self.assembler.part(capacity, tables)
+                storage = self.inverse_step * self.assembler.part(capacity, tables)
             return plus(values, plus(added, {"reaction": storage}))
 
         now = self.now.with_conditions(self.conditions(vector, as_tangent=True))
@@ -164,7 +164,11 @@ class Stage:
         return local, at, in_flux, self.now.equation.values(at, in_flux)
 
     def _storage(self, at: Places) -> Array:
-        return self.pace * self.now.equation.storage(at) if self.pace else np.zeros(at.x.shape)
+        return (
+            self.inverse_step * self.now.equation.storage(at)
+            if self.inverse_step
+            else np.zeros(at.x.shape)
+        )
 
     def _change(self, tables: Tables, unknowns: CellUnknowns, at: Places) -> Array:
         """p − p̃."""

@@ -19,12 +19,18 @@ _DELAY = 1e-3
 
 
 class Storing:
-    """s ∂p/∂t = (G − G̃)/τ − ∂G/∂t in one stage, whose `pace` is 1/τ and whose `past` is G̃."""
+    """s ∂p/∂t = (G − G̃)/τ − ∂G/∂t in one stage, with `inverse_step` 1/τ and `past` G̃."""
 
     def __init__(
-        self, amount: StoredAmount, at: Places, start: Array, past: Array, pace: float
+        self, amount: StoredAmount, at: Places, start: Array, past: Array, inverse_step: float
     ) -> None:
-        self._amount, self._at, self._start, self._past, self._pace = amount, at, start, past, pace
+        self._amount, self._at, self._start, self._past, self._inverse_step = (
+            amount,
+            at,
+            start,
+            past,
+            inverse_step,
+        )
         self._last: tuple[Array, Array, Array] | None = None
 
     def rates(self, equation: Equation, p: Array) -> tuple[Array, Array]:
@@ -33,7 +39,7 @@ class Storing:
             amount, ageing = self._with_slope(
                 equation, lambda then: self._amount.between(then, self._at, self._start, p)
             )
-            total = self._pace * (amount - self._past)
+            total = self._inverse_step * (amount - self._past)
             self._last = p, total - ageing, total
         return self._last[1:]
 
@@ -41,14 +47,14 @@ class Storing:
         """τ times the slope of s ∂p/∂t in p: s itself, unless that depends on t."""
         at = self._at.with_p(p[:, None])
         storage, ageing = self._with_slope(equation, lambda then: then.storage(at)[:, 0])
-        return np.maximum(storage - ageing / self._pace, storage / 2)
+        return np.maximum(storage - ageing / self._inverse_step, storage / 2)
 
     def _with_slope(
         self, equation: Equation, function: Callable[[Equation], Array]
     ) -> tuple[Array, Array]:
         """Its value, and its derivative in t by a difference that stays within the step."""
         value, moment = function(equation), equation.moment
-        delay = moment.time - (moment.time - _DELAY / self._pace)
+        delay = moment.time - (moment.time - _DELAY / self._inverse_step)
         if "t" not in equation.fields("storage")[0].variables or not 0 < 2 * delay < moment.time:
             return value, np.zeros(len(value))
         one, two = (

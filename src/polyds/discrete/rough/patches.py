@@ -120,17 +120,17 @@ class Patches:
 
 
 @dataclass(frozen=True)
-class Survey:
+class AdaptiveRule:
     """Patches that tile the cells or sides on which a function is rough.
 
     Attributes:
-        doubts: for each patch, a bound on what a rule may miss of the function's integral there.
-        scale: the integral of the size of its smooth part, over all that was surveyed. Terms that
+        errors: for each patch, a bound on what a rule may miss of the function's integral there.
+        scale: the integral of the size of its smooth part, over all that was subdivided. Terms that
             cancel count in full, so it is also the scale of rounding.
     """
 
     patches: Patches
-    doubts: Array
+    errors: Array
     scale: float
 
     def name_place(self, weights: Array) -> str:
@@ -148,38 +148,40 @@ def cell_outlines(mesh: Mesh) -> Iterator[tuple[Places, Array]]:
         yield Patches.whole(mesh, mesh.side_bulges.corners).outlines()
 
 
-def survey_cells(
-    mesh: Mesh, enclose: Enclose, negligible: float, earlier: Survey | None = None
-) -> Survey | None:
+def subdivide_cells(
+    mesh: Mesh, enclose: Enclose, negligible: float, earlier: AdaptiveRule | None = None
+) -> AdaptiveRule | None:
     """None if no cell has roughness of more than this share of the function's integral.
 
-    An `earlier` survey, as of another time, is kept if it follows this function about as well.
+    An `earlier` rule, as of another time, is kept if it follows this function about as well.
     """
-    doubts, bulks = np.zeros((2, mesh.cell_count))
+    errors, bulks = np.zeros((2, mesh.cell_count))
     for at, areas in cell_outlines(mesh):
         weighed = _weigh(enclose, _without_margin(at, mesh.rounding), areas)
-        np.maximum.at(doubts, at.cells, weighed[0])
+        np.maximum.at(errors, at.cells, weighed[0])
         np.maximum.at(bulks, at.cells, weighed[1])
-    rough = doubts > negligible * bulks.sum()
+    rough = errors > negligible * bulks.sum()
     if not rough.any():
         return None
     if earlier and np.isin(np.flatnonzero(rough), earlier.patches.cells).all():
-        doubts, own = _weigh(enclose, *earlier.patches.hulls())
-        doubts[earlier.patches.are_least()] = 0
+        errors, own = _weigh(enclose, *earlier.patches.hulls())
+        errors[earlier.patches.are_least()] = 0
         others = np.delete(bulks, earlier.patches.cells).sum()
         scale = others + own[~earlier.patches.are_least()].sum()
-        before = earlier.doubts.sum() / earlier.scale if earlier.scale else 0.0
-        if doubts.sum() <= 4 * max(before, negligible * len(doubts)) * scale:
-            return Survey(earlier.patches, doubts, scale)
+        before = earlier.errors.sum() / earlier.scale if earlier.scale else 0.0
+        if errors.sum() <= 4 * max(before, negligible * len(errors)) * scale:
+            return AdaptiveRule(earlier.patches, errors, scale)
     patches = Patches.whole(mesh, mesh.corners_of(np.flatnonzero(rough)))
     return refine(patches, enclose, bulks[~rough].sum(), negligible)
 
 
-def survey_sides(mesh: Mesh, corners: Array, enclose: Enclose, negligible: float) -> Survey | None:
+def subdivide_sides(
+    mesh: Mesh, corners: Array, enclose: Enclose, negligible: float
+) -> AdaptiveRule | None:
     """The same for the sides of these corners."""
     patches = Patches.whole(mesh, corners, on_sides=True)
-    doubts, bulks = _weigh(enclose, *patches.hulls())
-    rough = doubts > negligible * bulks.sum()
+    errors, bulks = _weigh(enclose, *patches.hulls())
+    rough = errors > negligible * bulks.sum()
     return refine(patches[rough], enclose, bulks[~rough].sum(), negligible) if rough.any() else None
 
 
@@ -203,26 +205,26 @@ def _weigh(enclose: Enclose, at: Places, sizes: Array) -> tuple[Array, Array]:
     """The integrals of the sizes of the rough part and of the rest."""
     with np.errstate(all="ignore"):
         found = enclose(at)
-        doubts = np.nan_to_num(found.rough * sizes, nan=np.inf, posinf=np.inf)
+        errors = np.nan_to_num(found.rough * sizes, nan=np.inf, posinf=np.inf)
         bulk = np.where(found.rough > found.width / 2, found.least, found.largest)
-        return doubts, np.nan_to_num(bulk * sizes, nan=0.0, posinf=0.0)
+        return errors, np.nan_to_num(bulk * sizes, nan=0.0, posinf=0.0)
 
 
-def refine(patches: Patches, enclose: Enclose, elsewhere: float, negligible: float) -> Survey:
-    """Halve the patches of greatest doubt, until none is left or the allowance is spent."""
+def refine(patches: Patches, enclose: Enclose, elsewhere: float, negligible: float) -> AdaptiveRule:
+    """Halve the patches of greatest error, until none is left or the allowance is spent."""
     mesh, allowance = patches.mesh, _HALVINGS + 4 * len(patches)
-    doubts, bulks = _weigh(enclose, *patches.hulls())
+    errors, bulks = _weigh(enclose, *patches.hulls())
     for _ in range(_MOST_ROUNDS):
-        worst = doubts[np.isfinite(doubts)].max(initial=0.0)
+        worst = errors[np.isfinite(errors)].max(initial=0.0)
         scale = elsewhere + bulks.sum()
         least = max(negligible * scale, worst / 100)
-        chosen = np.flatnonzero(doubts > least)
+        chosen = np.flatnonzero(errors > least)
         # The few patches at singular points go on to their end, whatever the others have spent.
-        count = max(allowance, min(np.count_nonzero(doubts > scale), _AT_POINTS))
-        chosen = chosen[np.argsort(-doubts[chosen], kind="stable")[:count]]
+        count = max(allowance, min(np.count_nonzero(errors > scale), _AT_POINTS))
+        chosen = chosen[np.argsort(-errors[chosen], kind="stable")[:count]]
         if len(chosen) == 0:
             break
-        halves, new_doubts, new_bulks, is_small = _halve(patches[chosen], doubts[chosen], enclose)
+        halves, new_errors, new_bulks, is_small = _halve(patches[chosen], errors[chosen], enclose)
         allowance, kept = allowance - len(chosen), np.delete(np.arange(len(patches)), chosen)
         patches = Patches(
             mesh,
@@ -230,15 +232,15 @@ def refine(patches: Patches, enclose: Enclose, elsewhere: float, negligible: flo
             np.concatenate([patches.limits[kept], halves.limits]),
         )
         # What stays rough in so small a patch is a singularity, where no rule would do better.
-        doubts = np.append(doubts[kept], np.where(is_small, 0.0, new_doubts))
+        errors = np.append(errors[kept], np.where(is_small, 0.0, new_errors))
         bulks = np.append(bulks[kept], np.where(is_small, 0.0, new_bulks))
-    return Survey(patches, doubts, elsewhere + bulks.sum())
+    return AdaptiveRule(patches, errors, elsewhere + bulks.sum())
 
 
 def _halve(
     patches: Patches, before: Array, enclose: Enclose
 ) -> tuple[Patches, Array, Array, Array]:
-    """Across the longer way, unless the other leaves clearly less doubt, as along a layer."""
+    """Across the longer way, unless the other leaves clearly less error, as along a layer."""
     count, spans = len(patches), patches.spans()
     twice = patches[np.tile(np.arange(count), 2)]
     # Doubt or bulk, first or second half, direction of the cut, patch.
@@ -251,10 +253,10 @@ def _halve(
     # Doubt grows only on the way to a singular point, which slivers would never isolate.
     across &= left[longer, rows] <= 1.01 * before
     axes = np.where(across, 1 - longer, longer)
-    doubts, bulks = weighed[:, :, axes, rows].reshape(2, -1)
+    errors, bulks = weighed[:, :, axes, rows].reshape(2, -1)
     return (
         patches.halves(axes),
-        doubts,
+        errors,
         bulks,
         np.tile(spans[rows, axes] < patches.least_spans(), 2),
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from polyds.common.arrays import Array, format_point
 from polyds.discrete.batches import CellBatch
-from polyds.discrete.rough.patches import Survey, survey_cells
+from polyds.discrete.rough.patches import AdaptiveRule, subdivide_cells
 from polyds.discrete.space import Space
 from polyds.elements import polynomials
 from polyds.errors import ProblemError
@@ -18,36 +18,42 @@ from polyds.mesh.mesh import Mesh
 from polyds.problem.equation import Equation
 from polyds.problem.point_sources import PointSource
 
-# The share of ∫ |f| that the usual rule must miss, or that may stay in doubt, for a warning.
+# The share of ∫ |f| that the usual rule must miss, or that may stay in error, for a warning.
 _SHARE_TO_MENTION = 0.1
 _PATCHES_AT_ONCE = 2000
 NEGLIGIBLE = 1e-13
 
 
-def survey_source(mesh: Mesh, equation: Equation, earlier: Survey | None = None) -> Survey | None:
+def subdivide_source(
+    mesh: Mesh, equation: Equation, earlier: AdaptiveRule | None = None
+) -> AdaptiveRule | None:
     if all(field.is_always_smooth for field in equation.source_fields):
         return None
-    return survey_cells(mesh, equation.enclose_source, NEGLIGIBLE, earlier)
+    return subdivide_cells(mesh, equation.enclose_source, NEGLIGIBLE, earlier)
 
 
 class Source:
     """Call it with a batch and local points (cells, 2, points).
 
     Attributes:
-        survey: of the cells in which f is rough, or None.
+        subdivision: of the cells in which f is rough, or None.
         trouble: a warning if the mesh is far too coarse for f, or None.
     """
 
     def __init__(
-        self, space: Space, equation: Equation, points: list[PointSource], survey: Survey | None
+        self,
+        space: Space,
+        equation: Equation,
+        points: list[PointSource],
+        subdivision: AdaptiveRule | None,
     ) -> None:
-        """`survey` is that of `survey_source`, which serves every space on the mesh."""
+        """`subdivision` is that of `subdivide_source`, which serves every space on the mesh."""
         self._space, self._equation, mesh = space, equation, space.mesh
-        self.survey = survey
+        self.subdivision = subdivision
         self.is_zero = not points and all(field.constant == 0 for field in equation.source_fields)
         self.trouble: str | None = None
         self._is_rough = np.zeros(mesh.cell_count, dtype=bool)
-        self._is_rough[self.survey.patches.cells if self.survey else []] = True
+        self._is_rough[self.subdivision.patches.cells if self.subdivision else []] = True
         homes = np.array([_home(mesh, point) for point in points], dtype=np.int64)
         cells = np.union1d(np.flatnonzero(self._is_rough), homes)
         self._rows = np.full(mesh.cell_count, -1)
@@ -74,7 +80,7 @@ class Source:
         for rows, batch in batches:
             centers[rows], frames[rows] = batch.polygons.centers, batch.polygons.frames
         moments = np.zeros_like(self._coefficients)
-        if self.survey:
+        if self.subdivision:
             moments, sizes = self._moments(centers, frames)
             missed = moments[:, 0].copy()
         for source, row in zip(sources, homes, strict=True):
@@ -86,16 +92,16 @@ class Source:
             tests = batch.polygons.monomials(points, degree)
             mass = inner(tests, tests, weights)
             self._coefficients[rows] = solve_definite(mass, moments[rows, :, None])[..., 0]
-            if self.survey:
+            if self.subdivision:
                 sampled = (self._equation.source(batch.places(points)) * weights).sum(axis=1)
                 missed[rows] -= sampled * self._is_rough[batch.cells]
-        if self.survey:
+        if self.subdivision:
             self.trouble = self._judge(np.abs(missed), sizes)
 
     def _moments(self, centers: Array, frames: Array) -> tuple[Array, Array]:
         """∫ f m on each rough cell for its monomials m, and ∫ |f| on each patch."""
-        assert self.survey is not None
-        patches, degree = self.survey.patches, self._space.potential_order
+        assert self.subdivision is not None
+        patches, degree = self.subdivision.patches, self._space.potential_order
         moments, sizes = np.zeros_like(self._coefficients), np.empty(len(patches))
         for start in range(0, len(patches), _PATCHES_AT_ONCE):
             part = slice(start, start + _PATCHES_AT_ONCE)
@@ -108,21 +114,21 @@ class Source:
         return moments, sizes
 
     def _judge(self, missed: Array, sizes: Array) -> str | None:
-        survey = self.survey
-        assert survey is not None
-        allowed = _SHARE_TO_MENTION * max(survey.scale, sizes.sum())
+        subdivision = self.subdivision
+        assert subdivision is not None
+        allowed = _SHARE_TO_MENTION * max(subdivision.scale, sizes.sum())
         if missed.sum() > allowed:
-            worst = self._rows[survey.patches.cells] == missed.argmax()
+            worst = self._rows[subdivision.patches.cells] == missed.argmax()
             return (
                 f"source: it jumps or peaks within cells, most near "
-                f"{survey.name_place(sizes * worst)}. It is integrated there on a finer rule, but "
-                "p and u nearby are only as fine as the mesh: refine there, or give it a region"
+                f"{subdivision.name_place(sizes * worst)}. It is integrated there on a finer rule, "
+                "but p and u nearby are only as fine as the mesh: refine there, or give it a region"
             )
-        if survey.doubts.sum() > allowed:
+        if subdivision.errors.sum() > allowed:
             return (
                 f"source: it varies too sharply to be integrated, most near "
-                f"{survey.name_place(survey.doubts)}, so the result may be wrong. Refine there, or "
-                "give it a region"
+                f"{subdivision.name_place(subdivision.errors)}, so the result may be wrong. "
+                "Refine there, or give it a region"
             )
         return None
 

@@ -35,7 +35,7 @@ class Block:
     order: int = 1
 
 
-class Numbering:
+class NodeNumbering:
     """The positions of numbers, which may have gaps and be in any order."""
 
     def __init__(self, numbers: Array) -> None:
@@ -70,7 +70,7 @@ def assemble(
     node_data: Mapping[str, Array] | None = None,
 ) -> Draft:
     """From points (n, 2 or 3) with their `numbers`. Node groups name their outer edges."""
-    numbering = Numbering(numbers)
+    numbering = NodeNumbering(numbers)
     twice = (points[numbering.find(numbers)] != points).any(axis=1) & np.isfinite(points).all(1)
     if twice.any():
         raise MeshError(f"node {numbers[twice.argmax()]} is given twice, at different places")
@@ -90,7 +90,7 @@ def assemble(
     return draft.note_names(sorted(points_only), "skipped groups of points that span no edge")
 
 
-def _with_indices(block: Block, numbering: Numbering) -> Block:
+def _with_indices(block: Block, numbering: NodeNumbering) -> Block:
     indices = numbering.find(block.nodes)
     if (indices < 0).any():
         row, column = np.argwhere(indices < 0)[0]

@@ -11,7 +11,7 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.jit import kernel
-from polyds.mesh.generate.voronoi_cells import Tree, clip, meets, voronoi_cell
+from polyds.mesh.generate.voronoi_cells import SeedTree, clip, meets, voronoi_cell
 
 MOST_NEIGHBOURS = 12
 
@@ -24,7 +24,7 @@ class Region(NamedTuple):
 
     points: Array
     starts: Array
-    edges: Tree
+    edges: SeedTree
     boxes: Array
 
 
@@ -54,7 +54,7 @@ class Memory(NamedTuple):
 @kernel
 def update(
     seeds: Array,
-    tree: Tree,
+    tree: SeedTree,
     region: Region,
     memory: Memory,
     leaves: Array,

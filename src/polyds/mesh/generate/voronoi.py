@@ -45,7 +45,7 @@ _MOST_CROWDED, _CROWDED_SHARE = 50, 0.1
 
 
 @dataclass(frozen=True)
-class Options:
+class VoronoiOptions:
     """See `polyds.voronoi_mesh`, which checks them."""
 
     cells: int
@@ -60,7 +60,7 @@ class Options:
     threads: int
 
 
-def generate(domain: Domain, options: Options) -> Mesh:
+def generate(domain: Domain, options: VoronoiOptions) -> Mesh:
     frame = Frame(domain.outline)
     graded = partial(
         Grading,
@@ -117,7 +117,7 @@ def _too_close(domain: Domain, place: Array) -> MeshError:
     )
 
 
-def _simplify(layout: Layout, grading: Grading, frame: Frame, options: Options) -> list[str]:
+def _simplify(layout: Layout, grading: Grading, frame: Frame, options: VoronoiOptions) -> list[str]:
     """Simplify the layout if that is asked for. Returns a note of it, or of the need for it."""
     lines = [border.points for border in layout.borders if border.conic is None]
     if not lines:
@@ -148,7 +148,7 @@ def _simplify(layout: Layout, grading: Grading, frame: Frame, options: Options) 
 
 
 def _restore_collinear(
-    layout: Layout, grading: Grading, frame: Frame, options: Options
+    layout: Layout, grading: Grading, frame: Frame, options: VoronoiOptions
 ) -> list[str]:
     """Keep the vertices that were given on straight sides. Returns a note of any that are not."""
     most = 0 if options.simplify else max(_MOST_CROWDED, _CROWDED_SHARE * options.cells)
@@ -169,7 +169,7 @@ def _smoothed_seeds(
     narrows: Narrows,
     domain: Domain,
     frame: Frame,
-    options: Options,
+    options: VoronoiOptions,
 ) -> list[Array]:
     """Those of each face."""
     faces = layout.chords(lambda points: grading.size(points) / 2, narrows)[0]
@@ -202,7 +202,7 @@ def _follow_curves(
     narrows: Narrows,
     seeds: list[Array],
     frame: Frame,
-    options: Options,
+    options: VoronoiOptions,
 ) -> tuple[Draft, list[Border]]:
     """Tessellate and bend, with shorter chords each time where curves come close to other sides."""
     tight, ratio = np.empty((0, 3)), options.short_edge_ratio

@@ -16,7 +16,7 @@ from polyds.common.jit import kernel
 LEAF_SIZE = 8
 
 
-class Tree(NamedTuple):
+class SeedTree(NamedTuple):
     """For each node, its box (nodes, 4) and its range of items (nodes, 2)."""
 
     boxes: Array
@@ -24,7 +24,7 @@ class Tree(NamedTuple):
 
 
 @kernel
-def box_tree(low: Array, high: Array) -> Tree:
+def box_tree(low: Array, high: Array) -> SeedTree:
     """Over items with corners low, high (n, 2)."""
     leaves = 1
     while leaves * LEAF_SIZE < len(low):
@@ -46,11 +46,11 @@ def box_tree(low: Array, high: Array) -> Tree:
                 least = min(boxes[2 * node, axis], boxes[2 * node + 1, axis])
                 most = max(boxes[2 * node, axis + 2], boxes[2 * node + 1, axis + 2])
             boxes[node, axis], boxes[node, axis + 2] = least, most
-    return Tree(boxes, spans)
+    return SeedTree(boxes, spans)
 
 
 @kernel
-def voronoi_polygons(seeds: Array, tree: Tree, outline: Tree) -> tuple[Array, Array, Array]:
+def voronoi_polygons(seeds: Array, tree: SeedTree, outline: SeedTree) -> tuple[Array, Array, Array]:
     """The cells' corners (corners, 2), their offsets, and which cells may cross the boundary."""
     corners = np.empty((8 * len(seeds), 2))
     offsets = np.zeros(len(seeds) + 1, dtype=np.int64)
@@ -79,7 +79,7 @@ def voronoi_cell(
     i: int,
     likely: Array,
     leaf: int,
-    tree: Tree,
+    tree: SeedTree,
     frame: Array,
     stack: Array,
     cell: Array,

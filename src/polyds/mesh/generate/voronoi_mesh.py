@@ -52,7 +52,7 @@ def voronoi_mesh(
         crs: the coordinate system to which GIS files are projected, such as "EPSG:32632".
         threads: for the smoothing; the mesh does not depend on it.
     """
-    from polyds.mesh.generate.voronoi import Options, generate
+    from polyds.mesh.generate.voronoi import VoronoiOptions, generate
 
     points = None if seeds is None else seed_points(seeds)
     if points is not None and cells not in (None, len(points)):
@@ -78,7 +78,7 @@ def voronoi_mesh(
         and not (isinstance(simplify, Real) and simplify >= 0)
     ):
         raise MeshError(f"simplify: expected auto or a distance, not {simplify!r}")
-    options = Options(
+    options = VoronoiOptions(
         count,
         iterations,
         tolerance,

@@ -182,11 +182,11 @@ def _missing_names(problem: Problem, domain: Domain | None) -> Iterator[tuple[st
     for key, name in problem.regions():
         if name not in regions:
             yield key, f"region '{name}'. {suggest(name, regions)}"
-    for rule in problem.rules:
-        for name in rule.mesh_names:
+    for bc in problem.bcs:
+        for name in bc.mesh_names:
             if name not in named:
                 hint = suggest(name, ["all", *SIDES, *named])
-                yield f"{rule.key}.where", f"boundary '{name}'. {hint}"
+                yield f"{bc.key}.where", f"boundary '{name}'. {hint}"
 
 
 def _check_family(family: Any, domain: Domain | None) -> list[str]:

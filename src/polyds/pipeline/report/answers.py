@@ -17,7 +17,7 @@ _MOST_SIDE_BY_SIDE = 8
 
 
 @dataclass
-class Answer:
+class Headline:
     """One kind of value. Each row has an `item`, such as a probe's name, and its `value`."""
 
     label: str
@@ -25,7 +25,7 @@ class Answer:
     style: str = ".7g"
 
 
-def answers(results: StudyResults, names: Names) -> list[Answer]:
+def answers(results: StudyResults, names: Names) -> list[Headline]:
     """At all levels, orders and times. Where errors are known, they stand in for the fluxes."""
 
     def of(table: str, item: str, value: str, prefix: str = "") -> list[Row]:
@@ -43,9 +43,9 @@ def answers(results: StudyResults, names: Names) -> list[Answer]:
             for row in results.at_all_times["summary"]
         ]
     found = [
-        Answer("eigenvalue", of("eigenvalues", "index", "eigenvalue", "mode "), ".10g"),
-        Answer(names.outflow, fluxes),
-        Answer(names.p, values, ".6g"),
+        Headline("eigenvalue", of("eigenvalues", "index", "eigenvalue", "mode "), ".10g"),
+        Headline(names.outflow, fluxes),
+        Headline(names.p, values, ".6g"),
     ]
     for own in grouped(fluxes, "item").values():
         largest = max(abs(row["value"]) for row in own)

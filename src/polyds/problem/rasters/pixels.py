@@ -41,7 +41,7 @@ def read_pixels(path: PathLike, band: Any = None) -> tuple[Any, Array | None, st
     Raises ValueError, and warns of a table that could be meant in another way.
     """
     data = b"" if is_geotiff(path) else read_bytes(path, ValueError)
-    doubts: list[str] = []
+    errors: list[str] = []
     system = None
     try:
         if Path(path).suffix.lower() == ".npy":
@@ -55,11 +55,11 @@ def read_pixels(path: PathLike, band: Any = None) -> tuple[Any, Array | None, st
         elif is_esri_grid(text := decode(data)):
             return *read_esri_grid(text), system_beside(path)
         else:
-            pixels, extent = _from_table(split_table(text), doubts)
+            pixels, extent = _from_table(split_table(text), errors)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    doubts += nodata_doubts(pixels)
-    for doubt in doubts:
+    errors += nodata_doubts(pixels)
+    for doubt in errors:
         warn(f"{path}: {doubt}")
     return pixels, extent, system or system_beside(path)
 
@@ -69,7 +69,7 @@ def nodata_doubts(pixels: Array) -> list[str]:
     return [doubt] if (pixels == DEFAULT_NODATA).any() else []
 
 
-def _from_table(table: Table, doubts: list[str]) -> Pixels:
+def _from_table(table: Table, errors: list[str]) -> Pixels:
     if axes := table.axes():
         others = [k for k in range(table.width) if k not in axes]
         values = [k for k in others if not _LABEL.fullmatch(table.header[k])]
@@ -81,29 +81,29 @@ def _from_table(table: Table, doubts: list[str]) -> Pixels:
         return _from_points(table.numbers([*axes, *values]))
     for name in filter(LABEL_NAME.fullmatch, table.header[1:]):
         raise ValueError(f"the column '{name}' holds labels and no pixels; remove it")
-    doubts += [f"{place} is empty, and was left out" for place in table.empty_places]
+    errors += [f"{place} is empty, and was left out" for place in table.empty_places]
     if labelled := _without_labels(table):
         return labelled
     pixels = table.numbers()
     if _is_full_grid(pixels):
-        doubts.append(
+        errors.append(
             "was read as rows of x, y and a value, as its first two columns form a grid. Add the "
             "header x,y,value to confirm that, or give pixels as a .npy file"
         )
         return _from_points(pixels)
-    _question(pixels, bool(table.header), doubts)
+    _question(pixels, bool(table.header), errors)
     return pixels, None
 
 
-def _question(pixels: Array, has_header: bool, doubts: list[str]) -> None:
-    """Add a doubt for each sign that some of these numbers are no pixels."""
+def _question(pixels: Array, has_header: bool, errors: list[str]) -> None:
+    """Add a error for each sign that some of these numbers are no pixels."""
     advice = "but is taken as pixels. Remove it if it is not; a .npy file is not questioned"
     if not has_header and _looks_like_labels(pixels):
-        doubts.append(f"the first row looks like column labels, {advice}")
+        errors.append(f"the first row looks like column labels, {advice}")
     if _looks_like_labels(pixels.T):
-        doubts.append(f"the first column looks like row labels, {advice}")
+        errors.append(f"the first column looks like row labels, {advice}")
     elif _looks_like_points(pixels):
-        doubts.append(
+        errors.append(
             "looks like rows of x, y and a value, but is taken as 3 columns of pixels. Add the "
             "header x,y,value if it is not; a .npy file is not questioned"
         )

@@ -11,7 +11,7 @@ from polyds.discrete.function import Sample
 from polyds.discrete.rough.patches import cell_outlines
 from polyds.mesh.mesh import Mesh
 from polyds.problem.equation import Equation
-from polyds.solution.bound.eigenvalues import Eigenvalues, inner_hulls
+from polyds.solution.bound.eigenvalues import EigenvalueRange, inner_hulls
 from polyds.solution.bound.quadrature import DiffusionBounds, Quadrature, with_norms
 from polyds.solution.bound.wedges import poincare_constants
 from polyds.solution.measures import energy_norm, squared_norm
@@ -82,7 +82,7 @@ def cell_terms(ds: Result, mixed: Result) -> CellTerms:
     least, greatest = np.where(is_known, [diffusion.low, diffusion.high], [least, greatest])
     gap, constants = float(_root(gaps / mesh.areas).max()), poincare_constants(mesh)
     poincare = constants / np.sqrt(least)
-    change = poincare * np.abs(_root(residual) - _root(sampled)) * quadrature.is_surveyed
+    change = poincare * np.abs(_root(residual) - _root(sampled)) * quadrature.is_subdivided
     flux, negative = _root(mismatch) + poincare * _root(residual), False
     reaction, capacity, a_a = np.zeros((3, mesh.cell_count))
     if equation.has_reaction:
@@ -138,7 +138,7 @@ def _is_even(mesh: Mesh, equation: Equation) -> Array:
     is_even = np.ones(mesh.cell_count, dtype=bool)
     for outlines, areas in cell_outlines(mesh):
         hulls = inner_hulls(outlines, areas, mesh.rounding)[0]
-        found = Eigenvalues.of(equation.fields("reaction"), hulls)
+        found = EigenvalueRange.of(equation.fields("reaction"), hulls)
         is_even[hulls.cells[~((found.low > 0) & (found.high < GREATEST_VARIATION * found.low))]] = (
             False
         )

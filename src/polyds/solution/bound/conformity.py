@@ -93,26 +93,26 @@ class Lifts:
         return self._energy(corners, _Z, *interpolated(traces, _Z), 2 * _WEIGHTS)
 
     def _on_curves(self, conditions: Conditions) -> tuple[Array, ...]:
-        """The two banks of a curve meet in between, and both go to the level of a well."""
+        """The two sides of a curve meet in between, and both go to the level of a well."""
         ds, mesh = self._ds, self._ds.mesh
         rows = np.flatnonzero(
             mesh.side_bulges.find(conditions.corners)[0] & ~conditions.is_dirichlet
         )
         corners = np.append(conditions.corners[rows], unruled_curves(mesh, conditions))
-        is_level, is_robin = np.zeros((2, len(corners)), dtype=bool)
-        is_level[: len(rows)] = conditions.is_level[rows]
+        is_tied, is_robin = np.zeros((2, len(corners)), dtype=bool)
+        is_tied[: len(rows)] = conditions.is_tied[rows]
         is_robin[: len(rows)] = conditions.alpha[rows].any(axis=1)
         across = mesh.corners_across(corners)
         inner = across != corners
         wells, shared = (
-            np.append(corners[is_level], across[is_level & inner]),
-            inner & ~is_level,
+            np.append(corners[is_tied], across[is_tied & inner]),
+            inner & ~is_tied,
         )
         to_level = -without_ends(on_sides(ds, wells, NODES))
         first, second = corners[shared], across[shared]
         jumps = without_ends(on_sides(ds, second, -NODES) - on_sides(ds, first, NODES))
         here, there = self._whole(first, jumps), self._whole(second, jumps[:, ::-1])
-        # The norm takes a Robin edge's trace from its first bank, so that one stays.
+        # The norm takes a Robin edge's trace from its first side, so that one stays.
         share = np.where(is_robin[shared], 0, there / (here + there + 1e-300))
         traces = [to_level, share[:, None] * jumps, (share[:, None] - 1) * jumps[:, ::-1]]
         energies = np.concatenate(
@@ -124,7 +124,7 @@ class Lifts:
     def _on_dirichlet(
         self, data: DirichletData, corners: Array, chosen: Array, sign: int
     ) -> tuple[Array, ...]:
-        """On one bank of the `chosen` Dirichlet edges, which runs along z or against it."""
+        """On one side of the `chosen` Dirichlet edges, which runs along z or against it."""
         whole = data.levels[0]
         held = whole.values.copy()
         held[chosen] = on_sides(self._ds, corners[chosen], sign * NODES)

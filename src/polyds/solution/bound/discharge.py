@@ -14,7 +14,7 @@ from polyds.problem.boundary import select_edges
 from polyds.solution import fluxes
 from polyds.solution.bound.conformity import interpolated
 from polyds.solution.bound.quadrature import source_cancels
-from polyds.solution.bound.total import Terms, check_pair, conditions_of
+from polyds.solution.bound.total import BoundTerms, check_pair, conditions_of
 from polyds.solution.bound.wedges import Wedges, on_sides
 from polyds.solution.measures import energy_norm, integrate
 from polyds.solution.result import Result
@@ -31,9 +31,9 @@ def flux_bounds(ds_solution: Solution, mixed_solution: Solution, where: Any) -> 
     The flow must be driven by two constant Dirichlet or Robin levels alone, and `where`, as for
     `boundary_flux`, must select all the edges of one level. Otherwise ProblemError says why not.
     """
-    flow = _Flow(result_of(ds_solution), result_of(mixed_solution))
+    flow = _Discharge(result_of(ds_solution), result_of(mixed_solution))
     outline = flow.conditions.outline
-    chosen = select_edges(ds_solution.problem.rules, outline, where, "flux_bounds")
+    chosen = select_edges(ds_solution.problem.bcs, outline, where, "flux_bounds")
     fault = fluxes.cut_edges(ds_solution.problem, outline, where, flow.is_open)
     if fault := fault or outline.describe_untraced({"the condition": where}):
         raise ProblemError(f"flux_bounds: no interval is proven, since {fault}")
@@ -44,7 +44,7 @@ def flux_intervals(ds: Result, mixed: Result) -> dict[str, tuple[float, float]]:
     """`flux_bounds` for each name of `fluxes.by_name` to which it applies."""
     intervals = {}
     with suppress(ProblemError):
-        flow = _Flow(ds, mixed)
+        flow = _Discharge(ds, mixed)
 
         def sums(mask: Array) -> dict[str, float]:
             return fluxes.by_name(ds.problem, flow.conditions.outline, mask * 1.0)
@@ -61,7 +61,7 @@ def _refusal(reason: str) -> ProblemError:
     return ProblemError(f"flux_bounds: needs a flow driven by two levels alone, but {reason}")
 
 
-class _Flow:
+class _Discharge:
     """Masks are of the ruled edges.
 
     Attributes:
@@ -92,7 +92,7 @@ class _Flow:
         if len(levels) != 2:
             raise _refusal(f"the Dirichlet and Robin rules have {len(levels)}")
         self._low, self._high = levels
-        self.is_open = is_held | conditions.is_level
+        self.is_open = is_held | conditions.is_tied
         self.outlets = [
             (is_held & (self._levels == level), sign)
             for level, sign in zip(levels, (1, -1), strict=True)
@@ -101,14 +101,14 @@ class _Flow:
     def _edge_levels(self, is_held: Array) -> Array:
         ds, conditions = self._ds, self.conditions
         levels, at = np.zeros(len(is_held)), conditions.places(conditions.z)
-        for number, rule in enumerate(ds.problem.rules):
+        for number, bc in enumerate(ds.problem.bcs):
             own = conditions.owners == number
-            if conditions.beta[own & ~is_held].any() or (rule.from_exact and not rule.gives_p):
-                raise _refusal(f"{rule.key} gives a flux")
+            if conditions.beta[own & ~is_held].any() or (bc.from_exact and not bc.gives_p):
+                raise _refusal(f"{bc.key} gives a flux")
             if (own := own & is_held).any():
-                values = rule.value(ds.mesh, ds.equation, at[own])
+                values = bc.value(ds.mesh, ds.equation, at[own])
                 if np.ptp(values, axis=1).any():
-                    raise _refusal(f"the value of {rule.key} is not constant")
+                    raise _refusal(f"the value of {bc.key} is not constant")
                 levels[own] = values[:, 0]
         return levels
 
@@ -129,7 +129,7 @@ class _Flow:
     def _discharge(self) -> tuple[float, float]:
         """The energy of an admissible function exceeds Δ × the discharge by its error squared."""
         ds, conditions, drop = self._ds, self.conditions, self._high - self._low
-        terms = Terms(ds, self._mixed, conditions)
+        terms = BoundTerms(ds, self._mixed, conditions)
         self._check(terms)
         rows = np.flatnonzero(conditions.alpha.any(axis=1))
         gaps = on_sides(ds, conditions.corners[rows], conditions.z) - self._levels[rows, None]
@@ -141,7 +141,7 @@ class _Flow:
         low = max(energy - (np.sqrt(terms.residual.sum()) + np.sqrt(lift)) ** 2 - allowance, 0)
         return float(low / drop), float((energy + allowance) / drop)
 
-    def _hidden_energy(self, terms: Terms) -> float:
+    def _hidden_energy(self, terms: BoundTerms) -> float:
         """What a rough D may hide from the rules, in the energy of p_h and of its lifts."""
         cells, lifts = terms.cells, terms.lifts
         owners = self._ds.mesh.corner_cells[lifts.corners]
@@ -149,9 +149,9 @@ class _Flow:
         most = np.sqrt((cells.energy + cells.diffusion.energy) * cells.contrast)[owners]
         return float(cells.diffusion.energy.sum() + 2 * (norms * (2 * most + norms)).sum())
 
-    def _check(self, terms: Terms) -> None:
+    def _check(self, terms: BoundTerms) -> None:
         ds, mesh = self._ds, self._ds.mesh
-        if terms.cells.quadrature.is_surveyed.any():
+        if terms.cells.quadrature.is_subdivided.any():
             raise _refusal("the problem has a source")
         if terms.cells.has_source:
             at = Wedges.of(mesh, np.arange(len(mesh.indices)), gauss(3)[0]).places(0.7)
@@ -165,7 +165,7 @@ class _Flow:
                 place = format_point(mesh.centroids[self.conditions.cells[level.rows[varies][0]]])
                 raise _refusal(f"the Dirichlet value is not constant near {place}")
 
-    def _energy(self, terms: Terms, extra: int) -> tuple[float, float]:
+    def _energy(self, terms: BoundTerms, extra: int) -> tuple[float, float]:
         """‖D^½ ∇(p_h + w)‖² and ‖D^½ ∇w‖², where w is s^r δ(z) in each wedge."""
         ds, lifts, power = self._ds, terms.lifts, self._ds.space.order
         equation, degree = ds.equation, ds.space.accurate_degree + extra

@@ -13,7 +13,7 @@ from polyds.discrete.batches import CellBatch
 from polyds.discrete.function import DiscreteFunction, Sample
 from polyds.elements.quadrature import gauss
 from polyds.problem.adjoint import AdjointData
-from polyds.solution.bound.total import Terms
+from polyds.solution.bound.total import BoundTerms
 from polyds.solution.bound.wedges import on_sides
 from polyds.solution.measures import on_patches
 
@@ -24,7 +24,7 @@ _ROUNDING = 1e-11
 _BEYOND_SAMPLES = 2.0
 
 
-def interval(primal: Terms, dual: Terms, data: AdjointData) -> tuple[float, float, float]:
+def interval(primal: BoundTerms, dual: BoundTerms, data: AdjointData) -> tuple[float, float, float]:
     """Its middle, its half-width, and the part of that which is rounding."""
     (r, w), (s, v) = (
         (np.sqrt(t.residual.sum()), np.linalg.norm(t.lifts.norms)) for t in (primal, dual)
@@ -53,7 +53,7 @@ def interval(primal: Terms, dual: Terms, data: AdjointData) -> tuple[float, floa
     return float(middle), float(second_order + by_rule + unseen + rounding), float(rounding)
 
 
-def _in_cells(primal: Terms, dual: Terms, rest: float) -> tuple[Array, float, Array]:
+def _in_cells(primal: BoundTerms, dual: BoundTerms, rest: float) -> tuple[Array, float, Array]:
     """(f*, p_h) + (f, z_h) − B(p_h, z_h) on each cell, the rule's error, and the greatest |z_h|."""
     quadrature, source = primal.cells.quadrature, dual.ds.equation.source
     equation, first = quadrature.equation, quadrature.functions[0]
@@ -87,7 +87,7 @@ def _in_cells(primal: Terms, dual: Terms, rest: float) -> tuple[Array, float, Ar
     return last[0], float(error), last[1]
 
 
-def _residual_of(terms: Terms, beta: Array, other: Terms) -> float:
+def _residual_of(terms: BoundTerms, beta: Array, other: BoundTerms) -> float:
     """∮ (u_h·ν − α p_h − β) w, the first-order part of a residual on the other's lift."""
     conditions, mesh = terms.conditions, terms.ds.mesh
     order = np.argsort(conditions.corners)
@@ -109,7 +109,7 @@ def _residual_of(terms: Terms, beta: Array, other: Terms) -> float:
     return other.lifts.integral(weight)
 
 
-def of_data(primal: Terms, dual: Terms) -> Array:
+def of_data(primal: BoundTerms, dual: BoundTerms) -> Array:
     """|∮ (g − p_h) × the adjoint's flux| on the Dirichlet edges of each cell, for an estimate."""
     conditions, mesh = primal.conditions, primal.ds.mesh
     corners, (z, weights) = conditions.corners[conditions.is_dirichlet], gauss(len(conditions.z))

@@ -58,7 +58,7 @@ def edge_terms(ds: Result, mixed: Result, conditions: Conditions, cells: CellTer
     is_robin = alpha.any(axis=1)
     residual[is_robin] -= alpha[is_robin] * on_sides(ds, corners[is_robin], z)
     # Test functions are constant on a well, so only its total counts.
-    for number in np.unique(conditions.owners[conditions.is_level]):
+    for number in np.unique(conditions.owners[conditions.is_tied]):
         own = np.flatnonzero(conditions.owners[rows] == number)
         residual[own] = (residual[own] @ dz).mean() / 2
 

@@ -21,7 +21,7 @@ _STEPS_ON_EDGE = 32
 
 
 @dataclass(frozen=True)
-class Eigenvalues:
+class EigenvalueRange:
     """For each of some convex patches.
 
     Attributes:
@@ -36,7 +36,7 @@ class Eigenvalues:
     ratio: Array
 
     @staticmethod
-    def of(fields: list[Field], at: Places) -> "Eigenvalues":
+    def of(fields: list[Field], at: Places) -> "EigenvalueRange":
         """Those of the tensor with these entries, on the convex hull of each row of the places."""
         with np.errstate(all="ignore"):
             entries = [field.enclose(at) for field in fields]
@@ -52,14 +52,14 @@ class Eigenvalues:
                 high[varies] = np.fmin(high[varies], greatest + rough[varies])
             is_steep = ~(ratio <= _GREATEST_RATIO)
             rough = np.nan_to_num(np.where(is_steep, width, rough), nan=np.inf, posinf=np.inf)
-        return Eigenvalues(low, high, rough, np.where(is_steep, 1.0, ratio))
+        return EigenvalueRange(low, high, rough, np.where(is_steep, 1.0, ratio))
 
     @property
     def are_bounded(self) -> Array:
         return (self.low > 0) & (self.high < np.inf) & (self.rough < np.inf)
 
     def roughness(self) -> Enclosure:
-        """For a survey: the relative size of what a rule may miss of the energy."""
+        """For an adaptive rule: the relative size of what a rule may miss of the energy."""
         with np.errstate(all="ignore"):
             share = np.where(self.are_bounded, self.rough / self.low, 1e30)
         return Enclosure(np.ones(len(share)), np.ones(len(share)), share)
@@ -114,20 +114,24 @@ def inner_hulls(outlines: Places, areas: Array, rounding: float) -> tuple[Places
 
 
 @dataclass(frozen=True)
-class Diffusion:
+class DiffusionRange:
     """D on convex patches: `inside` their margins, and on the `whole` of them."""
 
-    inside: Eigenvalues
-    whole: Eigenvalues
+    inside: EigenvalueRange
+    whole: EigenvalueRange
 
     @staticmethod
-    def of(fields: list[Field], outlines: Places, areas: Array, rounding: float) -> "Diffusion":
+    def of(
+        fields: list[Field], outlines: Places, areas: Array, rounding: float
+    ) -> "DiffusionRange":
         inside, whole = inner_hulls(outlines, areas, rounding)
-        found = Eigenvalues.of(fields, inside)
+        found = EigenvalueRange.of(fields, inside)
         if any(field.may_jump for field in fields):
-            return Diffusion(found, Eigenvalues.of(fields, whole))
+            return DiffusionRange(found, EigenvalueRange.of(fields, whole))
         # A continuous D is taken right up to the edges, where it may vanish.
-        return Diffusion(found, Eigenvalues.of(fields, outlines) if found.rough.any() else found)
+        return DiffusionRange(
+            found, EigenvalueRange.of(fields, outlines) if found.rough.any() else found
+        )
 
     @property
     def are_bounded(self) -> Array:

@@ -18,7 +18,7 @@ from polyds.solution.bound.wedges import Wedges
 from polyds.solution.result import Result
 
 # A source of width w in a cell of size h has a dual norm of (log(h/w)/π)^½ times its mass, and a
-# survey's patches stop at w = 1e-12 h.
+# adaptive rule's patches stop at w = 1e-12 h.
 _CONCENTRATION = 3.0
 _NO_GROUND = 1e300
 

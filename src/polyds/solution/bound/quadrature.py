@@ -8,18 +8,18 @@ from polyds.common.arrays import Array
 from polyds.discrete.function import DiscreteFunction, Sample
 from polyds.discrete.rough.patches import (
     MARGIN,
+    AdaptiveRule,
     Patches,
-    Survey,
     cell_outlines,
     refine,
-    survey_cells,
+    subdivide_cells,
 )
 from polyds.discrete.rough.pieces import Pieces, cut_cells
 from polyds.discrete.rough.source import NEGLIGIBLE
 from polyds.problem.equation import Equation
 from polyds.problem.fields import Places, jump_lines
 from polyds.problem.formulas.enclosure import Enclosure
-from polyds.solution.bound.eigenvalues import Diffusion, Eigenvalues, inner_hulls
+from polyds.solution.bound.eigenvalues import DiffusionRange, EigenvalueRange, inner_hulls
 from polyds.solution.measures import on_patches, squared_norm
 from polyds.solution.result import Result
 
@@ -37,7 +37,7 @@ class Quadrature:
         equation: that of those data.
         parts: patches and pieces that tile the cells in which some data are rough.
         unseen: a bound on the integral of what the rule may miss of |f − a p|.
-        is_surveyed: where a formula for f or a is rough.
+        is_subdivided: where a formula for f or a is rough.
     """
 
     def __init__(self, ds: Result, mixed: Result, level: float) -> None:
@@ -50,17 +50,17 @@ class Quadrature:
         self._diffusion = [] if "diffusion" in equation.in_p else equation.fields("diffusion")
         self.parts: list[Patches | Pieces] = []
         self.unseen = np.zeros(mesh.cell_count)
-        self._is_cut, self.is_surveyed = np.zeros((2, mesh.cell_count), dtype=bool)
+        self._is_cut, self.is_subdivided = np.zeros((2, mesh.cell_count), dtype=bool)
         if pieces := cut_cells(mesh, jump_lines([*self._diffusion, *self._others])):
             self._add_pieces(pieces)
         patches = Patches.whole(mesh, np.arange(0))
-        if survey := self._survey(mixed):
-            patches = survey.patches
-            self.is_surveyed[patches.cells] = True
-            self.unseen += np.bincount(patches.cells, survey.doubts, mesh.cell_count)
+        if subdivision := self._subdivision(mixed):
+            patches = subdivision.patches
+            self.is_subdivided[patches.cells] = True
+            self.unseen += np.bincount(patches.cells, subdivision.errors, mesh.cell_count)
         self._look_in_margins()
         self._of_cells = [
-            (at.cells, Diffusion.of(self._diffusion, at, areas, mesh.rounding))
+            (at.cells, DiffusionRange.of(self._diffusion, at, areas, mesh.rounding))
             for at, areas in (cell_outlines(mesh) if self._diffusion else [])
         ]
         if len(patches := self._following_diffusion(patches)):
@@ -81,7 +81,7 @@ class Quadrature:
                 found = self._enclose_residual(inner_hulls(outlines, areas, self._mesh.rounding)[0])
                 np.add.at(self.unseen, part.cells, np.nan_to_num(found.rough * areas, nan=np.inf))
 
-    def _survey(self, mixed: Result) -> Survey | None:
+    def _subdivision(self, mixed: Result) -> AdaptiveRule | None:
         """The uncut cells in which f or a is rough, unless the terms of f cancel there."""
         equation = self.equation
         if all(field.is_always_smooth for field in self._others):
@@ -95,17 +95,21 @@ class Quadrature:
 
         has_rough_reaction = not all(f.is_always_smooth for f in equation.fields("reaction"))
         if has_rough_reaction or self._is_cut.any() or any(map(len, jump_lines(self._others))):
-            survey = survey_cells(self._mesh, enclose, NEGLIGIBLE)
+            subdivision = subdivide_cells(self._mesh, enclose, NEGLIGIBLE)
         else:
-            survey = mixed.source.survey
-        if survey is None or equation.fields("source") or has_rough_reaction:
-            return survey
-        patches = survey.patches
+            subdivision = mixed.source.subdivision
+        if subdivision is None or equation.fields("source") or has_rough_reaction:
+            return subdivision
+        patches = subdivision.patches
         kept = np.isin(patches.cells, patches.cells[~source_cancels(equation, patches.rule(3)[0])])
-        return Survey(patches[kept], survey.doubts[kept], survey.scale) if kept.any() else None
+        return (
+            AdaptiveRule(patches[kept], subdivision.errors[kept], subdivision.scale)
+            if kept.any()
+            else None
+        )
 
     def _look_in_margins(self) -> None:
-        """A survey leaves out a margin along the edges, in which a tall, thin layer could hide."""
+        """Patches leave out a margin along the edges, in which a tall, thin layer could hide."""
         given = [*self.equation.fields("source"), *self.equation.fields("reaction")]
         if all(field.is_always_smooth or not field.may_jump for field in given):
             return
@@ -124,12 +128,12 @@ class Quadrature:
             is_rough[cells[~found.inside.are_bounded | (found.inside.rough > 0)]] = True
         if not (is_rough := is_rough & ~self._is_cut).any():
             return patches
-        more = Patches.whole(mesh, mesh.corners_of(np.flatnonzero(is_rough & ~self.is_surveyed)))
+        more = Patches.whole(mesh, mesh.corners_of(np.flatnonzero(is_rough & ~self.is_subdivided)))
         corners = np.append(patches.corners, more.corners)
         patches = Patches(mesh, corners, np.concatenate([patches.limits, more.limits]))
 
         def enclose(at: Places) -> Enclosure:
-            return Eigenvalues.of(self._diffusion, at).roughness()
+            return EigenvalueRange.of(self._diffusion, at).roughness()
 
         return refine(patches, enclose, 0.0, NEGLIGIBLE).patches
 
@@ -144,7 +148,7 @@ class Quadrature:
             found = on_patches(self.functions, part, with_norms(integrals))
             np.add.at(table.T, part.cells, found[:-2].T)
             if self._diffusion:
-                diffusion = Diffusion.of(self._diffusion, *part.outlines(), mesh.rounding)
+                diffusion = DiffusionRange.of(self._diffusion, *part.outlines(), mesh.rounding)
                 bounds.add(part.cells, diffusion, found, order)
                 bounds.is_rough[part.cells] |= self._is_cut[part.cells]
         for cells, diffusion in self._of_cells:
@@ -171,7 +175,7 @@ class DiffusionBounds:
     def add(
         self,
         cells: Array,
-        diffusion: Diffusion,
+        diffusion: DiffusionRange,
         table: Array,
         order: int,
         kept: Array | bool = True,

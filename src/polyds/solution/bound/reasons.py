@@ -32,7 +32,7 @@ def of_problem(ds: Result, conditions: Conditions, cells: CellTerms) -> str:
     return (
         _of_equation(ds, cells)
         or _of_fields(ds, cells)
-        or _of_rules(ds, conditions)
+        or _of_conditions(ds, conditions)
         or describe_switch(ds.mesh, ds.problem)
         or _of_cells(ds.mesh, cells)
     )
@@ -68,18 +68,18 @@ def _of_fields(ds: Result, cells: CellTerms) -> str:
     return ""
 
 
-def _of_rules(ds: Result, conditions: Conditions) -> str:
+def _of_conditions(ds: Result, conditions: Conditions) -> str:
     mesh = ds.mesh
-    for number, rule in enumerate(ds.problem.rules):
-        if not rule.is_proven:
-            return f"the proof does not cover `{rule.kind}`"
+    for number, bc in enumerate(ds.problem.bcs):
+        if not bc.is_proven:
+            return f"the proof does not cover `{bc.kind}`"
         if len(corners := conditions.edges_of(number)) == 0:
             continue
-        given, at = rule.fields(mesh, ds.equation), Patches.whole(mesh, corners, True).rule(4)[0]
+        given, at = bc.fields(mesh, ds.equation), Patches.whole(mesh, corners, True).rule(4)[0]
         if reason := _unknown_between_samples(given, at):
             return reason
         # An exact flux has D in it.
-        given += ds.equation.fields("diffusion") * (rule.from_exact and not rule.gives_p)
+        given += ds.equation.fields("diffusion") * (bc.from_exact and not bc.gives_p)
         for field in given:
             if field.pointwise() is not field:
                 hulls = Patches.whole(mesh, corners).hulls()[0]

@@ -7,14 +7,14 @@ from numpy.polynomial.legendre import legvander
 
 from polyds.common.arrays import Array, length
 from polyds.discrete.conditions import Conditions
-from polyds.discrete.rough.patches import survey_sides
+from polyds.discrete.rough.patches import subdivide_sides
 from polyds.elements.quadrature import gauss
 from polyds.problem.fields import enclose_size
 from polyds.solution.bound.wedges import on_sides
 from polyds.solution.result import Result
 
 _NEGLIGIBLE = 1e-15
-# A survey that leaves more than this share of the data in doubt has not followed them.
+# An adaptive rule that leaves more than this share of the data in error has not followed them.
 _UNFOLLOWED = 1e-8
 _POINTS = 16
 
@@ -23,13 +23,17 @@ def missed_outflow(ds: Result, conditions: Conditions) -> Array:
     """∫ |α p_h + β − the polynomial that the bound takes for it| on each ruled edge."""
     mesh, z, missed = ds.mesh, conditions.z, np.zeros(len(conditions.corners))
     order = np.argsort(conditions.corners)
-    for number, rule in enumerate(ds.problem.rules):
-        fields, corners = rule.fields(mesh, ds.equation), conditions.edges_of(number)
-        if rule.gives_p or all(f.is_always_smooth for f in fields) or not len(corners):
+    for number, bc in enumerate(ds.problem.bcs):
+        fields, corners = bc.fields(mesh, ds.equation), conditions.edges_of(number)
+        if bc.gives_p or all(f.is_always_smooth for f in fields) or not len(corners):
             continue
-        if not (survey := survey_sides(mesh, corners, partial(enclose_size, fields), _NEGLIGIBLE)):
+        if not (
+            subdivision := subdivide_sides(
+                mesh, corners, partial(enclose_size, fields), _NEGLIGIBLE
+            )
+        ):
             continue
-        patches = survey.patches
+        patches = subdivision.patches
         sides, owners = np.unique(patches.corners, return_inverse=True)
         rows = order[np.searchsorted(conditions.corners, sides, sorter=order)]
         p = on_sides(ds, sides, z)
@@ -38,9 +42,12 @@ def missed_outflow(ds: Result, conditions: Conditions) -> Array:
         fine = patches.parameters((gauss(_POINTS)[0] + 1) / 2)[:, 1]
         coefficients = np.linalg.solve(legvander(z, len(z) - 1), np.stack([p.T, taken.T]))
         p, taken = np.einsum("kje,epj->kep", coefficients[..., owners], legvander(fine, len(z) - 1))
-        alpha, beta = conditions.outflow(rule, patches.corners, fine)
+        alpha, beta = conditions.outflow(bc, patches.corners, fine)
         misfits = alpha * p + beta - taken / length(mesh.side_points(patches.corners, fine)[1])
         missed[rows] = np.bincount(owners, (np.abs(misfits) * patches.rule(_POINTS)[1]).sum(axis=1))
-        if survey.doubts.sum() > _UNFOLLOWED * survey.scale > 0 or np.isinf(survey.doubts).any():
-            missed[rows[owners[survey.doubts.argmax()]]] = np.inf
+        if (
+            subdivision.errors.sum() > _UNFOLLOWED * subdivision.scale > 0
+            or np.isinf(subdivision.errors).any()
+        ):
+            missed[rows[owners[subdivision.errors.argmax()]]] = np.inf
     return missed

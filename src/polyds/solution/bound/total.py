@@ -44,7 +44,7 @@ class ErrorBound:
     error: float | None
 
 
-class Terms:
+class BoundTerms:
     """The parts of the bound, for two solutions that belong together.
 
     Attributes:
@@ -135,9 +135,9 @@ def with_error(bound: ErrorBound, ds: Result) -> ErrorBound:
     return replace(bound, error=float(np.sqrt(energy_error(ds) ** 2 + on_robin)))
 
 
-def terms_of(ds: Result, mixed: Result) -> Terms:
+def terms_of(ds: Result, mixed: Result) -> BoundTerms:
     check_pair(ds, mixed, "error_bound")
-    return Terms(ds, mixed, conditions_of(ds))
+    return BoundTerms(ds, mixed, conditions_of(ds))
 
 
 def conditions_of(ds: Result) -> Conditions:

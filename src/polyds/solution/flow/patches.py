@@ -56,7 +56,7 @@ def rings_around(mesh: Mesh, cell: int, count: int) -> list[Array]:
 
 def patch_of(
     mesh: Mesh,
-    field: stepping.Field,
+    field: stepping.Velocities,
     sources: list[tuple[PointSource, float]],
     home: int,
     cells: Array,
@@ -80,7 +80,7 @@ def patch_of(
 
 
 def _seen_from(
-    mesh: Mesh, field: stepping.Field, centre: Array, cells: Array
+    mesh: Mesh, field: stepping.Velocities, centre: Array, cells: Array
 ) -> tuple[Array, Array]:
     """The cells left when none has an outer side with a flat or folded wedge, and those sides.
 

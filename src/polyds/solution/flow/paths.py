@@ -66,7 +66,7 @@ def trace(
     conditions = Conditions(mesh, result.problem, result.equation, 2)
     sign, limit = -1.0 if backward else 1.0, np.inf if max_time is None else float(max_time)
     rates, strengths = wedges.wedge_rates(result, pores, sign), np.zeros((len(mesh.indices), 3))
-    field = stepping.Field(*rates, strengths, *_links(result, conditions))
+    field = stepping.Velocities(*rates, strengths, *_links(result, conditions))
     sides.join_curved_sides(mesh, field)
     centres, patches = (mesh.chords or mesh).centroids.copy(), dict[int, Patch]()
     for patch in sources.concentrate(result, field, pores, sign):
@@ -126,10 +126,10 @@ def _checked(points: Any) -> Array:
 
 
 def _links(result: Result, conditions: Conditions) -> tuple[Array, Array]:
-    """The `beyond` and `on_line` of a `stepping.Field`."""
+    """The `beyond` and `on_line` of a `stepping.Velocities`."""
     mesh, corners = result.mesh, np.arange(len(result.mesh.indices))
     across = mesh.corners_across(corners)
-    is_open = conditions.is_dirichlet | conditions.is_level
+    is_open = conditions.is_dirichlet | conditions.is_tied
     is_open |= conditions.alpha.any(axis=1) | conditions.beta.any(axis=1)
     is_open = np.isin(mesh.corner_edges, mesh.corner_edges[conditions.corners[is_open]])
     outer = np.where(across != corners, across, np.where(is_open, stepping.OUTSIDE, stepping.WALL))
@@ -141,10 +141,10 @@ def _names_of_edges(result: Result, conditions: Conditions) -> dict[int, str]:
     """By its rule's name, or else by what the rule or the mesh calls the edge."""
     outline, names = conditions.outline, dict[int, str]()
     edges = result.mesh.corner_edges[conditions.corners]
-    for number, rule in enumerate(result.problem.rules):
-        own, wheres = conditions.owners == number, [w for w in rule.wheres if isinstance(w, str)]
+    for number, bc in enumerate(result.problem.bcs):
+        own, wheres = conditions.owners == number, [w for w in bc.wheres if isinstance(w, str)]
         wheres = [*outline.named, *SIDES] if "all" in wheres else wheres
-        names |= dict.fromkeys(edges[own].tolist(), rule.name)
-        for where in [] if rule.label else reversed(wheres):
-            names |= dict.fromkeys(edges[own & outline.select(where, rule.key)].tolist(), where)
+        names |= dict.fromkeys(edges[own].tolist(), bc.name)
+        for where in [] if bc.label else reversed(wheres):
+            names |= dict.fromkeys(edges[own & outline.select(where, bc.key)].tolist(), where)
     return names

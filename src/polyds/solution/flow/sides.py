@@ -20,7 +20,7 @@ def rule(degree: int) -> tuple[Array, Array]:
     return leggauss(degree + 1)
 
 
-def densities(field: stepping.Field, corners: Array) -> Array:
+def densities(field: stepping.Velocities, corners: Array) -> Array:
     """Those (corners, z) of the flow out through these sides."""
     z = rule(field.degree)[0]
     weights = np.column_stack([0 * z, (1 - z) / 2, (1 + z) / 2])
@@ -42,7 +42,7 @@ def bubble_rates(wanted: Array, degree: int) -> Array:
     return np.stack([4 * a * (value + b * slope), -4 * b * (value - a * slope)], axis=1)
 
 
-def join_curved_sides(mesh: Mesh, field: stepping.Field) -> None:
+def join_curved_sides(mesh: Mesh, field: stepping.Velocities) -> None:
     """Give the two wedges of each curved edge the same density.
 
     Their cells agree only in its moments, and a path would be trapped where both flow into it.

@@ -30,7 +30,9 @@ _OWN_GAIN = 0.25
 _INSIDE = 0.01
 
 
-def concentrate(result: Result, field: stepping.Field, porosity: Field, sign: float) -> list[Patch]:
+def concentrate(
+    result: Result, field: stepping.Velocities, porosity: Field, sign: float
+) -> list[Patch]:
     """Rebuild the field around each point source, taken times `sign`. The patches share no cell."""
     mesh, homes, patches = result.mesh, _sources_by_cell(result, sign), []
     if homes and result.space.order >= _RIPPLING_ORDER and mesh.sides.max() > 4:
@@ -78,7 +80,7 @@ def _are_like(values: Array, is_home: Array) -> Array:
     return np.abs(values - values[is_home]).max(axis=1) <= _ALIKE * np.abs(values[is_home]).max()
 
 
-def _gains(mesh: Mesh, field: stepping.Field, cells: Array) -> Array:
+def _gains(mesh: Mesh, field: stepping.Velocities, cells: Array) -> Array:
     outflows = sides.densities(field, mesh.corners_of(cells)) @ sides.rule(field.degree)[1]
     return np.add.reduceat(outflows, offsets_of(mesh.sides[cells])[:-1])
 
@@ -86,7 +88,7 @@ def _gains(mesh: Mesh, field: stepping.Field, cells: Array) -> Array:
 class _Flow:
     """What crosses the outer sides of a patch, in its three parts. `tensor` (2, 2) is D."""
 
-    def __init__(self, mesh: Mesh, field: stepping.Field, patch: Patch, tensor: Array) -> None:
+    def __init__(self, mesh: Mesh, field: stepping.Velocities, patch: Patch, tensor: Array) -> None:
         self.mesh, self.field, self.patch = mesh, field, patch
         z, self.weights = sides.rule(field.degree)
         starts = mesh.coordinates(patch.corners) - patch.centre

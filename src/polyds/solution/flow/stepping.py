@@ -42,7 +42,7 @@ _STAGES = np.array(
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 
 
-class Field(NamedTuple):
+class Velocities(NamedTuple):
     """For each wedge.
 
     Attributes:
@@ -65,7 +65,7 @@ class Field(NamedTuple):
 
 
 @kernel
-def follow(field: Field, wedge: int, start: Array, most_time: float) -> tuple[Array, int]:
+def follow(field: Velocities, wedge: int, start: Array, most_time: float) -> tuple[Array, int]:
     """Rows (wedge, state), and how the path ended, such as LEFT."""
     rows, rates = np.empty((1024, 4)), np.empty((7, 3))
     deadline = most_time * (1 - _ON_TIME)
@@ -132,7 +132,7 @@ def follow(field: Field, wedge: int, start: Array, most_time: float) -> tuple[Ar
 
 
 @kernel
-def _flux(field: Field, wedge: int) -> Flux:
+def _flux(field: Velocities, wedge: int) -> Flux:
     strengths = field.strengths[wedge, 0], field.strengths[wedge, 1], field.strengths[wedge, 2]
     return field.coefficients[wedge], field.degree, strengths
 

@@ -8,7 +8,7 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.names import shorten
 from polyds.errors import MeshError
-from polyds.io.formats.elements import Numbering, assemble
+from polyds.io.formats.elements import NodeNumbering, assemble
 from polyds.io.formats.gmsh import layouts
 from polyds.io.formats.gmsh.sections import Section, read_sections
 from polyds.mesh.draft import Draft, free_name
@@ -39,13 +39,13 @@ def read_gmsh(data: bytes) -> Draft:
     empty = set(names.values()).difference(*(part.block.groups for part in parts))
     views, renamed = _views(named("elementdata", "elementnodedata"))
     for name, (numbers, values) in views.items():
-        numbering = Numbering(numbers)
+        numbering = NodeNumbering(numbers)
         for part in parts:
             part.block.data[name] = _values_at(numbering.find(part.numbers), values)
     node_numbers = nodes[:, 0].astype(np.int64)
     node_views, more = _views(named("nodedata"))
     node_data = {
-        name: _values_at(Numbering(numbers).find(node_numbers), values)
+        name: _values_at(NodeNumbering(numbers).find(node_numbers), values)
         for name, (numbers, values) in node_views.items()
     }
     draft = assemble(node_numbers, nodes[:, 1:], [part.block for part in parts], {}, node_data)

@@ -184,15 +184,15 @@ def _draw(axes: Any, bar: Any, panel: Panel, names: Names) -> None:
 def _named_parts(mesh: Mesh, problem: "Problem") -> Iterator[tuple[str, Array]]:
     """Each with the points (edges, points, 2) along its edges."""
     from polyds.discrete.conditions import outline_of, ruled_corners
-    from polyds.problem.boundary import assign_rules
+    from polyds.problem.boundary import assign_conditions
 
     outline = outline_of(mesh)
     points = mesh.side_points(ruled_corners(mesh), np.linspace(-1, 1, 9))[0]
-    owners, parts = assign_rules(problem.rules, outline), dict(outline.named)
+    owners, parts = assign_conditions(problem.bcs, outline), dict(outline.named)
     unnamed = ~np.any([np.zeros(len(owners), bool), *parts.values()], axis=0)
-    for number, rule in enumerate(problem.rules):
-        if rule.name != "all":
-            parts.setdefault(rule.name, (owners == number) & unnamed)
+    for number, bc in enumerate(problem.bcs):
+        if bc.name != "all":
+            parts.setdefault(bc.name, (owners == number) & unnamed)
     yield from ((source.name, np.array([[source.at]])) for source in problem.point_sources)
     yield from ((name, points[own]) for name, own in parts.items() if own.any())
 

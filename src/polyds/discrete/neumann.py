@@ -1,4 +1,4 @@
-"""Pure flux problems, in which nothing fixes the level of p."""
+"""Pure Neumann problems, in which nothing fixes the level of p."""
 
 import numpy as np
 
@@ -34,7 +34,9 @@ def reaction_range(space: Space, equation: Equation) -> Array:
     return CellMeasure(space, space.form_degree).per_cell(extremes, "reaction")
 
 
-def is_floating(mesh: Mesh, equation: Equation, conditions: Conditions, reactions: Array) -> bool:
+def is_pure_neumann(
+    mesh: Mesh, equation: Equation, conditions: Conditions, reactions: Array
+) -> bool:
     """Whether p is known only up to a constant. Refuses a mesh of which only a piece floats."""
     anchored = (reactions != 0).any(axis=0)
     anchored[conditions.cells[conditions.is_dirichlet | (conditions.alpha > 0).any(axis=1)]] = True
@@ -63,18 +65,18 @@ def check_anchor(
         return
     at = Places.centroids_of(mesh)
     diffusion = equation.diffusion(at)
-    doubt = 100 * _EPSILON * np.mean(diffusion.xx + diffusion.yy) * mesh.cell_count / anchor
+    error = 100 * _EPSILON * np.mean(diffusion.xx + diffusion.yy) * mesh.cell_count / anchor
     holder = "storage, over so long a time," if in_time else "Robin coefficient or reaction"
     cause = f"only a very small {holder} fixes the level of p"
-    if doubt > 1e-1:
+    if error > 1e-1:
         raise SolverError(f"the system is singular in floating point: {cause}")
-    if doubt > 1e-5:
-        message = f"{cause}, so rounding may shift it by up to a relative {doubt:.0e}"
+    if error > 1e-5:
+        message = f"{cause}, so rounding may shift it by up to a relative {error:.0e}"
         warn(message)
 
 
-class Balance:
-    """What the data of a pure flux problem must satisfy: ∫ f = ∫ u·ν over the boundary.
+class Compatibility:
+    """What the data of a pure Neumann problem must satisfy: ∫ f = ∫ u·ν over the boundary.
 
     Attributes:
         integral: the ∫ p that picks one of its solutions.
