@@ -65,6 +65,13 @@ def test_a_damaged_cache_is_compiled_again(python, tmp_path):
     assert python(FLOATS) == ["1.5", "0"]
 
 
+def test_a_cache_that_names_a_class_that_is_gone_is_compiled_again(python, tmp_path):
+    source = "from collections import namedtuple\nOld = namedtuple('Old', 'a')" + KERNEL
+    for name in ("Old", "New"):
+        (tmp_path / "pairs.py").write_text(source.replace("Old", name).replace("a + a", "2 * a.a"))
+        assert python(f"from pairs import *; print(twice({name}(4)))") == ["8"]
+
+
 def test_a_read_only_install_and_home(python, tmp_path):
     # Not even root can make a folder where a file is.
     blocked = tmp_path / "__pycache__"

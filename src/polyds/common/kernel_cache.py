@@ -21,7 +21,8 @@ import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.extending import is_jitted
 
-_UNREADABLE = (OSError, EOFError, pickle.UnpicklingError)
+# An entry from before an upgrade may name a class or a module that is gone.
+_UNREADABLE = (OSError, EOFError, pickle.UnpicklingError, AttributeError, ImportError)
 _PACKS = Path(__file__).with_name("simd.py")
 
 

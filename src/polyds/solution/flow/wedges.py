@@ -101,7 +101,7 @@ def interpolation(degree: int) -> tuple[Array, Array]:
 def wedge_rates(
     function: DiscreteFunction, porosity: Field, sign: float
 ) -> tuple[Array, int, Array]:
-    """The `coefficients`, `degree` and `noise` of a `stepping.Velocities`, for the flux times `sign`."""
+    """The `coefficients`, `degree` and `noise` of `Velocities`, for the flux times `sign`."""
     space, mesh = function.space, function.mesh
     centroids = (mesh.chords or mesh).centroids
     nodes, fit = interpolation(degree := space.order + _EXTRA_DEGREES)
