@@ -137,7 +137,7 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
             Path(file[1]).write_text(block, encoding="utf-8")
         elif language in runners:
             runners[language](block)
-    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", text):
         assert (page.parent / target).exists()
         if anchor:
             headings = re.findall(
