@@ -22,7 +22,7 @@ _HOMES = {
         "SolverError",
     ],
     "io.readers": ["read_mesh"],
-    "io.stored": ["load_solution", "save_solution"],
+    "io.stored_solutions": ["load_solution", "save_solution"],
     "io.writers": ["write_mesh", "write_vtu"],
     "mesh.mesh": ["Mesh", "shape_regularity"],
     "mesh.refinement.refine": ["refine"],

@@ -34,7 +34,7 @@ def test_every_import_is_seen():
     ("file", "step", "counts"),
     [
         ("solvers/steady.py", "solving", True),
-        ("solvers/steady.py", "meshing", False),
+        ("solution/dataset.py", "meshing", False),
         ("io/formats/off.py", "meshing", True),
         ("pipeline/report/report.html.j2", "summaries", True),
         ("pipeline/report/report.html.j2", "solving", False),

@@ -1,32 +1,25 @@
-"""Meshes and solutions as `.npz` archives: plain arrays and a JSON header, never pickles."""
+"""`.npz` archives, and meshes in them: plain arrays and a JSON header, never pickles."""
 
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import replace
 from io import BytesIO
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
 
 from polyds.common.files import PathLike, atomic, read_bytes
-from polyds.errors import MeshError, PolydsError, ProblemError
+from polyds.errors import MeshError, PolydsError
 from polyds.mesh.curves import Curves
 from polyds.mesh.draft import Draft, stored_features
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.polygons import Polygons
 from polyds.version import __version__
 
-if TYPE_CHECKING:
-    from polyds.problem.problem import Problem
-    from polyds.solution.result import Result
-    from polyds.solution.solution import Solution
-
 # Coefficients refer to the hierarchical basis, so a change of that basis is a new format too.
 FORMAT = 3
-_ARRAY, _FUNCTION, _FILE = "$array", "$function", "$file"
+_ARRAY, FUNCTION = "$array", "$function"
 
 
 def save_archive(path: PathLike, content: Mapping[str, Any]) -> None:
@@ -49,13 +42,13 @@ def _encoded(content: Any) -> tuple[bytes, dict[str, Any]]:
             arrays[f"array_{len(arrays)}"] = value
             return {_ARRAY: f"array_{len(arrays) - 1}"}
         if callable(value):
-            return {_FUNCTION: getattr(value, "__name__", "")}
+            return {FUNCTION: getattr(value, "__name__", "")}
         return dict(value) if isinstance(value, Mapping) else float(value)
 
     return json.dumps(content, default=encode).encode(), arrays
 
 
-def _digest(content: Any) -> str:
+def digest_of(content: Any) -> str:
     header, arrays = _encoded(content)
     parts = (
         f"{array.dtype.str}{array.shape}".encode() + array.tobytes() for array in arrays.values()
@@ -90,19 +83,23 @@ def _parse(data: bytes) -> dict[str, Any]:
 
 
 def save_mesh(path: PathLike, mesh: Mesh, record: Mapping[str, Any]) -> None:
-    save_archive(path, {**record, "mesh": _mesh_content(mesh)})
+    save_archive(path, {**record, "mesh": mesh_content(mesh)})
 
 
 def load_mesh(path: PathLike) -> Mesh:
+    return mesh_from(load_archive(path))
+
+
+def mesh_from(content: Mapping[str, Any]) -> Mesh:
     """As it was stored: it was valid then, and the archive has checksums."""
-    return Mesh._from_checked(_draft(load_archive(path)))
+    return Mesh._from_checked(_draft(content))
 
 
 def read_npz(data: bytes) -> Draft:
     return _draft(_parse(data))
 
 
-def _mesh_content(mesh: Mesh) -> dict[str, Any]:
+def mesh_content(mesh: Mesh) -> dict[str, Any]:
     parts = ("points", "offsets", "indices", "regions", "boundaries", "cell_data", "notes")
     curves = {"pairs": mesh.curves.pairs, "bulges": mesh.curves.bulges}
     content = {part: getattr(mesh, part) for part in parts}
@@ -126,105 +123,4 @@ def _draft(content: Mapping[str, Any]) -> Draft:
         curves=Curves(**mesh.get("curves", {})),
         features=stored_features(mesh.get("features", ())),
         crs=mesh.get("crs"),
-    )
-
-
-def save_solution(path: PathLike, solution: "Solution") -> None:
-    """Store a solution with its mesh and its problem, rasters included, in one `.npz` file."""
-    from polyds.solution.solution import result_of
-
-    save_archive(path, result_content(result_of(solution)))
-
-
-def result_content(result: "Result") -> dict[str, Any]:
-    from polyds.problem.rasters.raster import without_maps
-
-    space, choices = result.space, result.space.choices
-    return {
-        "mesh": _mesh_content(result.mesh),
-        "problem": without_maps(result.problem._with_pixels, "problem", result.mesh),
-        "solution": {
-            "method": space.method,
-            "order": space.order,
-            "lines": choices.lines,
-            "s": choices.s,
-            "fans": space.fans,
-            "coefficients": result.coefficients,
-            "edge_fluxes": result.solved_fluxes,
-            "has_zero_mean": result.has_zero_mean,
-            "time": result.time,
-            "time_of_data": result.equation.moment.time,
-            "rate": result.rate,
-            "storage_rate": result.storage_rate,
-            "p_range": np.array(result.equation.p_range),
-        },
-    }
-
-
-def problem_reference(whole: PathLike, problem: Mapping[str, Any]) -> dict[str, str]:
-    """What stands for the problem, with its rasters, in the file of one time or mode.
-
-    That file lies in a folder beside `whole`, which holds this `problem`.
-    """
-    return {_FILE: Path(whole).name, "digest": _digest(problem)}
-
-
-def _problem_content(content: Mapping[str, Any], source: str) -> dict[str, Any]:
-    problem = content["problem"]
-    if _FILE not in problem:
-        return problem
-    whole = Path(source).resolve().parent.parent / Path(problem[_FILE]).name
-    try:
-        found = load_archive(whole).get("problem", {})
-        if _digest(found) != problem["digest"]:
-            raise PolydsError(f"{whole}: now holds another problem")
-    except PolydsError as error:
-        raise PolydsError(
-            f"{source}: its problem is stored in the run's usual file, {error}. Keep the two "
-            "together; `save_solution` writes a file that is whole by itself"
-        ) from None
-    return found
-
-
-def load_solution(path: PathLike, problem: "Problem | None" = None) -> "Solution":
-    """A stored solution. Python functions are not stored: if it had any, give its `problem`."""
-    from polyds.solution.solution import Solution
-
-    return Solution(result_from(load_archive(path), str(path), problem))
-
-
-def result_from(
-    content: Mapping[str, Any], source: str, problem: "Problem | None" = None, threads: int = 1
-) -> "Result":
-    from polyds.discrete.space import Space
-    from polyds.elements.serendipity.basis import Choices
-    from polyds.problem.problem import Problem
-    from polyds.solution.result import Result
-
-    if "solution" not in content:
-        raise PolydsError(f"{source}: the archive holds no solution")
-    if problem is None:
-        arguments = _problem_content(content, source)
-        functions = [key for key, value in arguments.items() if _FUNCTION in repr(value)]
-        if functions:
-            raise ProblemError(
-                f"{source}: its problem had Python functions ({', '.join(functions)}), which are "
-                "not stored; call load_solution(path, problem)"
-            )
-        problem = Problem(**arguments)
-    stored, mesh = content["solution"], Mesh._from_checked(_draft(content))
-    choices = Choices(stored["lines"], stored["s"])
-    fans = stored.get("fans", np.empty(0, dtype=np.int64))
-    equation = problem.on(mesh)
-    equation = equation.within(stored.get("p_range", equation.p_range))
-    return Result(
-        Space(mesh, stored["method"], stored["order"], choices, threads, fans),
-        equation.at(replace(equation.moment, time=stored.get("time_of_data", 0.0))),
-        stored["coefficients"],
-        problem,
-        stored["edge_fluxes"],
-        stored["has_zero_mean"],
-        time=stored.get("time"),
-        rate=stored.get("rate"),
-        storage_rate=stored.get("storage_rate"),
     )

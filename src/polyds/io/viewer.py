@@ -19,7 +19,8 @@ from polyds.common.names import suggest
 from polyds.errors import MeshError, PolydsError
 from polyds.io.formats.vtk.files import load_xml
 from polyds.io.readers import read_mesh
-from polyds.io.stored import load_archive, load_solution, result_from
+from polyds.io.stored import load_archive
+from polyds.io.stored_solutions import load_solution, result_from
 from polyds.solution.flow.paths import trace
 from polyds.solution.result import Result
 

@@ -24,7 +24,7 @@ def write_mesh(path: PathLike, mesh: Mesh) -> None:
     """Write `.vtu`, `.off` or PolyMesher's `.mat`. Only VTU holds names, data and curves."""
     suffix = check_mesh_suffix(path)
     if suffix == ".vtu":
-        write_mesh_vtu(path, mesh, {})
+        write_vtu(path, mesh)
         return
     unwritten = [*mesh.regions, *mesh.boundaries, *(mesh.cell_data.keys() - {"parent"})]
     if unwritten:
@@ -65,6 +65,8 @@ def write_vtu(
         bound: an `error_bound` to add per cell.
     """
     if isinstance(item, Mesh):
+        from polyds.io.formats.vtk.files import write_mesh_vtu
+
         write_mesh_vtu(path, item, {})
     else:
         from polyds.solution.solution import result_of
@@ -72,12 +74,6 @@ def write_vtu(
         result = result_of(item)
         figures = result.cell_figures() | ({} if bound is None else {"bound": bound.per_cell})
         write_solution_vtu(path, result, figures, subdivisions, {})
-
-
-def write_mesh_vtu(path: PathLike, mesh: Mesh, record: Mapping[str, Any]) -> None:
-    from polyds.io.formats.vtk.names import names_of
-
-    _save(path, mesh.to_pyvista(), {**record, **names_of(mesh), "notes": mesh.notes})
 
 
 def write_solution_vtu(
@@ -88,22 +84,14 @@ def write_solution_vtu(
     record: Mapping[str, Any],
 ) -> None:
     from polyds.io.formats.vtk.cells import number_texts
+    from polyds.io.formats.vtk.files import write_grid
     from polyds.solution.dataset import solution_grid
 
     grid = solution_grid(result, cell_figures, subdivisions)
     about: dict[str, Any] = {"method": result.space.method, "order": result.space.order}
     about |= {} if result.time is None else {"time": result.time}
     names = {"regions": list(result.mesh.regions), "labels": number_texts(grid)}
-    _save(path, grid, {**record, **about, **names})
-
-
-def _save(path: PathLike, grid: Any, record: Mapping[str, Any]) -> None:
-    from polyds.io.formats.vtk.files import save
-
-    if Path(path).suffix.lower() != ".vtu":
-        raise MeshError(f"{path}: the name of a VTU file must end in .vtu")
-    with atomic(path) as scratch:
-        save(scratch, grid, record)
+    write_grid(path, grid, {**record, **about, **names})
 
 
 def write_collection(path: PathLike, files: list[str], times: Iterable[float]) -> None:

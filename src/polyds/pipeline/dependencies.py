@@ -22,8 +22,9 @@ def _read(module: str) -> tuple[bytes, set[str]]:
     text, imported = file.read_text(encoding="utf-8"), set()
     for origin, names in _IMPORT.findall(text):
         imported |= {origin, *(f"{origin}.{name}" for name in re.findall(r"\w+", names))}
+    # A table of names, from which it imports on first use.
     for package in _BY_NAME.findall(text):
-        imported |= {name for name in _FILES if name.startswith(package)}
+        imported |= {package + name for name in re.findall(r'"([\w.]+)', text)}
     data = []
     for beside in sorted(file.parent.iterdir()) if "__file__" in text else []:
         if f'"{beside.name}"' in text and not (beside / "__init__.py").exists():

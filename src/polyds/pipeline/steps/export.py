@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.files import atomic
 from polyds.errors import PolydsError
-from polyds.io.stored import load_archive, result_from
+from polyds.io.stored import load_archive
+from polyds.io.stored_solutions import result_from
 from polyds.io.writers import write_collection, write_solution_vtu
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job
@@ -48,7 +48,7 @@ def _write_lines(target: str, lines: list[Array], times: list[Array], record: An
     """Each line is (n, 2), with times (n,)."""
     import pyvista
 
-    from polyds.io.formats.vtk.files import save
+    from polyds.io.formats.vtk.files import write_grid
 
     ends = np.cumsum([len(line) for line in lines])
     # A line needs two points, even if its path ends where it starts.
@@ -60,8 +60,7 @@ def _write_lines(target: str, lines: list[Array], times: list[Array], record: An
     )
     grid.point_data["travel_time"] = np.concatenate(times)
     grid.cell_data["path"] = np.arange(1, len(lines) + 1)
-    with atomic(target) as scratch:
-        save(scratch, grid, record)
+    write_grid(target, grid, record)
 
 
 def collect_levels(job: Job, threads: int) -> None:

@@ -6,7 +6,6 @@ from polyds.common.progress import stage
 from polyds.errors import MeshError, PolydsError
 from polyds.io.readers import read_mesh
 from polyds.io.stored import save_mesh
-from polyds.io.writers import write_mesh_vtu
 from polyds.mesh.generate.structured import reflect_mesh, structured_mesh
 from polyds.mesh.generate.voronoi_mesh import voronoi_mesh
 from polyds.mesh.mesh import Mesh
@@ -19,6 +18,8 @@ _DISTORTION = 0.8
 
 
 def generate_mesh(job: Job, threads: int) -> None:
+    from polyds.io.formats.vtk.files import write_mesh_vtu
+
     keys = job["mesh"]
     try:
         mesh = make_mesh(

@@ -1,6 +1,7 @@
 """Pictures of meshes, solutions and basis functions."""
 
-from polyds.io.stored import load_archive, load_mesh, result_from
+from polyds.io.stored import load_archive, load_mesh
+from polyds.io.stored_solutions import result_from
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job
 from polyds.pipeline.report.figures import adaptation, pictures

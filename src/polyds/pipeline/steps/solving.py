@@ -5,7 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from polyds.common.progress import stage
-from polyds.io.stored import load_mesh, problem_reference, result_content, save_archive
+from polyds.io.stored import load_mesh, save_archive
+from polyds.io.stored_solutions import problem_reference, result_content
 from polyds.mesh.mesh import Mesh
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job, write_json

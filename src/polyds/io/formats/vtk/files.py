@@ -12,12 +12,13 @@ import numpy as np
 import pyvista
 from vtkmodules.vtkCommonCore import vtkLogger
 
-from polyds.common.files import marked_encoding, scratch_copy
+from polyds.common.files import PathLike, atomic, marked_encoding, scratch_copy
 from polyds.errors import MeshError
 from polyds.io.formats.rows import plain_exponents, text_of
 from polyds.io.formats.vtk.cells import draft_of_dataset
-from polyds.io.formats.vtk.names import RECORD
+from polyds.io.formats.vtk.names import RECORD, names_of
 from polyds.mesh.draft import Draft
+from polyds.mesh.mesh import Mesh
 from polyds.version import __version__
 
 _POINTS_PER_COMPRESSED_BYTE = 1000
@@ -101,7 +102,18 @@ def _load(data: bytes, suffix: str) -> Any:
     return dataset
 
 
-def save(path: Path, grid: pyvista.UnstructuredGrid, record: Mapping[str, Any]) -> None:
+def write_mesh_vtu(path: PathLike, mesh: Mesh, record: Mapping[str, Any]) -> None:
+    write_grid(path, mesh.to_pyvista(), {**record, **names_of(mesh), "notes": mesh.notes})
+
+
+def write_grid(path: PathLike, grid: Any, record: Mapping[str, Any]) -> None:
+    if Path(path).suffix.lower() != ".vtu":
+        raise MeshError(f"{path}: the name of a VTU file must end in .vtu")
+    with atomic(path) as scratch:
+        _save(scratch, grid, record)
+
+
+def _save(path: Path, grid: pyvista.UnstructuredGrid, record: Mapping[str, Any]) -> None:
     """The record is JSON held in bytes, since meshio cannot open a file with a string array."""
     text = json.dumps({"polyds_version": __version__, **record})
     grid.field_data[RECORD] = np.frombuffer(text.encode(), dtype=np.uint8).copy()
