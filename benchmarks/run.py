@@ -11,6 +11,7 @@ PARTS = {
     "serendipity": against_peers.serendipity,
     "mixed": against_peers.mixed,
     "adaptivity": ways_to_solve.adaptivity,
+    "intervals": ways_to_solve.intervals,
     "time": ways_to_solve.time_steps,
     "paths": ways_to_solve.paths,
     "factorisation": against_peers.factorisation,

@@ -33,6 +33,27 @@ def adaptivity():
     )
 
 
+def intervals():
+    """`bound_answer` on bare solutions, which has to factorise again, and as `adapt` gets it."""
+    mesh = polyds.voronoi_mesh(cells=4000, iterations=30)
+    rules = [{"where": "left", "dirichlet": 1}, {"where": "right", "dirichlet": 0}]
+    problem = polyds.Problem(diffusion="1 + x*y", source=1, boundary=rules)
+    solves = [partial(polyds.solve, mesh, problem, name, 3) for name in ("ds", "mixed_full")]
+    pair, step = [solve() for solve in solves], partial(polyds.adapt, mesh, problem, 3, 0.5)
+    for answer in ({"flux": "right"}, {"mean": "domain"}):
+        basis, bare, within = best(
+            lambda: polyds.error_bound(*(solve() for solve in solves)),
+            partial(polyds.bound_answer, *pair, answer),
+            partial(step, answers={"one": answer}),
+            repeats=2,
+        )
+        print(
+            f"{answer} on 4,000 cells, r = 3: solves and bound {basis.seconds:.2f} s; ratio "
+            f"of bound_answer {bare.seconds / basis.seconds:.2f}, and of one more answer in adapt "
+            f"{within.seconds / basis.seconds - 1:.2f}"
+        )
+
+
 def time_steps():
     """A step that keeps its factorisation, with its error estimate, over its five stages."""
     mesh = polyds.voronoi_mesh(cells=10_000, iterations=30)
@@ -41,7 +62,7 @@ def time_steps():
         for method, order in [("ds", 3), ("mixed_full", 1)]:
             problem = polyds.Problem(source=source)
             base = discretize(mesh, problem, method, order, Options(), caller="evolve")
-            stepper = Stepper(base, 1e-6, 1.0, 1.0)
+            stepper = Stepper(base, 1e-6, 1.0)
 
             def step(stepper=stepper):
                 stepper.attempt(1e-3, stepper.time + 1e-3, must=True)

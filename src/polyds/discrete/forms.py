@@ -119,11 +119,20 @@ class MixedTables(Tables):
     def __init__(self, space: Space, batch: CellBatch, is_nonlinear: bool) -> None:
         super().__init__(space, batch)
         self._basis = basis = space.mixed(batch)
-        self.vectors, self.scalars = basis.tabulate(self.points, self.weights)
-        self._moments, self.u = basis.edge_moments(), slice(0, basis.size)
+        self.scalars = batch.polygons.monomials(self.points, basis.degree)
+        self.u, multipliers = slice(0, basis.size), batch.polygons.sides * (space.order + 1)
         self.first_loaded = basis.size * (not is_nonlinear)
         self.p_rows = self._p = slice(basis.size, basis.size + self.scalars.shape[1])
-        self.size, self.is_nonlinear = self._p.stop + self._moments.shape[1], is_nonlinear
+        self.size, self.is_nonlinear = self._p.stop + multipliers, is_nonlinear
+
+    @cached_property
+    def vectors(self) -> Array:
+        """The basis of u, which a load does not need."""
+        return self._basis.tabulate(self.points, self.weights, self.scalars)[0]
+
+    @cached_property
+    def _moments(self) -> Array:
+        return self._basis.edge_moments()
 
     def matrices(self, values: Values) -> Array:
         basis, u, p, lam = self._basis, self.u, self._p, slice(self._p.stop, self.size)

@@ -35,6 +35,7 @@ class Sample:
     u: Array
     gradient: Array
     divergence: Array | None
+    diffusion: Tensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +63,9 @@ class DiscreteFunction:
         if not self.space.is_mixed:
             p, gradient = self.space.serendipity(batch).evaluate(local, points)
             at = at.with_p(p) if equation.in_p else at
-            u = -(self._diffusion(at, batch, points) @ gradient)
+            u = -((diffusion := self._diffusion(at, batch, points)) @ gradient)
             u = u + equation.velocity(at) * p[:, None] if equation.has_velocity else u
-            return Sample(at, p, u, gradient, None)
+            return Sample(at, p, u, gradient, None, diffusion)
         basis = self.space.mixed(batch)
         if weights is None:
             # One curl and one radial field cost far less than tables of the whole basis.
@@ -80,9 +81,9 @@ class DiscreteFunction:
         p = combine(local[:, basis.size :], scalars)
         at = at.with_p(p) if equation.in_p else at
         carried = equation.velocity(at) * p[:, None] if equation.has_velocity else 0.0
-        gradient = self._diffusion(at, batch, points).inverse() @ (carried - u)
+        gradient = (diffusion := self._diffusion(at, batch, points)).inverse() @ (carried - u)
         divergence = combine(basis.divergence(local[:, : basis.size]), scalars)
-        return Sample(at, p, u, gradient, divergence)
+        return Sample(at, p, u, gradient, divergence, diffusion)
 
     def _diffusion(self, at: Places, batch: CellBatch, points: Array) -> Tensor:
         """D at the places of these local points; where it is not definite, just inside the cell."""

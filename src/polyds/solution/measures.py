@@ -60,7 +60,7 @@ def energy_error(function: DiscreteFunction) -> float:
 
     def squares(s: Sample, weights: Array) -> Array:
         gap = s.gradient - equation.exact_gradient(s.at)
-        energy = energy_norm(gap, equation.diffusion(s.at), weights)
+        energy = energy_norm(gap, s.diffusion, weights)
         if equation.has_reaction:
             masses = np.abs(equation.reaction(s.at)) * weights
             energy += squared_norm(s.p - equation.exact(s.at), masses)

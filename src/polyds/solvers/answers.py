@@ -19,10 +19,10 @@ from polyds.errors import PolydsError, PolydsWarning
 from polyds.problem.adjoint import AdjointData, AdjointProblem
 from polyds.problem.answers import AnswerFormula, Question, parse_answer
 from polyds.solution.bound import duality
-from polyds.solution.bound.total import BoundTerms, check_pair, terms_of
+from polyds.solution.bound.total import BoundTerms, terms_of, terms_of_solutions
 from polyds.solution.functionals import Functional, functional_of
 from polyds.solution.result import Result
-from polyds.solution.solution import Solution, result_of
+from polyds.solution.solution import Solution
 
 # The error of ds is taken to be at most this many times its gap to the mixed answer.
 _TIMES_THE_GAP = 2.0
@@ -73,11 +73,10 @@ def bound_answer(ds_solution: Solution, mixed_solution: Solution, answer: Any) -
 
     It is proven for a flux, a mean or an integral wherever `error_bound` is, and else an estimate.
     """
-    ds, mixed = result_of(ds_solution), result_of(mixed_solution)
-    check_pair(ds, mixed, "bound_answer")
-    question = parse_answer(answer, ds.problem.arguments.get("parameters", {}))
     with serial_blas():
-        found = Assessor(terms_of(ds, mixed)).assess({"": question})[""].answer
+        terms = terms_of_solutions(ds_solution, mixed_solution, "bound_answer")
+        question = parse_answer(answer, terms.ds.problem.arguments.get("parameters", {}))
+        found = Assessor(terms).assess({"": question})[""].answer
     if not np.isfinite(found.value):
         warn(f"{question.key}: {found.reason}")
     return found

@@ -30,7 +30,9 @@ class MixedBasis:
         # Euler's identity: div(x m) = (2 + deg m) m.
         self.divergence_factors = 2.0 + polynomials.exponents(degree).sum(axis=1)
 
-    def tabulate(self, points: Array, weights: Array | None = None) -> tuple[Array, Array]:
+    def tabulate(
+        self, points: Array, weights: Array | None = None, scalars: Array | None = None
+    ) -> tuple[Array, Array]:
         """The vector basis (cells, functions, 2, points) and the scalar basis (cells, m, points).
 
         Given the weights of a rule, the curls are those of the corrected gradients.
@@ -40,7 +42,7 @@ class MixedBasis:
             gradients = self.potentials.tabulate(points)[1]
         else:
             gradients = self.potentials.tabulate_corrected(points, weights)[1]
-        scalars = self.batch.monomials(points, self.degree)
+        scalars = self.batch.monomials(points, self.degree) if scalars is None else scalars
         return _curls_and_radials(gradients, scalars, points), scalars
 
     def divergence(self, coefficients: Array) -> Array:

@@ -124,7 +124,7 @@ def _on_whole_cells(ds: Result, mixed: Result) -> tuple[Array, Array, Array]:
         primal, dual = ds.sample(batch, points), mixed.sample(batch, points)
         if mixed.rate is not None and dual.divergence is not None:
             dual = replace(dual, divergence=mixed.storing(dual, batch, points) + dual.divergence)
-        tensor = ds.equation.diffusion(primal.at)
+        tensor = primal.diffusion
         least, greatest = tensor.smallest_eigenvalue(), tensor.largest_eigenvalue()
         extremes = np.broadcast_arrays(least.min(axis=1), greatest.max(axis=1), batch.cells)[:2]
         return np.vstack([integrals(primal, dual, weights), *extremes])
@@ -152,7 +152,7 @@ def _root(squares: Array) -> Array:
 def _integrals(equation: Equation, primal: Sample, dual: Sample, weights: Array) -> Array:
     """The residual is f − c·∇p_h − a p_h − ∇·u_h, less a times the gap from p_h to the mixed p."""
     at, gap = primal.at, dual.p - primal.p
-    diffusion, source = equation.diffusion(at), equation.source(at)
+    diffusion, source = primal.diffusion, equation.source(at)
     losses = equation.losses(at, primal.p, primal.gradient)
     residual = whole = source - dual.divergence - sum(losses.values())
     energy, integrands = energy_norm(primal.gradient, diffusion, weights), []

@@ -172,9 +172,7 @@ class _Discharge:
         quadrature = terms.cells.quadrature
 
         def integral(sample: Sample, weights: Array) -> Array:
-            return energy_norm(sample.gradient, quadrature.equation.diffusion(sample.at), weights)[
-                None
-            ]
+            return energy_norm(sample.gradient, sample.diffusion, weights)[None]
 
         energy, lift = (
             integrate(quadrature.functions[0], integral, quadrature.parts, degree).sum(),

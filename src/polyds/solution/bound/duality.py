@@ -18,7 +18,7 @@ from polyds.solution.bound.wedges import on_sides
 from polyds.solution.measures import on_patches
 
 # Rules of rising degree. Their difference measures the error, which may be this share of the rest.
-_EXTRA_DEGREES, _SHARE_OF_RULE = (0, 6, 16), 0.1
+_EXTRA_DEGREES, _SHARE_OF_RULE = (-2, 2, 8, 16), 0.1
 _ROUNDING = 1e-11
 # p_h or z_h may be this much greater than the greatest of its samples.
 _BEYOND_SAMPLES = 2.0
@@ -74,7 +74,9 @@ def _in_cells(primal: BoundTerms, dual: BoundTerms, rest: float) -> tuple[Array,
             table[0, part.cells] = 0
         for part in quadrature.parts:
             np.add.at(
-                table[0], part.cells, on_patches([first, second], part, integrals, extra // 3)[0]
+                table[0],
+                part.cells,
+                on_patches([first, second], part, integrals, max(extra, 0) // 2)[0],
             )
         return table
 

@@ -1,6 +1,7 @@
 """The bound on the energy error of a DS solution, from a mixed one. See docs/method.md."""
 
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -109,16 +110,25 @@ class BoundTerms:
             self.residual += (norms / size) ** 2 * size * (size + 2 * np.sqrt(self.residual.sum()))
 
 
+_LAST_TERMS: WeakKeyDictionary[Solution, BoundTerms] = WeakKeyDictionary()
+
+
 def error_bound(ds_solution: Solution, mixed_solution: Solution) -> ErrorBound:
     """A bound on the energy error of the ds solution, with no unknown constant.
 
     It is an estimate unless the proof is known to cover all the data; `reason` then says why.
     """
-    return bound_of(result_of(ds_solution), result_of(mixed_solution))
+    terms = terms_of_solutions(ds_solution, mixed_solution, "error_bound")
+    return with_error(terms.bound, terms.ds)
 
 
-def bound_of(ds: Result, mixed: Result) -> ErrorBound:
-    return with_error(terms_of(ds, mixed).bound, ds)
+def terms_of_solutions(ds_solution: Solution, mixed_solution: Solution, caller: str) -> BoundTerms:
+    """They are kept while the ds solution lives, since each of its answers rests on them."""
+    ds, mixed = result_of(ds_solution), result_of(mixed_solution)
+    check_pair(ds, mixed, caller)
+    if (terms := _LAST_TERMS.get(ds_solution)) is None or terms.mixed is not mixed:
+        _LAST_TERMS[ds_solution] = terms = terms_of(ds, mixed)
+    return terms
 
 
 def with_error(bound: ErrorBound, ds: Result) -> ErrorBound:
@@ -136,7 +146,6 @@ def with_error(bound: ErrorBound, ds: Result) -> ErrorBound:
 
 
 def terms_of(ds: Result, mixed: Result) -> BoundTerms:
-    check_pair(ds, mixed, "error_bound")
     return BoundTerms(ds, mixed, conditions_of(ds))
 
 
