@@ -1,12 +1,12 @@
 """Refining until the error bound meets a tolerance, or until answers are near enough."""
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from polyds.common.arrays import format_point
+from polyds.common.arrays import Array
 from polyds.common.limits import ORDERS, check_order, is_integer
 from polyds.common.progress import log, warn
 from polyds.common.threads import serial_blas
@@ -17,14 +17,13 @@ from polyds.discrete.switches import with_vertices_at_switches
 from polyds.errors import PolydsError, SolverError
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.refinement.refine import Refinement
-from polyds.problem.answers import Part, parse_answers
+from polyds.problem.answers import Part, Question, parse_answers
 from polyds.problem.problem import Problem
 from polyds.problem.where.outline import has_condition
 from polyds.solution.bound.infinite import infinite_energy
-from polyds.solution.bound.total import BoundTerms, ErrorBound, terms_of, with_error
-from polyds.solution.result import Result
+from polyds.solution.bound.total import ErrorBound, with_error
 from polyds.solution.solution import Solution
-from polyds.solvers.answers import Answer, Assessment, Assessor
+from polyds.solvers.answers import Answer
 from polyds.solvers.goals import Goal
 from polyds.solvers.marking import Marker
 from polyds.solvers.setup import (
@@ -34,11 +33,14 @@ from polyds.solvers.setup import (
     watched,
     with_likely_cause,
 )
-from polyds.solvers.steady import steady, steady_and_factors
+from polyds.solvers.snapshots import Snapshot, in_time, of_steady
 from polyds.solvers.stopping import Noise
+from polyds.solvers.transient import checked_times
 
 # With infinite energy, no cell is small enough; they stop at this share of the mesh's extent.
 _FLOOR_IF_INFINITE = 1e-8
+# The time tolerance on the first mesh, and the least.
+_LOOSEST, _TIGHTEST = 1e-3, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +48,14 @@ class Adaptation:
     """What `adapt` returns.
 
     Attributes:
-        solution, mixed: those of ds and mixed_full on the last mesh.
+        solution, mixed: those of ds and mixed_full on the last mesh, at the last time.
         converged: whether each answer is `within` what was asked, and `bound.total` is at most any
             tolerance times the energy norm of p.
         reason: why it stopped.
         history: for each solve, its step, cells, dofs, bound, relative_bound and kind.
         answers: by name, each with its interval.
+        solutions, mixed_solutions, series: the solutions and the answers of each output time; for
+            a steady problem, lists of one.
     """
 
     solution: Solution
@@ -61,6 +65,9 @@ class Adaptation:
     reason: str
     history: list[dict[str, Any]]
     answers: dict[str, Answer] = field(default_factory=dict)
+    solutions: list[Solution] = field(default_factory=list)
+    mixed_solutions: list[Solution] = field(default_factory=list)
+    series: list[dict[str, Answer]] = field(default_factory=list)
 
 
 class _Default(float):
@@ -76,15 +83,14 @@ class _Step:
 
     state: Refinement
     discretization: Discretization
-    ds: Result
-    mixed: Result
-    terms: BoundTerms
-    found: dict[str, Assessment]
+    snapshots: list[Snapshot]
+    time_tolerance: float
+    warnings: list[str]
 
     @property
-    def norm(self) -> float:
-        """The true norm of p is at least the computed one less the error."""
-        return max(self.terms.norm - self.terms.bound.total, self.terms.norm / 2)
+    def judged(self) -> list[Snapshot]:
+        """At t = 0 there are only the data, whose jumps no mesh resolves."""
+        return [snapshot for snapshot in self.snapshots if snapshot.terms.ds.time != 0]
 
 
 def adapt(
@@ -95,6 +101,8 @@ def adapt(
     max_cells: int = 200_000,
     *,
     answers: Any = None,
+    times: Any = None,
+    time_tolerance: float | None = None,
     formulation: str = "hybrid",
     lines: str = "simple",
     s: str = "N-2",
@@ -107,6 +115,9 @@ def adapt(
     If one of the `answers`, such as `{"loss": {"flux": "inside", "within": 1e-4}}`, has a `within`,
     it refines for those instead, and for a tolerance only if one is given too.
 
+    With `times`, it finds one mesh on which all this holds at each of them after 0. It chooses the
+    `time_tolerance` of `evolve` too, unless that is given.
+
     If it stops short, as when a later refinement or solve fails, it warns and returns the
     last good step. The keywords are those of `solve`.
     """
@@ -115,6 +126,7 @@ def adapt(
     check_tolerance("tolerance", tolerance)
     if not is_integer(max_cells) or max_cells < 1:
         raise SolverError(f"max_cells: expected a whole number from 1, not {max_cells!r}")
+    times = _output_times(times, time_tolerance)
     methods = [("ds", order), ("mixed_full", min(order, ORDERS["mixed_full"][-1]))]
     options = Options(formulation, lines, s, solver, threads, split_bad_cells)
     mesh, problem = with_vertices_at_switches(mesh, problem, max_cells)
@@ -130,42 +142,44 @@ def adapt(
     problem.on(mesh)
     first = Refinement.of(mesh, problem.arrays())
 
-    def solved(state: Refinement) -> _Step:
+    def solved(state: Refinement, time_tolerance: float) -> _Step:
         cells = np.arange(mesh.cell_count) if state is first else first.kin(state)
-        carried = problem.for_children(cells)
-        pair = [discretize(state.mesh, carried, name, r, options) for name, r in methods]
+        carried, caller = problem.for_children(cells), "solve" if times is None else "evolve"
+        pair = [discretize(state.mesh, carried, name, r, options, caller) for name, r in methods]
         pair[1].subdivision = pair[0].subdivision
         with serial_blas():
             try:
-                # Factorisations are large, so they are kept only for the adjoints.
-                solves = [steady_and_factors(d) if questions else (steady(d), None) for d in pair]
+                if times is None:
+                    snapshots, said = [of_steady(pair, questions)], list[str]()
+                else:
+                    snapshots, said = in_time(pair, questions, times, time_tolerance)
             except SolverError as error:
-                raise with_likely_cause(error, find_troubles(pair[0], False)) from None
-            (ds, mixed), factors = zip(*solves, strict=True)
-            terms = terms_of(ds, mixed)
-        if not math.isfinite(terms.bound.total):
-            place = format_point(state.mesh.centroids[np.isfinite(terms.bound.per_cell).argmin()])
-            raise SolverError(f"the error bound is not finite near {place}")
-        with serial_blas():
-            found = Assessor(terms, factors).assess(questions)
-        return _Step(state, pair[0], ds, mixed, terms, found)
+                raise with_likely_cause(error, find_troubles(pair[0], times is not None)) from None
+        return _Step(state, pair[0], snapshots, time_tolerance, said)
 
-    step, history = solved(first), list[dict[str, Any]]()
-    marker, noise, infinite = Marker(order, first, max_cells), Noise(), infinite_energy(step.ds)
-    floor = _FLOOR_IF_INFINITE * mesh.extent * bool(infinite)
+    step, history = solved(first, time_tolerance or _LOOSEST), list[dict[str, Any]]()
+    marker, noise = Marker(order, first, max_cells), Noise()
+    infinite = next(filter(None, (infinite_energy(own.terms.ds) for own in step.judged)), None)
+    floor, tightest = _FLOOR_IF_INFINITE * mesh.extent * bool(infinite), time_tolerance or _TIGHTEST
     while True:
-        bound, verdict = step.terms.bound, goal.judge(step.terms, step.norm, step.found, infinite)
-        history.append(_entry(len(history), step.ds, bound, step.norm))
-        if reason := verdict.end or noise.reason(step.terms, history, verdict.energy_target):
+        status = goal.judge(step.judged, infinite)
+        history.append(_entry(len(history), max(step.judged, key=lambda own: own.relative_bound)))
+        worst = status.worst.terms
+        if reason := status.end or noise.reason(worst, history, status.energy_target):
             break
-        task = "refinement"
+        if status.is_fine and step.time_tolerance <= tightest:
+            reason = f"the time steps cost too much accuracy at a time_tolerance of {tightest:g}"
+            break
+        task, finer = "refinement", step.state
         try:
-            finer = marker.step(step.state, step.mixed, verdict.per_cell, verdict.target, floor)
-            if isinstance(finer, str):
-                reason = finer
-                break
-            task = "solve"
-            step = solved(finer)
+            if not status.is_fine:
+                marked = marker.step(finer, worst.mixed, status.per_cell, status.target, floor)
+                if isinstance(marked, str):
+                    reason = marked
+                    break
+                finer = marked
+            task, slowing = "solve", 3 * status.slowing if status.slowing > 1 else 1
+            step = solved(finer, max(step.time_tolerance / slowing, tightest))
         except Warning:
             raise
         # Whatever went wrong, the steps so far are worth more than a traceback.
@@ -173,25 +187,63 @@ def adapt(
             cause = str(error) if isinstance(error, PolydsError) else repr(error)
             reason = f"the next {task} failed, so this is the last good step: {cause}"
             break
-    found = {name: assessment.answer for name, assessment in step.found.items()}
+    if not status.is_met:
+        reason = "; ".join(dict.fromkeys([*status.faults, reason]))
+    return _outcome(step, questions, status.is_met, reason, history)
+
+
+def _output_times(times: Any, time_tolerance: float | None) -> Array | None:
+    if time_tolerance is not None:
+        check_tolerance("time_tolerance", time_tolerance)
+        if times is None:
+            raise SolverError("time_tolerance: it needs `times`")
+    if times is not None and not (times := checked_times(times)).any():
+        raise SolverError("times: adapt needs one after 0")
+    return times
+
+
+def _outcome(
+    step: _Step,
+    questions: Mapping[str, Question],
+    is_met: bool,
+    reason: str,
+    history: list[dict[str, Any]],
+) -> Adaptation:
+    """It gives the warnings of the last step."""
+    bound, ds = step.snapshots[-1].bound, step.snapshots[-1].terms.ds
+    last = step.discretization.at(ds.equation.moment.time, ds.p_at)
     # What may cost accuracy is no concern where the accuracy is proven.
-    is_proven, last = verdict.is_met and bound.guaranteed, step.discretization
-    with serial_blas() if is_proven else watched(last.at(0.0, step.ds.p_at), steady=False):
-        bound = with_error(bound, step.ds)
-    if not verdict.is_met:
-        reason = "; ".join(dict.fromkeys([*verdict.faults, reason]))
+    is_proven = is_met and bound.guaranteed
+    with serial_blas() if is_proven else watched(last, False, with_storage=ds.time is not None):
+        bound = with_error(bound, ds)
+    for message in step.warnings:
+        warn(message)
+    if not is_met:
         warn(f"adapt stopped at a relative bound of {history[-1]['relative_bound']:.2g}: {reason}")
-    for name, answer in found.items():
+    series = [{name: own.answer for name, own in at.found.items()} for at in step.snapshots]
+    for name, answer in series[-1].items():
         if not (np.isfinite(answer.value) or answer.reason in reason):
             warn(f"{questions[name].key}: {answer.reason}")
-    solutions = Solution(step.ds), Solution(step.mixed)
-    return Adaptation(*solutions, bound, verdict.is_met, reason, history, found)
+    solutions = [Solution(at.terms.ds) for at in step.snapshots]
+    mixed = [Solution(at.terms.mixed) for at in step.snapshots]
+    return Adaptation(
+        solutions[-1],
+        mixed[-1],
+        bound,
+        is_met,
+        reason,
+        history,
+        series[-1],
+        solutions,
+        mixed,
+        series,
+    )
 
 
-def _entry(step: int, ds: Result, bound: ErrorBound, norm: float) -> dict[str, Any]:
+def _entry(step: int, snapshot: Snapshot) -> dict[str, Any]:
     """One line of the history, which is logged too."""
+    ds, bound, relative = snapshot.terms.ds, snapshot.bound, snapshot.relative_bound
     cells, dofs = ds.mesh.cell_count, ds.space.dimension
-    relative = bound.total / norm if norm else math.inf if bound.total else 0.0
     log.info("%s", f"adapt: step {step}, {cells:,} cells, {dofs:,} unknowns, bound {relative:.2e}")
     return {
         "step": step,

@@ -24,8 +24,8 @@ from polyds.solution.functionals import Functional, functional_of
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution
 
-# The error of ds is taken to be at most this many times its gap to the mixed answer.
-_TIMES_THE_GAP = 2.0
+# The error of ds is taken to be at most this many times its gap to another solution.
+TIMES_THE_GAP = 2.0
 
 
 @dataclass(frozen=True)
@@ -52,14 +52,16 @@ class Assessment:
     """An answer, and what refining needs to know of it.
 
     Attributes:
-        per_cell: the squares of these add up to the half-width; None for a formula, or if no mesh
-            would help.
-        rounding: the part of the half-width that no finer mesh lowers.
+        per_cell: the squares of these add up to the half-width less `of_steps`; None for a
+            formula, or if no mesh would help.
+        rounding, of_steps: the parts of the half-width that come from rounding and from the time
+            steps, which no finer mesh lowers.
     """
 
     answer: Answer
     per_cell: Array | None = None
     rounding: float = 0.0
+    of_steps: float = 0.0
 
     @property
     def error(self) -> float:
@@ -83,12 +85,18 @@ def bound_answer(ds_solution: Solution, mixed_solution: Solution, answer: Any) -
 
 
 class Assessor:
-    """For one pair of solutions. Without their `factors`, it makes them once if it needs them."""
+    """For one pair of solutions. Without their `factors`, it makes them once if it needs them.
+
+    In time, `finer` is the ds solution with shorter steps.
+    """
 
     def __init__(
-        self, terms: BoundTerms, factors: Sequence[Factorization | None] = (None, None)
+        self,
+        terms: BoundTerms,
+        factors: Sequence[Factorization | None] = (None, None),
+        finer: Result | None = None,
     ) -> None:
-        self._terms, self._ds = terms, terms.ds
+        self._terms, self._ds, self._finer = terms, terms.ds, finer
         self._factors = [own if terms.ds.equation.is_symmetric else None for own in factors]
 
     def assess(self, questions: Mapping[str, Question]) -> dict[str, Assessment]:
@@ -129,13 +137,16 @@ class Assessor:
             return Assessment(answer, np.sqrt(error * shares), rounding)
         parts = self._estimates(functional, dual)
         gap = abs(value - functional_of(question, primal.mixed).value())
-        error = max(float(parts.sum()), _TIMES_THE_GAP * gap)
+        error = max(float(parts.sum()), TIMES_THE_GAP * gap)
         rounding = primal.rounding * (dual.norm if dual else 0.0)
         error += rounding
+        per_cell = np.sqrt(error * _shares(parts if dual else primal.bound.per_cell**2))
+        of_steps = 0.0
+        if self._finer:
+            of_steps = TIMES_THE_GAP * abs(value - functional_of(question, self._finer).value())
+        error += of_steps
         answer = Answer(value, value - error, value + error, False, reason, *at)
-        return Assessment(
-            answer, np.sqrt(error * _shares(parts if dual else primal.bound.per_cell**2)), rounding
-        )
+        return Assessment(answer, per_cell, rounding, of_steps)
 
     def _estimates(self, functional: Functional, dual: BoundTerms | None) -> Array:
         """Each cell's part of the error: its residual, weighted by the adjoint's."""

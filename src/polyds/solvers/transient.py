@@ -1,7 +1,9 @@
 """Time stepping with error control, by L-stable Runge–Kutta schemes of order 4."""
 
-from collections.abc import Iterator
+from bisect import bisect
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from math import ceil
 from typing import Any
 
@@ -65,24 +67,49 @@ def evolve(
 def results_at(discretization: Discretization, times: Any, tolerance: float) -> Iterator[Result]:
     """One at a time, so that a caller need not keep them."""
     check_tolerance("tolerance", tolerance)
-    times = _checked(times)
-    end = float(times[-1]) or 1.0
+    times = checked_times(times)
     with watched(discretization, steady=False, with_storage=True):
+        yield from Evolution(discretization, times, tolerance)
+
+
+class Evolution:
+    """The results at these times, one by one. With a `plan`, the steps end at its times.
+
+    Attributes:
+        ends: the time at which each step so far has ended.
+    """
+
+    def __init__(
+        self,
+        discretization: Discretization,
+        times: Array,
+        tolerance: float,
+        plan: Sequence[float] | None = None,
+    ) -> None:
+        self._times, end = times, float(times[-1]) or 1.0
         mesh, equation = discretization.mesh, discretization.equation
         held = discretization.reactions + equation.storage(Places.centroids_of(mesh))[:, 0] / end
         check_anchor(mesh, equation, discretization.conditions, held, in_time=True)
-        first = float(times[times > 0].min(initial=end))
-        stepper, has_warned = Stepper(discretization, tolerance, first), False
-        clock = _Clock(stepper, courses(discretization, times, _NEGLIGIBLE * tolerance), end)
-        for time in times.tolist():
-            clock.advance(time)
+        stepper = Stepper(discretization, tolerance, float(times[times > 0].min(initial=end)))
+        found = courses(discretization, times, _NEGLIGIBLE * tolerance)
+        self._clock = _Clock(stepper, found, end, plan)
+        self.ends = self._clock.ends
+
+    def __iter__(self) -> Iterator[Result]:
+        stepper, has_warned = self._clock.stepper, False
+        for time in self._times.tolist():
+            self._clock.advance(time)
             if not has_warned and (layer := stepper.layer()):
                 warn(f"at t = {time:.6g}, {layer}")
                 has_warned = True
             yield replace(stepper.result(), time=time)
 
+    def halves(self) -> list[float]:
+        """The plan that takes each step in two."""
+        return sorted([*self.ends, *((a + b) / 2 for a, b in pairwise([0.0, *self.ends]))])
 
-def _checked(times: Any) -> Array:
+
+def checked_times(times: Any) -> Array:
     try:
         found = np.atleast_1d(np.array(times, dtype=float))
     except (TypeError, ValueError):
@@ -97,8 +124,11 @@ def _checked(times: Any) -> Array:
 class _Clock:
     """It chooses the steps: as long as the tolerance allows, but seldom a new one."""
 
-    def __init__(self, stepper: Stepper, courses: list[Course], end: float) -> None:
-        self.stepper, self._courses, self._end = stepper, courses, end
+    def __init__(
+        self, stepper: Stepper, courses: list[Course], end: float, plan: Sequence[float] | None
+    ) -> None:
+        self.stepper, self._courses, self._end, self._plan = stepper, courses, end, plan
+        self.ends: list[float] = []
         self._wanted, self._last, self._progress = np.inf, 0.0, Progress("time")
         self._steps = self._least_steps = self._wary_steps = 0
 
@@ -124,9 +154,27 @@ class _Clock:
                 stop, resume = found
         return stop, resume
 
+    def _follow(self, plan: Sequence[float], stop: float) -> bool:
+        """Take the plan's next step. If that fails, the tolerance rules for a while."""
+        stepper = self.stepper
+        number = bisect(plan, stepper.time * (1 + SAME_TIME))
+        end = plan[number] if number < len(plan) and plan[number] < stop * (1 - SAME_TIME) else stop
+        step = end - stepper.time
+        self._last = step = self._last if abs(step - self._last) < 1e-9 * step else step
+        try:
+            stepper.attempt(step, end, must=True)
+        except (ProblemError, SolverError):
+            self._wanted, self._wary_steps = step / 4, _WARY_STEPS
+            return False
+        stepper.review(is_output=False)
+        self._progress.update(f"t = {stepper.time:.4g} of {self._end:.4g}")
+        return True
+
     def _step(self, stop: float, least: float) -> None:
         """Try one."""
         stepper, left = self.stepper, stop - self.stepper.time
+        if self._plan and not self._wary_steps and self._follow(self._plan, stop):
+            return
         # Data that vary in ways that no enclosure sees are at least sampled often.
         wanted = max(min(self._wanted, self._end / (10 if stepper.timeline.varies else 1)), least)
         step, count = self._last, left / (self._last or left)
@@ -146,6 +194,8 @@ class _Clock:
             self._wanted, self._wary_steps = step / 4, _WARY_STEPS
             return
         stepper.review(is_output=False)
+        if error <= 1 or is_least:
+            self.ends.append(stepper.time)
         factor = _SAFETY * max(error, 1e-12) ** -0.25
         # A step that passed is kept for the next, even if it only just did.
         most = _WORTHWHILE_GROWTH if self._wary_steps else _MOST_GROWTH
