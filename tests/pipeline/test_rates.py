@@ -3,7 +3,7 @@
 import pytest
 
 from polyds.pipeline.report.rates import LOW, ROUNDING, judge
-from polyds.pipeline.report.table_formats import Table, as_csv, as_latex
+from polyds.pipeline.report.table_formats import TextTable, as_csv, as_latex
 
 
 @pytest.mark.parametrize(
@@ -29,6 +29,6 @@ def test_verdicts(errors, rate, flag):
 
 def test_names_stay_text():
     assert as_csv(["a", "b"], [{"a": "=1+1", "b": -2.5}]) == "a,b\n'=1+1,-2.5\n"
-    latex = as_latex([Table("50% a_b", ["x"], [[r"\input{x}$"]])])
+    latex = as_latex([TextTable("50% a_b", ["x"], [[r"\input{x}$"]])])
     assert r"\caption{50\% a\_b}" in latex
     assert r"\textbackslash{}input\{x\}\$ \\" in latex

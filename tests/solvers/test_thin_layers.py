@@ -76,7 +76,8 @@ def test_any_long_cell_gets_shorter_and_no_thinner(seed):
 def test_a_curved_coating_is_cut_across():
     ring = {"difference": [circle(0, 0, 1.002), circle(0, 0, 1)]}
     mesh = polyds.voronoi_mesh(circle(0, 0, 1.5), 40, regions={"coat": ring}, iterations=10)
-    finer = polyds.refine(mesh, mesh.regions["coat"][:3])
+    strips = mesh.regions["coat"][mesh.sides[mesh.regions["coat"]] == 4]
+    finer = polyds.refine(mesh, strips[:3])
     radii = np.hypot(*finer.points[finer.indices[finer.corners_of(finer.regions["coat"])]].T)
     assert np.minimum(abs(radii - 1), abs(radii - 1.002)).max() < 1e-12
     assert finer.areas[finer.regions["coat"]].sum() == pytest.approx(np.pi * (1.002**2 - 1))

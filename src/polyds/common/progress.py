@@ -15,7 +15,8 @@ _OUR_MODULES = ("polyds", "contextlib", "functools")
 
 
 def _escape_controls(record: logging.LogRecord) -> bool:
-    record.msg, record.args = printable(record.getMessage(), keep="\n"), ()
+    if (text := printable(message := record.getMessage(), keep="\n")) != message:
+        record.msg, record.args = text, ()
     return True
 
 

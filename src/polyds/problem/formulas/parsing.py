@@ -6,6 +6,8 @@ import warnings
 from functools import lru_cache
 from typing import Any
 
+from sympy import Symbol
+
 from polyds.common.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
 from polyds.common.names import shorten, suggest
 from polyds.problem.formulas.functions import (
@@ -121,7 +123,7 @@ def _convert(node: ast.expr, depth: int, constants: dict[str, float]) -> Express
 def _symbol(name: str, constants: dict[str, float]) -> Expression:
     if name in constants:
         value = constants[name]
-        return number(value) if isinstance(value, float) else value
+        return value if isinstance(value, Symbol) else number(value)
     if name not in _SYMBOLS:
         raise ValueError(f"unknown symbol '{name}'. {suggest(name, [*_SYMBOLS, *constants])}")
     return _SYMBOLS[name]
