@@ -24,8 +24,10 @@ problems:
 studies:
   bridge:
     problem: heat
-    methods: {ds: 4}
-    adapt: {tolerance: 2.0e-4}
+    answers:
+      loss: {flux: top, within: 1.0e-6}
+      coldest: {least: bottom, within: 1.0e-4} # on the inner surface
+      f_Rsi: coldest / 20 # the temperature factor, by which the risk of mould is judged
     probes:
       A: [0, 0.0475]
       B: [0.5, 0.0475]

@@ -25,6 +25,12 @@ problems:
 studies:
   well_field:
     problem: pumping
+    answers:
+      level_W1: {mean: W1, within: 1.0e-3} # to a millimetre
+      level_W2: {mean: W2, within: 1.0e-3}
+      level_W3: {mean: W3, within: 1.0e-3}
+      into_river: {flux: river}
+      share: -into_river / 5000 # of the pumped water, net
     paths: # where the water of each well comes from, and how many days it takes
       backward: true
       max_time: 3650 # ten years

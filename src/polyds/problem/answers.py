@@ -1,6 +1,6 @@
 """The answers that a user names, parsed once. They know no mesh and no solution."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from polyds.common.names import check_keys, shorten
+from polyds.common.arrays import SIDES
+from polyds.common.names import check_keys, shorten, suggest
 from polyds.errors import ProblemError
+from polyds.problem.boundary import BoundaryCondition
 from polyds.problem.formulas.enclosure import Enclosure, enclose_on_box
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.formulas.functions import Expression, T
@@ -27,6 +29,38 @@ class Part:
 
     names: Any
     is_region: bool | None = None
+
+    @property
+    def items(self) -> Sequence[Any]:
+        return self.names if isinstance(self.names, list | tuple) else [self.names]
+
+    def regions_among(
+        self,
+        regions: Iterable[str],
+        boundaries: Iterable[str],
+        bcs: Sequence[BoundaryCondition],
+        key: str,
+    ) -> list[str]:
+        """Its regions, or none if it is edges. It checks its names against those of a mesh."""
+        regions, is_region = ["domain", *regions], self.is_region
+        edges = ["all", *SIDES, *boundaries, *(bc.label for bc in bcs if bc.label)]
+        names = [str(item) for item in self.items if not callable(item)]
+        for name in names:
+            if is_region is None and name in regions and name in edges:
+                raise ProblemError(
+                    f"{key}: '{name}' is both a region and a boundary; write {{region: {name}}} or "
+                    f"{{where: {name}}}"
+                )
+            valid = {None: [*regions, *edges], True: regions, False: edges}[is_region]
+            if name not in valid and (is_region or not is_condition(name)):
+                what = {None: "region or boundary", True: "region", False: "boundary"}[is_region]
+                raise ProblemError(
+                    f"{key}: the mesh has no {what} '{name}'. {suggest(name, valid)}"
+                )
+        found = [name for name in names if name in regions and is_region is not False]
+        if 0 < len(found) < len(self.items):
+            raise ProblemError(f"{key}: a list has either regions or edges, not both")
+        return found
 
 
 @dataclass(frozen=True)

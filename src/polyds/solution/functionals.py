@@ -5,15 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from polyds.common.arrays import SIDES, Array, format_point, length
-from polyds.common.names import suggest
+from polyds.common.arrays import Array, format_point, length
 from polyds.discrete.conditions import Conditions
 from polyds.discrete.integration import CellMeasure
 from polyds.errors import ProblemError
 from polyds.problem.adjoint import AdjointData
 from polyds.problem.answers import Part, Question
 from polyds.problem.boundary import select_edges
-from polyds.problem.where.outline import is_condition
 from polyds.solution import extremes
 from polyds.solution.fluxes import cut_edges
 from polyds.solution.panels import dirichlet_jumps
@@ -49,31 +47,11 @@ class Functional:
 
     def _select(self, part: Part) -> None:
         problem, outline, key = self.result.problem, self.conditions.outline, self.key
-        regions = {"domain": np.arange(self.mesh.cell_count), **self.mesh.regions}
-        edges = [
-            "all",
-            *SIDES,
-            *outline.named,
-            *(bc.label for bc in problem.bcs if bc.label),
-        ]
-        items = part.names if isinstance(part.names, list | tuple) else [part.names]
-        names = [str(item) for item in items if not callable(item)]
-        is_region = part.is_region
-        for name in names:
-            if is_region is None and name in regions and name in edges:
-                raise ProblemError(
-                    f"{key}: '{name}' is both a region and a boundary; write {{region: {name}}} or "
-                    f"{{where: {name}}}"
-                )
-            valid = {None: [*regions, *edges], True: list(regions), False: edges}[is_region]
-            if name not in valid and (is_region or not is_condition(name)):
-                what = {None: "region or boundary", True: "region", False: "boundary"}[is_region]
-                raise ProblemError(
-                    f"{key}: the mesh has no {what} '{name}'. {suggest(name, valid)}"
-                )
-        if is_region is not False and any(name in regions for name in names):
-            if not all(name in regions for name in names) or len(names) < len(items):
-                raise ProblemError(f"{key}: a list has either regions or edges, not both")
+        regions, items = (
+            {"domain": np.arange(self.mesh.cell_count), **self.mesh.regions},
+            part.items,
+        )
+        if names := part.regions_among(self.mesh.regions, outline.named, problem.bcs, key):
             self.cells[np.concatenate([regions[name] for name in names])] = True
             if not self.cells.any():
                 raise ProblemError(f"{key}: the region has no cells")

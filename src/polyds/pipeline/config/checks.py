@@ -25,6 +25,7 @@ from polyds.pipeline.config.families import FileFamily, GridFamily, OwnFamily, V
 from polyds.pipeline.config.models import Config, ElementPicture, Study
 from polyds.pipeline.config.types import check_name
 from polyds.pipeline.studies.kinds import KINDS
+from polyds.problem.answers import Part, Question, parse_answers
 from polyds.problem.coefficients import parse_coefficient
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.parameters import with_parameters
@@ -117,10 +118,14 @@ class Checker:
             sides = [resources.side_count(k) for f in generated for k in f.levels().values()]
             with self._under(f"studies.{name}."):
                 check_subdivisions(study.subdivisions, max(sides, default=1))
+        questions: dict[str, Question] = {}
+        with self._under(f"studies.{name}."):
+            questions = parse_answers(study.answers, config.parameters)
         problem = self._problems.get(study.problem)
         if problem is None:
             return
         mixed = study.adapt or study.methods.mixed_full or study.methods.mixed_reduced
+        mixed = mixed or study.answers
         with self._under(f"studies.{name}.solver: "):
             is_symmetric = problem.is_symmetric and "diffusion" not in problem.using("p")
             check_solver(
@@ -135,6 +140,8 @@ class Checker:
                 for key, missing in _missing_names(problem, self._domains.get(family)):
                     fault = f"problems.{study.problem}.{key}: family '{family}' has no {missing}"
                     self.faults.append(fault)
+                for fault in _answer_faults(questions, problem, self._domains.get(family)):
+                    yield fault.replace("the mesh has", f"family '{family}' has", 1)
 
 
 def picture_faults(study: Study, levels: list[str]) -> Iterator[str]:
@@ -187,6 +194,18 @@ def _missing_names(problem: Problem, domain: Domain | None) -> Iterator[tuple[st
             if name not in named:
                 hint = suggest(name, ["all", *SIDES, *named])
                 yield f"{bc.key}.where", f"boundary '{name}'. {hint}"
+
+
+def _answer_faults(
+    questions: dict[str, Question], problem: Problem, domain: Domain | None
+) -> Iterator[str]:
+    regions, named = (domain.regions, domain.named) if domain else ({}, {})
+    for own in questions.values():
+        try:
+            if isinstance(own.subject, Part):
+                own.subject.regions_among(regions, named, problem.bcs, f"{own.key}.{own.kind}")
+        except ProblemError as error:
+            yield str(error)
 
 
 def _check_family(family: Any, domain: Domain | None) -> list[str]:

@@ -113,7 +113,9 @@ def _parameters(content: dict[str, Any]) -> Values:
     except PolydsError as error:
         raise _Faults(str(error)) from None
     cause = "is a column of the result tables; choose another name"
-    taken = " ".join(f"time {own.first_columns} {own.columns}" for own in TABLES.values()).split()
+    # A config with no answers may name a parameter `value`; `sweep_faults` checks the others.
+    tables = [own for own in TABLES.values() if own.key != "answers"]
+    taken = " ".join(f"time {own.first_columns} {own.columns}" for own in tables).split()
     _refuse([f"parameters.{name}: {cause}" for name in values if name in taken])
     return values
 

@@ -2,7 +2,7 @@
 
 import json
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -11,6 +11,7 @@ from pydantic import (
     NonNegativeInt,
     StrictBool,
     create_model,
+    model_validator,
 )
 
 from polyds.common.limits import MAX_SUBDIVISIONS, ORDERS
@@ -23,6 +24,7 @@ from polyds.problem.parameters import words_in
 from polyds.problem.terms import TERMS
 
 _MOST_TIMES, _MOST_MODES = 10_000, 1000
+_ORDER_FOR_ANSWERS = 4
 
 
 def _orders(method: str) -> Any:
@@ -95,10 +97,10 @@ class Profile(ConfigSection):
 
 
 class Adapt(ConfigSection):
-    """Refine each level until the error bound meets a tolerance."""
+    """Refine each level until the error bound meets a tolerance, and each `within` is met."""
 
-    tolerance: Annotated[float, Field(gt=0, lt=1), NO_FLAG]
-    """For the bound on the energy error, relative to the energy norm of p."""
+    tolerance: Annotated[float, Field(gt=0, lt=1), NO_FLAG] | None = None
+    """For the energy error, relative to the energy norm of p. Optional with a `within`."""
     max_cells: Annotated[int, Field(ge=1), NO_FLAG] = 200_000
     """Refinement stops here, with a warning."""
 
@@ -194,8 +196,10 @@ class Study(ConfigSection):
     """A name under `problems`."""
     meshes: Distinct[Text] | None = None
     """Names under `meshes`; every family by default."""
-    methods: Methods
-    """The orders of each method."""
+    methods: Methods = Field(default_factory=Methods)
+    """The orders of each method; with `answers`, {ds: 4} by default."""
+    answers: dict[str, Any] = Field(default_factory=dict)
+    """By name: a flux, mean, integral, at, least, greatest or formula, with any `within`."""
     sweep: dict[str, Distinct[Number]] = Field(default_factory=dict)
     """Values for names under `parameters`; every combination is solved."""
     paths: Paths | None = None
@@ -234,6 +238,22 @@ class Study(ConfigSection):
     """Names and units for the report and the summary."""
     published: bool = False
     """Whether the report shows the paper's errors beside these, for families with `published`."""
+
+    @model_validator(mode="after")
+    def _complete_for_answers(self) -> Self:
+        """A `within` asks for refinement, which needs ds: at the order of any mixed method."""
+        if self.has_within and not (self.adapt or self.eigenvalues):
+            self.adapt = Adapt()
+        orders = [max(order, 1) for _, order in self.methods.runs()]
+        if self.answers and not self.methods.ds and (self.has_within or not orders):
+            order = max(orders, default=_ORDER_FOR_ANSWERS)
+            self.methods = self.methods.model_copy(update={"ds": [order]})
+        return self
+
+    @property
+    def has_within(self) -> bool:
+        given = [own.get("within") for own in self.answers.values() if isinstance(own, dict)]
+        return any(within is not None for within in given)
 
     @property
     def kind(self) -> Steady:
@@ -285,7 +305,7 @@ class Config(Parameters):
         """With the parameters that it uses or sweeps, so that the others cause no rerun."""
         options = self.studies[study]
         keys = self.problems[options.problem].model_dump(exclude_none=True)
-        words = words_in([keys, options.paths and options.paths.porosity])
+        words = words_in([keys, options.answers, options.paths and options.paths.porosity])
         values = {name: value for name, value in self.parameters.items() if name in words}
         values = dict(sorted((values | (swept or {})).items()))
         return keys | ({"parameters": values} if values else {})

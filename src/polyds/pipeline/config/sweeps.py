@@ -11,6 +11,7 @@ from polyds.common.names import suggest
 from polyds.pipeline.config.families import BaseFamily, GridFamily
 from polyds.pipeline.config.models import Config
 from polyds.pipeline.paths import variant
+from polyds.pipeline.report.study_tables import TABLES
 from polyds.problem.parameters import words_in
 
 Values = dict[str, float]
@@ -68,7 +69,7 @@ def naming_values(family: BaseFamily, used: Used, swept: Values, defaults: Value
 
 def sweep_faults(config: Config, name: str, used: Mapping[str, Used]) -> Iterator[str]:
     study = config.studies[name]
-    words = words_in([config.problem_of(name), study.paths and study.paths.porosity])
+    words = words_in([config.problem_of(name), study.answers, study.paths and study.paths.porosity])
     words = words.union(*(own for key in config.families_of(name) for own in used[key].values()))
     for key in study.sweep:
         if key not in config.parameters:
@@ -76,6 +77,8 @@ def sweep_faults(config: Config, name: str, used: Mapping[str, Used]) -> Iterato
             yield f"sweep.{key}: is not under `parameters`. {hint}".strip()
         elif key not in words:
             yield f"sweep.{key}: neither the study's problem nor its meshes use this parameter"
+        elif study.answers and key in TABLES["answers"].columns.split():
+            yield f"sweep.{key}: is a column of answers.csv; give the parameter another name"
     if (count := prod(map(len, study.sweep.values()))) > _MOST_COMBINATIONS:
         yield f"sweep: has {count:,} combinations, over the limit of {_MOST_COMBINATIONS:,}"
     elif max(len(variant("", values)) for values in combinations(study.sweep)) > _LONGEST_NAME:

@@ -129,6 +129,8 @@ def _holds_names(keys: Keys) -> bool:
     match keys:
         case ("studies", _, "problem" | "meshes" | "pictures") | ("meshes", _, "files"):
             return True
+        case ("studies", _, "answers", _, kind, *_):
+            return kind not in ("at", "formula", "within")
         case ("meshes", *_):
             return False
         case (*_, "boundary", "where" | "name") | (*_, "cell_data" | "raster"):

@@ -64,7 +64,7 @@ class Plan(SolvePlan):
             files = paths.frames(paths.series(*where, runs[0], "modes"), count, "npz")
         description = named(*where) | {"solutions": files, "series": options.kind.series}
         description |= options.model_dump(include={"close_ups", "quantities"})
-        needs = dict.fromkeys(files, self.solve(*where))
+        needs = dict.fromkeys([*files, paths.measures(*where)], self.solve(*where))
         return Task("pictures.draw_fields", description, [paths.field_picture(*where)], needs)
 
     @once

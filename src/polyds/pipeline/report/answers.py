@@ -36,7 +36,7 @@ def answers(results: StudyResults, names: Names) -> list[Headline]:
     flowing = set() if is_test else _flowing(results)
     fluxes = [row for row in of("fluxes", "boundary", "flux") if row["item"] in flowing]
     values = of("probes", "probe", "p")
-    if not (is_test or values or (results.swept and fluxes)):
+    if not (is_test or values or results.rows["answers"] or (results.swept and fluxes)):
         values = [
             row | {"item": item, "value": row[key]}
             for item, key in (("least", "p_min"), ("mean", "p_mean"), ("greatest", "p_max"))
@@ -206,7 +206,7 @@ def _accuracy(results: StudyResults) -> TextTable:
     if results.is_adaptive:
         return tables.outcomes(results)
     rows = [] if results.rows["convergence"] else finest(results.rows["bounds"])
-    columns = {"bound": ".1e", "kind": ""}
+    columns = {"bound": ".1e", "relative_bound": ".1e", "kind": ""}
     return by_run("bound on the energy error", rows, columns)
 
 

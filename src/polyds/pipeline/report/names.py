@@ -13,18 +13,24 @@ class Names:
         given = quantities or {}
         p, flux = given.get("p") or {}, given.get("flux") or {}
         self._length, self._time = given.get("length"), given.get("time")
-        self.p = _with_unit(p.get("name") or "p", p.get("unit"))
-        self.flux = _with_unit(flux.get("name") or "flux", flux.get("unit"))
+        self._units = dict.fromkeys(("mean", "at", "least", "greatest"), p.get("unit"))
+        self._units["flux"] = flux.get("unit")
+        self.p = with_unit(p.get("name") or "p", p.get("unit"))
+        self.flux = with_unit(flux.get("name") or "flux", flux.get("unit"))
         self.outflow = f"outward {self.flux}"
 
     def length(self, name: str) -> str:
-        return _with_unit(name, self._length)
+        return with_unit(name, self._length)
 
     def time(self, name: str = "t") -> str:
-        return _with_unit(name, self._time)
+        return with_unit(name, self._time)
+
+    def unit_of(self, kind: str) -> str | None:
+        """For a kind of answer. That of an integral or a formula is not known."""
+        return self._units.get(kind)
 
 
-def _with_unit(name: str, unit: str | None) -> str:
+def with_unit(name: str, unit: str | None) -> str:
     return f"{name} ({unit})" if unit else name
 
 

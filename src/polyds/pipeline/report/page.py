@@ -126,4 +126,5 @@ def _shortened(table: TextTable) -> TextTable:
     if len(rows) > _SUMMARY_ROWS:
         rows = [*rows[:half], ["..."] * len(table.header), *rows[-half:]]
     header, *rows = (row[:_SUMMARY_COLUMNS] for row in [table.header, *rows])
-    return TextTable(f"{table.title} (in part; the report has more)", header, rows)
+    title = f"{table.title} (in part; the report has more)"
+    return TextTable(title, header, rows, notes=table.notes)

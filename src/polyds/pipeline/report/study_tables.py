@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from polyds.pipeline.report import answers, errors, tables
+from polyds.pipeline.report import answers, errors, named_answers, tables
 from polyds.pipeline.report.layouts import by_run, side_by_side, when
 from polyds.pipeline.report.names import Names
 from polyds.pipeline.report.results import Row, StudyResults
@@ -36,6 +36,21 @@ class StudyTable:
 
     def plot(self, results: StudyResults) -> Any:
         raise NotImplementedError
+
+
+class Answers(StudyTable):
+    name, key, columns = "answers", "answers", "answer value low high kind reason x y"
+
+    def rows(self, solved: Solved, level: Level) -> list[Row]:
+        from polyds.pipeline.studies.answering import answer_rows
+
+        return answer_rows(solved, level)
+
+    def leading(self, results: StudyResults, names: Names) -> Iterable[TextTable]:
+        return named_answers.leading_tables(results, names)
+
+    def details(self, results: StudyResults, names: Names) -> Iterable[TextTable]:
+        yield named_answers.all_runs(results, names)
 
 
 class Refinements(StudyTable):
@@ -77,6 +92,8 @@ class Bounds(StudyTable):
             for row in results.rows[self.name]
         ]
         columns = {"from": "", "bound": ".3e", "kind": ""}
+        if not results.is_adaptive:
+            columns = {"from": "", "bound": ".3e", "relative_bound": ".2e"} | columns
         if any(row["energy_error"] is not None for row in rows):
             columns |= {"energy_error": ".3e", "effectivity": ".3f"}
         yield by_run("bounds on the energy error", rows, columns)
@@ -146,7 +163,7 @@ class FlowPaths(StudyTable):
 
 
 # In the order of the report.
-_CLASSES = [Refinements, EigenvalueTable, Convergence, Bounds, Summary, Fluxes, Extremes]
+_CLASSES = [Answers, Refinements, EigenvalueTable, Convergence, Bounds, Summary, Fluxes, Extremes]
 _CLASSES += [Budget, Probes, Profiles, FlowPaths]
 TABLES = {table.name: table() for table in _CLASSES}
 

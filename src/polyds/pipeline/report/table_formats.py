@@ -20,6 +20,7 @@ _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
     "[": "{[}",
     "*": "{*}",
     "\n": " ",
+    "±": r"$\pm$",
     "σ": r"$\sigma$",
     "≤": r"$\le$",
     "≥": r"$\ge$",
@@ -28,12 +29,16 @@ _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
 
 @dataclass
 class TextTable:
-    """Rows of text. `kinds` marks some rows, by number, as "fit", "low" or "rounding"."""
+    """Rows of text, and `notes` to stand under them.
+
+    `kinds` marks some rows, by number, as "fit", "low" or "rounding".
+    """
 
     title: str
     header: list[str]
     rows: list[list[str]] = field(default_factory=list)
     kinds: dict[int, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
 
 def as_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
@@ -75,4 +80,4 @@ def as_text(table: TextTable) -> str:
     rows = [[*map(printable, row)] for row in [table.header, *table.rows]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n  ".join([printable(table.title), *lines])
+    return "\n  ".join([printable(table.title), *lines, *map(printable, table.notes)])

@@ -67,15 +67,16 @@ def outcomes(results: StudyResults) -> TextTable:
     return by_run("where refinement stopped", rows, columns)
 
 
-def interval(row: Row) -> str:
-    """The ends are rounded outward, so that the printed interval holds the flux too."""
+def interval(row: Row, most: int = 10) -> str:
+    """The ends are rounded outward, so that the printed interval holds the value too."""
     if row.get("low") is None:
         return ""
-    down, up = (Context(digits(row), way).create_decimal for way in (ROUND_FLOOR, ROUND_CEILING))
+    count = digits(row, most)
+    down, up = (Context(count, way).create_decimal for way in (ROUND_FLOOR, ROUND_CEILING))
     return f"[{down(row['low']):g}, {up(row['high']):g}]"
 
 
-def digits(row: Row) -> int:
+def digits(row: Row, most: int = 10) -> int:
     """Enough to show two of the interval's width."""
     size, width = max(abs(row["low"]), abs(row["high"])), row["high"] - row["low"]
-    return min(int(log10(size / width)) + 3, 10) if 0 < width < inf else 10
+    return min(int(log10(size / width)) + 3, most) if 0 < width < inf else most

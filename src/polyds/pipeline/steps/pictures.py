@@ -1,12 +1,18 @@
 """Pictures of meshes, solutions and basis functions."""
 
+from typing import TYPE_CHECKING
+
 from polyds.io.stored import load_archive, load_mesh
 from polyds.io.stored_solutions import result_from
 from polyds.pipeline import paths
-from polyds.pipeline.jobs import Job
+from polyds.pipeline.jobs import Job, read_json
 from polyds.pipeline.report.figures import adaptation, pictures
+from polyds.pipeline.report.figures.canvas import Mark
 from polyds.pipeline.report.figures.drawing import save_figure
 from polyds.pipeline.report.names import Names
+
+if TYPE_CHECKING:
+    from polyds.solution.result import Result
 
 
 def draw_meshes(job: Job, threads: int) -> None:
@@ -27,8 +33,20 @@ def draw_fields(job: Job, threads: int) -> None:
     if job["series"] == "modes":
         figure = mode_figure([own.result for own in solutions], *style)
     else:
-        figure = field_figure(solutions, *style)
+        figure = field_figure(solutions, *style, _marks(job, solutions[0].result))
     save_figure(paths.field_picture(job["study"], job["family"], job["level"]), figure)
+
+
+def _marks(job: Job, result: "Result") -> list[Mark]:
+    """The probes, and the answers that have a place, in this solution."""
+    tables = read_json(paths.measures(job["study"], job["family"], job["level"]))["tables"]
+    run = result.space.method, result.space.order, result.time
+    return [
+        Mark(row[name], row["x"], row["y"], row.get("quantity", "at"))
+        for table, name in (("answers", "answer"), ("probes", "probe"))
+        for row in tables.get(table, ())
+        if (row["method"], row["order"], row.get("time")) == run and row["x"] is not None
+    ]
 
 
 def draw_last_meshes(job: Job, threads: int) -> None:

@@ -11,6 +11,8 @@ from polyds.pipeline.studies.steady import Steady
 
 # A margin for a problem that needs many more cells than one re-entrant corner does.
 _ADAPTED_CELLS, _LEAST_GROWTH = 30, 4
+# An answer's error is about the square of the energy error, so this covers most that are asked for.
+_LIKE_A_WITHIN = 1e-4
 
 
 class Adaptive(Steady):
@@ -19,10 +21,12 @@ class Adaptive(Steady):
     def faults(self) -> Iterator[str]:
         if self.study.methods.runs() and not self.study.methods.ds:
             yield "adapt: refines for the method ds; add an order to `methods`, as in {ds: 4}"
+        if not (self.study.adapt.tolerance or self.study.has_within):
+            yield "adapt.tolerance: is missing; give one, or give an answer a `within`"
 
     def _cells(self, start: int, order: int) -> int:
         """About how many refinement ends with, if the error falls as cells^(−order/2)."""
-        tolerance = max(self.study.adapt.tolerance, float_info.epsilon)
+        tolerance = max(self.study.adapt.tolerance or _LIKE_A_WITHIN, float_info.epsilon)
         needed = _LEAST_GROWTH * start + _ADAPTED_CELLS * tolerance ** (-2 / order)
         return max(start, ceil(min(needed, self.study.adapt.max_cells)))
 
@@ -38,16 +42,16 @@ class Adaptive(Steady):
         from polyds.solvers.adaptive import adapt
         from polyds.solvers.steady import solve
 
+        aims = {key: value for key, value in level.options["adapt"].items() if value is not None}
+        aims["answers"] = level.options["answers"]
         orders = [order for method, order in level.runs if method == "ds"]
         for order in orders:
             log.info("adapt: ds at order %d", order)
             with level.running("ds", order):
-                last = adapt(
-                    level.mesh, level.problem, order, **level.options["adapt"], **level.keywords
-                )
+                last = adapt(level.mesh, level.problem, order, **aims, **level.keywords)
             outcome = last.history[-1] | {"converged": last.converged, "reason": last.reason}
             rows = {"adaptation": last.history, "outcomes": [outcome]}
-            yield Solved(last.solution, last.mixed, last.bound, rows)
+            yield Solved(last.solution, last.mixed, last.bound, rows, answers=last.answers)
             for method, own in level.runs:
                 if method != "ds" and order == (own if own in orders else max(orders)):
                     mixed = last.mixed

@@ -18,6 +18,8 @@ class Eigen(Steady):
         for method, _ in self.study.methods.runs():
             if method != "ds":
                 yield f"methods.{method}: `eigenvalues` are found with ds only"
+        if self.study.answers:
+            yield "answers: cannot be combined with `eigenvalues`, since a mode has no scale"
 
     def check(self, problem: Problem) -> None:
         problem.check_constant("a study with `eigenvalues`")

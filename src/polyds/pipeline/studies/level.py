@@ -4,8 +4,10 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from polyds.common.limits import ORDERS
 from polyds.common.progress import log
 from polyds.errors import PolydsError, PolydsWarning
 from polyds.pipeline.jobs import Job
@@ -13,11 +15,17 @@ from polyds.problem.problem import Problem
 
 if TYPE_CHECKING:
     from polyds.mesh.mesh import Mesh
-    from polyds.solution.bound.total import ErrorBound
+    from polyds.solution.bound.total import BoundTerms, ErrorBound
     from polyds.solution.solution import Solution
+    from polyds.solvers.answers import Answer
 
 Row = dict[str, Any]
 _KEYWORDS = ("formulation", "lines", "s", "solver", "split_bad_cells")
+
+
+def partner_run(order: int) -> tuple[str, int]:
+    """The mixed run that gives the sharpest bound for ds at this order."""
+    return "mixed_full", min(order, ORDERS["mixed_full"][-1])
 
 
 class Level:
@@ -62,7 +70,7 @@ class Solved:
 
     Attributes:
         partner: for ds, the mixed solution on the same mesh that bounds its error.
-        bound: that bound, if it is known already.
+        bound, answers: that bound and the study's answers, if they are known already.
         rows: what this kind of study adds, by table.
         frame: its position in a series of times or modes.
         is_main: whether the run's usual file holds it.
@@ -78,3 +86,13 @@ class Solved:
     is_main: bool = True
     is_measured: bool = True
     stored: dict[str, Any] = field(default_factory=dict)
+    answers: "dict[str, Answer] | None" = None
+
+    @cached_property
+    def terms(self) -> "BoundTerms":
+        """Those of the bound, on which the answers rest too."""
+        from polyds.solution.bound.total import terms_of
+        from polyds.solution.solution import result_of
+
+        assert self.partner
+        return terms_of(result_of(self.solution), result_of(self.partner))

@@ -12,7 +12,7 @@ from polyds.pipeline.studies.level import Row, Solved
 from polyds.problem.fields import Places
 from polyds.solution import fluxes, measures
 from polyds.solution.bound.discharge import flux_intervals
-from polyds.solution.bound.total import ErrorBound, error_bound
+from polyds.solution.bound.total import ErrorBound, with_error
 from polyds.solution.budget import budget
 from polyds.solution.extremes import extremes
 from polyds.solution.result import Result
@@ -26,13 +26,15 @@ def measure(
     figures = result.cell_figures()
     if not solved.is_measured:
         return figures, {}
+    # In time, a partner serves the answers alone.
+    partner = solved.partner if solution.time is None else None
     balance = float(np.abs(figures["mass_balance"]).max())
     rows = {
         "summary": [
             {"dofs": solution.dofs, **measures.overview(result), "mass_balance_max": balance}
         ],
         "convergence": list(_errors(result)) if result.equation.has_exact else [],
-        "fluxes": list(_fluxes(result, solved.partner)),
+        "fluxes": list(_fluxes(result, partner)),
         "budget": [item._asdict() | {"net": item.inflow - item.outflow} for item in budget(result)],
         "probes": [_probe(solution, *item) for item in options["probes"].items()],
         "profiles": [
@@ -40,11 +42,18 @@ def measure(
         ],
     }
     rows["extremes"] = list(extremes(result))
-    if solved.partner:
-        bound = solved.bound or error_bound(solution, solved.partner)
+    if partner:
+        bound = solved.bound or with_error(solved.terms.bound, result)
         figures["bound"] = bound.per_cell
-        rows["bounds"] = [_bound(bound, solved.partner)]
+        rows["bounds"] = [_bound(bound, partner) | {"relative_bound": _relative(solved)}]
     return figures, rows
+
+
+def _relative(solved: Solved) -> float | None:
+    """The bound over the energy norm of p. Refinement has its own record of that."""
+    if solved.bound or not solved.terms.norm:
+        return None
+    return solved.terms.bound.total / solved.terms.norm
 
 
 def _bound(bound: ErrorBound, partner: Solution) -> Row:

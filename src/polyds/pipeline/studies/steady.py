@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from polyds.pipeline import resources
-from polyds.pipeline.studies.level import Level, Solved
+from polyds.pipeline.studies.level import Level, Solved, partner_run
 from polyds.problem.problem import Problem
 
 if TYPE_CHECKING:
@@ -42,22 +42,32 @@ class Steady:
         return cells
 
     def needs(self, cells: int) -> resources.Needs:
-        return resources.for_solving(cells, self.study.methods.runs())
+        runs = self.study.methods.runs()
+        if not self.study.answers:
+            return resources.for_solving(cells, runs)
+        # The adjoint problems hold the factorisations of ds and its partner at once.
+        runs += map(partner_run, self.study.methods.ds)
+        return resources.for_solving(cells, runs).scaled(memory=2, time=1 + len(self.study.answers))
 
     @staticmethod
     def solutions(level: Level) -> Iterator[Solved]:
         from polyds.solvers.steady import solve
 
+        def solved(method: str, order: int) -> "Solution":
+            with level.running(method, order):
+                return solve(level.mesh, level.problem, method, order, **level.keywords)
+
         mixed: list[Solution] = []
         # Mixed solutions first, since they bound the errors of the others.
         for method, order in sorted(level.runs, key=lambda run: run[0] == "ds"):
-            with level.running(method, order):
-                solution = solve(level.mesh, level.problem, method, order, **level.keywords)
-            if method == "ds":
-                yield Solved(solution, _partner(mixed, order))
-            else:
+            solution = solved(method, order)
+            if method != "ds":
                 mixed.append(solution)
                 yield Solved(solution)
+            elif level.options["answers"] and not mixed:
+                yield Solved(solution, solved(*partner_run(order)))
+            else:
+                yield Solved(solution, _partner(mixed, order))
 
 
 def _partner(mixed: list["Solution"], order: int) -> "Solution | None":

@@ -4,13 +4,14 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.transforms import Bbox
 
 from polyds.common.arrays import Array, length
 from polyds.mesh.mesh import Mesh
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
 _PIXELS = 250
 # A stretch that no eye sees, and the rounding that may put what is on a border beyond it.
 _UNSEEN_STRETCH, _SLACK = 1e-3, 1e-9
-_MOST_CELLS_WITH_EDGES, _MOST_NAMES = 5000, 30
+_MOST_CELLS_WITH_EDGES, _MOST_NAMES, _MOST_MARKS = 5000, 30, 500
+_MARKERS = {"at": "o", "least": "v", "greatest": "^"}
 # In inches: the sheet's width, the tallest panel, and the margin on each side of a panel.
 _SHEET, _TALLEST = 12.0, 4.5
 _LEFT, _RIGHT, _BELOW, _ABOVE = 0.75, 0.85, 0.45, 0.45
@@ -103,6 +105,15 @@ class Canvas:
             axes.add_collection(LineCollection(list(self._edges), colors="0.1", linewidths=width))
 
 
+class Mark(NamedTuple):
+    """A probe or the place of an answer; `kind` is "at", "least" or "greatest"."""
+
+    name: str
+    x: float
+    y: float
+    kind: str
+
+
 @dataclass
 class Panel:
     """Values at a canvas's pixels, and what is drawn over them.
@@ -122,6 +133,7 @@ class Panel:
     streams: tuple[Array, Array] | None = None
     paths: Sequence[Array] = ()
     named: "Problem | None" = None
+    marks: Sequence[Mark] = ()
 
 
 def sheet(panels: Sequence[Panel], names: Names) -> Figure:
@@ -176,9 +188,23 @@ def _draw(axes: Any, bar: Any, panel: Panel, names: Names) -> None:
     mesh = canvas.mesh
     outline = mesh.side_points(mesh.boundary_corners, np.linspace(-1, 1, 9))[0]
     axes.add_collection(LineCollection(list(outline), colors="black", linewidths=0.8))
+    labels = _Labels(axes)
     if panel.named:
         for name, pieces in list(_named_parts(mesh, panel.named))[:_MOST_NAMES]:
-            _name(axes, canvas, name, pieces, name in mesh.features)
+            _name(labels, canvas, name, pieces, name in mesh.features)
+    for mark in panel.marks[:_MOST_MARKS]:
+        at = ((mark.x, mark.y) - canvas.bounds[0]) / np.ptp(canvas.bounds, axis=0)
+        if (np.abs(at - 0.5) <= 0.5 + _UNSEEN_STRETCH).all():
+            style = {"color": "white", "markeredgecolor": "black", "clip_on": False, "zorder": 4}
+            axes.plot(
+                mark.x,
+                mark.y,
+                _MARKERS[mark.kind],
+                markersize=4 if mark.kind == "at" else 7,
+                **style,
+            )
+            if len(panel.marks) <= _MOST_NAMES:
+                labels.add(mark.name, at)
 
 
 def _named_parts(mesh: Mesh, problem: "Problem") -> Iterator[tuple[str, Array]]:
@@ -197,9 +223,9 @@ def _named_parts(mesh: Mesh, problem: "Problem") -> Iterator[tuple[str, Array]]:
     yield from ((name, points[own]) for name, own in parts.items() if own.any())
 
 
-def _name(axes: Any, canvas: Canvas, name: str, pieces: Array, is_feature: bool) -> None:
+def _name(labels: "_Labels", canvas: Canvas, name: str, pieces: Array, is_feature: bool) -> None:
     """Write the name at the point in view that is nearest to the middle of its part."""
-    low, size = canvas.bounds[0], np.ptp(canvas.bounds, axis=0)
+    axes, low, size = labels.axes, canvas.bounds[0], np.ptp(canvas.bounds, axis=0)
     shares = (pieces.reshape(-1, 2) - low) / size
     seen = shares[(np.abs(shares - 0.5) <= 0.5 + _SLACK).all(axis=1)]
     if not len(seen):
@@ -209,15 +235,40 @@ def _name(axes: Any, canvas: Canvas, name: str, pieces: Array, is_feature: bool)
         axes.plot(*(low + at * size), "o", color="C3", markeredgecolor="white", markersize=5)
     elif is_feature:
         axes.add_collection(LineCollection(list(pieces), colors="C3", linewidths=1.8))
-    is_right, is_high = at > 0.8
-    axes.annotate(
-        without_mathematics(name if len(name) <= 30 else name[:29] + "…"),
-        at,
-        (-5 if is_right else 5, -4 if is_high else 4),
-        xycoords="axes fraction",
-        textcoords="offset points",
-        ha="right" if is_right else "left",
-        va="top" if is_high else "bottom",
-        size=7.5,
-        bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
-    )
+    labels.add(name, at)
+
+
+class _Labels:
+    """Names beside points, each in the first place where it covers no earlier one."""
+
+    def __init__(self, axes: Any) -> None:
+        self.axes, self._taken = axes, list[Bbox]()
+
+    def add(self, name: str, at: Array) -> None:
+        """`at` is in shares of the panel. Sizes are in points, and a text's is only guessed."""
+        name = name if len(name) <= 30 else name[:29] + "…"
+        size, anchor = (
+            np.array([4.6 * len(name) + 2, 10]),
+            at * self.axes.bbox.size * 72 / self.axes.figure.dpi,
+        )
+        inward = np.where(at > 0.8, -1, 1)
+        ways = [inward * way for way in ((1, 1), (1, -1), (-1, 1), (-1, -1))]
+        choices = [(way, way * (5, lift)) for lift in (4, 15, 26) for way in ways]
+        boxes = [
+            Bbox(np.sort([anchor + shift, anchor + shift + way * size], axis=0))
+            for way, shift in choices
+        ]
+        best = int(np.argmin([box.count_overlaps(self._taken) for box in boxes]))
+        way, shift = choices[best]
+        self._taken.append(boxes[best])
+        self.axes.annotate(
+            without_mathematics(name),
+            np.clip(at, 0, 1),
+            shift,
+            xycoords="axes fraction",
+            textcoords="offset points",
+            ha="left" if way[0] > 0 else "right",
+            va="bottom" if way[1] > 0 else "top",
+            size=7.5,
+            bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+        )

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from polyds.pipeline.report.answers import answers, finest
 from polyds.pipeline.report.figures.drawing import label_values, new_figure, without_mathematics
+from polyds.pipeline.report.named_answers import headlines
 from polyds.pipeline.report.names import Names, case_of, listed, parameters_of, run_of, shown
 from polyds.pipeline.report.results import Row, StudyResults, grouped
 
@@ -18,7 +20,7 @@ _WIDE_RANGE = 100
 
 def answer_figures(results: StudyResults, names: Names) -> Iterator[tuple[str, Figure]]:
     """Each with a line that describes it."""
-    for answer in answers(results, names):
+    for answer in [*headlines(results, names), *answers(results, names)]:
         rows = finest(answer.rows)
         last = [row for row in rows if row["time"] == results.time]
         for name in parameters_of(rows[0]):
@@ -77,4 +79,11 @@ def _draw(axes: Any, line: list[Row], color: int, run: int) -> Any:
     line = sorted(line, key=lambda row: row["at"])
     marker = "ox+"[run] if len(line) <= _MOST_WITH_MARKERS else ""
     x, y = ([row[key] for row in line] for key in ("at", "value"))
-    return axes.plot(x, y, _STYLES[run], color=f"C{color + run}", marker=marker, markersize=4)[0]
+    shade = f"C{color + run}"
+    ends = np.array([(row.get("low"), row.get("high")) for row in line], dtype=float).T
+    if np.isfinite(ends).any():
+        ends[:, ~np.isfinite(ends).all(axis=0)] = np.nan
+        axes.fill_between(x, *ends, color=shade, alpha=0.2, linewidth=0)
+        if marker:
+            axes.errorbar(x, y, np.abs(ends - y), fmt="none", color=shade, capsize=4, linewidth=1)
+    return axes.plot(x, y, _STYLES[run], color=shade, marker=marker, markersize=4)[0]

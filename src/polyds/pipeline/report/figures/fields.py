@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from polyds.common.arrays import Array, length
 from polyds.errors import ProblemError
-from polyds.pipeline.report.figures.canvas import Canvas, Panel, sheet
+from polyds.pipeline.report.figures.canvas import Canvas, Mark, Panel, sheet
 from polyds.pipeline.report.names import Names
 from polyds.problem.fields import Places
 from polyds.solution.flow.stream import stream_function
@@ -39,7 +39,10 @@ class Pictured(NamedTuple):
 
 
 def field_figure(
-    solutions: Sequence[Pictured], names: Names, close_ups: Mapping[str, Sequence[float]]
+    solutions: Sequence[Pictured],
+    names: Names,
+    close_ups: Mapping[str, Sequence[float]],
+    marks: Sequence[Mark] = (),
 ) -> Figure:
     """p from ds and the flow from a mixed method, where there are both."""
     scalar = min(solutions, key=lambda own: own.result.space.is_mixed)
@@ -52,7 +55,7 @@ def field_figure(
     views = {f", {name}": Canvas(whole.mesh, box) for name, box in close_ups.items()}
     for view, canvas in {"": whole, **views}.items():
         p = canvas.values(scalar.result, "p")
-        first = Panel(canvas, f"{names.p}{view}: {scalar.run}", p, {"cmap": "viridis"})
+        first = Panel(canvas, f"{names.p}{view}: {scalar.run}", p, {"cmap": "viridis"}, marks=marks)
         first.contours, first.paths, first.named = _levels(p), flow.paths, scalar.result.problem
         if stream is not None:
             psi = canvas.values(stream, "p")
