@@ -61,6 +61,10 @@ def test_thermal_bridge(run, tmp_path):
     assert "true value within" in page
     surface = {row["boundary"]: row for row in rows_of(tmp_path / "results/bridge/extremes.csv")}
     assert float(surface["bottom"]["p_min"]) == pytest.approx(expected[7], abs=1e-3)
+    loss, coldest, _ = rows_of(tmp_path / "results/bridge/answers.csv")
+    assert float(loss["low"]) <= 9.49144775 <= float(loss["high"]) <= float(loss["low"]) + 2e-6
+    found = [float(coldest[key]) for key in ("value", "x", "y")]
+    assert found == pytest.approx([expected[7], 0, 0], abs=1e-4)
 
 
 def test_sheet_pile(run):
@@ -113,13 +117,17 @@ def test_darcy(run):
     assert "guaranteed" in page
 
 
-def test_well_field(run):
+def test_well_field(run, tmp_path):
     rows, _ = run("well_field", "well_field", "fluxes")
     outline = pyogrio.raw.read(ROOT / "config/examples/valley.gpkg", "aquifer")[2][0]
     recharge = 2e-4 * shapely.from_wkb(outline).area
     for method in ("ds", "mixed_full"):
         fluxes = last_fluxes(rows, method)
         assert (fluxes["W2"], fluxes["river"]) == pytest.approx((2500, recharge - 5000), rel=1e-7)
+    *levels, _, share = rows_of(tmp_path / "results/well_field/answers.csv")[:5]
+    assert all(float(row["high"]) - float(row["low"]) <= 2e-3 for row in levels)
+    assert {row["kind"] for row in levels} == {"guaranteed"}
+    assert float(share["value"]) == pytest.approx(1 - recharge / 5000, rel=1e-7)
 
 
 def test_pumping_test(run, tmp_path):

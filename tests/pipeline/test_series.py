@@ -128,7 +128,6 @@ def test_the_summary_names_outputs_that_are_no_longer_asked_for(tmp_path):
 @pytest.mark.parametrize(
     ("problem", "study", "message"),
     [
-        ({}, {"times": 1, "adapt": {"tolerance": 0.1}}, "times: cannot be combined with `adapt`"),
         ({}, {"eigenvalues": 1, "adapt": {"tolerance": 0.1}}, "eigenvalues: cannot .* `adapt`"),
         ({}, {"eigenvalues": 1, "times": 1}, "eigenvalues: cannot be combined with `times`"),
         ({}, {"eigenvalues": 1, "methods": {"mixed_full": 1}}, "mixed_full: .* ds only"),

@@ -82,7 +82,7 @@ def in_time(
         _snapshot(ds, other, questions, finer=finer)
         for ds, other, finer in zip(results, mixed, halved, strict=True)
     ]
-    least = _FADED * max(own.norm for own in snapshots if own.terms.ds.time)
+    least = _FADED * max((own.norm for own in snapshots if own.terms.ds.time), default=0.0)
     snapshots = [replace(own, norm=max(own.norm, least)) for own in snapshots]
     return snapshots, [str(warning.message) for warning in caught]
 

@@ -124,8 +124,8 @@ class Checker:
         problem = self._problems.get(study.problem)
         if problem is None:
             return
-        mixed = study.adapt or study.methods.mixed_full or study.methods.mixed_reduced
-        mixed = mixed or study.answers
+        methods = study.methods
+        mixed = study.adapt or study.answers or methods.mixed_full or methods.mixed_reduced
         with self._under(f"studies.{name}.solver: "):
             is_symmetric = problem.is_symmetric and "diffusion" not in problem.using("p")
             check_solver(
@@ -179,7 +179,7 @@ def _clashes(study: Study) -> Iterator[str]:
         study.adapt or study.methods.mixed_full or study.methods.mixed_reduced
     ):
         yield "paths: need a mixed solution; add one to `methods`, as in {mixed_full: 2}"
-    if "time_tolerance" in study.model_fields_set and not study.times:
+    if study.time_tolerance and not study.times:
         yield "time_tolerance: needs `times`"
 
 

@@ -73,11 +73,17 @@ def _cells(row: Row, names: Names) -> dict[str, str]:
     return {
         "value": known_digits(row),
         "unit": names.unit_of(row["quantity"]) or "",
-        "true value within": tables.interval(row, _MOST_DIGITS) if is_finite else "",
+        "interval": tables.interval(row, _MOST_DIGITS) if is_finite else "",
         "kind": (row["kind"] or "no interval") if is_finite else "no finite value",
         "asked for": asked,
-        "at": "" if row["x"] is None else f"({shown(row['x'], '.7g')}, {shown(row['y'], '.7g')})",
+        "at": _place(row) if is_finite and row["x"] is not None else "",
     }
+
+
+def _place(row: Row) -> str:
+    """That of an extreme is rounded, to under a hundredth of the mean size of the cells."""
+    decimals = 15 if row["quantity"] == "at" else 2 - floor(log10(row["h"]))
+    return f"({shown(round(row['x'], decimals))}, {shown(round(row['y'], decimals))})"
 
 
 def _error(row: Row) -> float:

@@ -3,11 +3,16 @@
 from collections.abc import Iterator
 from math import ceil
 from sys import float_info
+from typing import TYPE_CHECKING
 
 from polyds.common.progress import log
 from polyds.pipeline import resources
 from polyds.pipeline.studies.level import Level, Solved
 from polyds.pipeline.studies.steady import Steady
+from polyds.pipeline.studies.transient import Transient, evolved
+
+if TYPE_CHECKING:
+    from polyds.solvers.adaptive import Adaptation
 
 # A margin for a problem that needs many more cells than one re-entrant corner does.
 _ADAPTED_CELLS, _LEAST_GROWTH = 30, 4
@@ -16,7 +21,8 @@ _LIKE_A_WITHIN = 1e-4
 
 
 class Adaptive(Steady):
-    name, keys = "adaptive", ("adapt",)
+    name = "adaptive"
+    keys: tuple[str, ...] = ("adapt",)
 
     def faults(self) -> Iterator[str]:
         if self.study.methods.runs() and not self.study.methods.ds:
@@ -40,22 +46,48 @@ class Adaptive(Steady):
     @staticmethod
     def solutions(level: Level) -> Iterator[Solved]:
         from polyds.solvers.adaptive import adapt
-        from polyds.solvers.steady import solve
 
-        aims = {key: value for key, value in level.options["adapt"].items() if value is not None}
-        aims["answers"] = level.options["answers"]
+        aims = {key: level.options[key] for key in ("answers", "time_tolerance")}
+        aims |= level.options["adapt"] | {"times": level.frames or None}
+        aims = {key: value for key, value in aims.items() if value is not None}
         orders = [order for method, order in level.runs if method == "ds"]
         for order in orders:
             log.info("adapt: ds at order %d", order)
             with level.running("ds", order):
                 last = adapt(level.mesh, level.problem, order, **aims, **level.keywords)
-            outcome = last.history[-1] | {"converged": last.converged, "reason": last.reason}
-            rows = {"adaptation": last.history, "outcomes": [outcome]}
-            yield Solved(last.solution, last.mixed, last.bound, rows, answers=last.answers)
+            yield from _of_ds(level, last)
             for method, own in level.runs:
                 if method != "ds" and order == (own if own in orders else max(orders)):
-                    mixed = last.mixed
-                    if (mixed.method, mixed.order) != (method, own):
-                        with level.running(method, own):
-                            mixed = solve(mixed.mesh, mixed.problem, method, own, **level.keywords)
-                    yield Solved(mixed)
+                    yield from _of_mixed(level, last, (method, own))
+
+
+class AdaptiveInTime(Transient, Adaptive):
+    """One mesh serves all the times."""
+
+    name, keys = "adaptive in time", ("adapt", "times")
+    solutions = staticmethod(Adaptive.solutions)
+
+
+def _of_ds(level: Level, last: "Adaptation") -> Iterator[Solved]:
+    outcome = last.history[-1] | {"converged": last.converged, "reason": last.reason}
+    rows = {"adaptation": last.history, "outcomes": [outcome]}
+    if not level.frames:
+        yield Solved(last.solution, last.mixed, last.bound, rows, answers=last.answers)
+        return
+    for frame, (solution, answers) in enumerate(zip(last.solutions, last.series, strict=True)):
+        own = rows if solution is last.solution else {}
+        yield Solved(solution, rows=own, answers=answers, **level.at(frame))
+
+
+def _of_mixed(level: Level, last: "Adaptation", run: tuple[str, int]) -> Iterator[Solved]:
+    from polyds.solvers.steady import solve
+
+    mixed = last.mixed
+    if (mixed.method, mixed.order) == run:
+        yield from (Solved(own, **level.at(k)) for k, own in enumerate(last.mixed_solutions))
+    elif level.frames:
+        yield from evolved(level, mixed.mesh, mixed.problem, run)
+    else:
+        with level.running(*run):
+            solution = solve(mixed.mesh, mixed.problem, *run, **level.keywords)
+        yield Solved(solution)

@@ -6,7 +6,7 @@ from math import isfinite, nan
 from polyds.common.progress import stage, warn
 from polyds.common.threads import serial_blas
 from polyds.pipeline.studies.level import Level, Row, Solved
-from polyds.problem.answers import AnswerFormula, Question, parse_answers
+from polyds.problem.answers import AnswerFormula, Question
 from polyds.solution.functionals import functional_of
 from polyds.solution.result import Result
 from polyds.solution.solution import result_of
@@ -14,9 +14,8 @@ from polyds.solvers.answers import Answer, Assessor
 
 
 def answer_rows(solved: Solved, level: Level) -> list[Row]:
-    """A ds solution has a partner, and gets intervals. A mixed one gets plain values."""
-    parameters = level.problem.arguments.get("parameters", {})
-    questions, solution = parse_answers(level.options["answers"], parameters), solved.solution
+    """A ds solution gets intervals, and a mixed one plain values."""
+    questions, solution = level.questions, solved.solution
     with level.running(solution.method, solution.order), stage("answers"), serial_blas():
         if solution.method != "ds":
             found = _plain(questions, result_of(solution))

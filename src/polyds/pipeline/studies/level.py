@@ -11,6 +11,7 @@ from polyds.common.limits import ORDERS
 from polyds.common.progress import log
 from polyds.errors import PolydsError, PolydsWarning
 from polyds.pipeline.jobs import Job
+from polyds.problem.answers import parse_answers
 from polyds.problem.problem import Problem
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ class Level:
         runs: the listed methods and orders.
         frames: the output times, or the numbers of the modes.
         options: the study's keys.
+        questions: its `answers`, parsed.
         keywords: those that every solver takes.
         warnings: what the runs have warned of, each once.
     """
@@ -44,9 +46,15 @@ class Level:
         self.runs: list[tuple[str, int]] = job["runs"]
         self.frames: list[float] = job["frames"]
         self.options = job["options"]
+        parameters = job["problem"].get("parameters", {})
+        self.questions = parse_answers(self.options["answers"], parameters)
         self.keywords: dict[str, Any] = {key: self.options[key] for key in _KEYWORDS}
         self.keywords["threads"] = threads
         self.warnings: list[str] = []
+
+    def at(self, frame: int) -> dict[str, Any]:
+        """The keywords of `Solved` for that output time, if the study has times."""
+        return {"frame": frame, "is_main": frame == len(self.frames) - 1} if self.frames else {}
 
     @contextmanager
     def running(self, method: str, order: int) -> Iterator[None]:

@@ -26,15 +26,13 @@ def measure(
     figures = result.cell_figures()
     if not solved.is_measured:
         return figures, {}
-    # In time, a partner serves the answers alone.
-    partner = solved.partner if solution.time is None else None
     balance = float(np.abs(figures["mass_balance"]).max())
     rows = {
         "summary": [
             {"dofs": solution.dofs, **measures.overview(result), "mass_balance_max": balance}
         ],
         "convergence": list(_errors(result)) if result.equation.has_exact else [],
-        "fluxes": list(_fluxes(result, partner)),
+        "fluxes": list(_fluxes(result, solved.partner)),
         "budget": [item._asdict() | {"net": item.inflow - item.outflow} for item in budget(result)],
         "probes": [_probe(solution, *item) for item in options["probes"].items()],
         "profiles": [
@@ -42,10 +40,10 @@ def measure(
         ],
     }
     rows["extremes"] = list(extremes(result))
-    if partner:
+    if solved.partner:
         bound = solved.bound or with_error(solved.terms.bound, result)
         figures["bound"] = bound.per_cell
-        rows["bounds"] = [_bound(bound, partner) | {"relative_bound": _relative(solved)}]
+        rows["bounds"] = [_bound(bound, solved.partner) | {"relative_bound": _relative(solved)}]
     return figures, rows
 
 

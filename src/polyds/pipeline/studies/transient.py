@@ -1,22 +1,27 @@
-"""A study in time: each method and order yields its output times one by one."""
+"""A study in time: each method and order yields its output times."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from polyds.common.progress import warn
 from polyds.pipeline import resources
 from polyds.pipeline.studies.level import Level, Solved, partner_run
 from polyds.pipeline.studies.steady import Steady
 from polyds.problem.problem import Problem
 
 if TYPE_CHECKING:
-    from polyds.solution.solution import Solution
+    from polyds.mesh.mesh import Mesh
 
 # Stepping through time costs about this many steady solves, besides one for each output.
 _COST = 100
+_TOLERANCE = 1e-6
 
 
 class Transient(Steady):
-    name, keys, series = "transient", ("times",), "times"
+    name, series = "transient", "times"
+    keys: tuple[str, ...] = ("times",)
 
     def frames(self) -> list[float]:
         return self.study.times
@@ -25,47 +30,57 @@ class Transient(Steady):
         """Any problem will do."""
 
     def needs(self, cells: int) -> resources.Needs:
-        return super().needs(cells).scaled(memory=2, time=_COST + len(self.study.times))
+        # With answers or refinement, the solutions of all times are held at once.
+        count, are_held = len(self.study.times), bool(self.study.answers or self.study.adapt)
+        return super().needs(cells).scaled(memory=2 + are_held * count / 10, time=_COST + count)
 
     @staticmethod
     def solutions(level: Level) -> Iterator[Solved]:
-        unsolved = [(method, order) for method, order in level.runs]
-        while unsolved:
-            run = unsolved[0]
-            # A partner steps beside its ds run, so that no time is kept or solved twice.
-            pair = [
-                run,
-                *[partner_run(run[1])] * (run[0] == "ds" and bool(level.options["answers"])),
-            ]
-            for frame, solutions in enumerate(
-                zip(*(in_time(level, *r) for r in pair), strict=True)
-            ):
-                yield at_frame(level, frame, *solutions)
-                if len(pair) > 1 and pair[1] in unsolved:
-                    yield at_frame(level, frame, solutions[1])
-            unsolved = [own for own in unsolved if own not in pair]
+        for method, order in level.runs:
+            if method == "ds" and level.options["answers"]:
+                yield from _with_answers(level, order)
+            else:
+                yield from evolved(level, level.mesh, level.problem, (method, order))
 
 
-def at_frame(
-    level: Level, frame: int, solution: "Solution", partner: "Solution | None" = None
-) -> Solved:
-    return Solved(solution, partner, frame=frame, is_main=frame == len(level.frames) - 1)
-
-
-def in_time(level: Level, method: str, order: int) -> Iterator["Solution"]:
-    """The solution at each output time."""
-    from polyds.discrete.options import Options
+def evolved(level: Level, mesh: "Mesh", problem: Problem, run: tuple[str, int]) -> Iterator[Solved]:
     from polyds.solution.solution import Solution
-    from polyds.solvers.setup import discretize
     from polyds.solvers.transient import results_at
 
-    options = Options(**level.keywords)
-    with level.running(method, order):
-        discrete = discretize(level.mesh, level.problem, method, order, options, caller="evolve")
-    results = results_at(discrete, level.frames, level.options["time_tolerance"])
-    for _ in level.frames:
-        with level.running(method, order):
+    with level.running(*run):
+        discretization = _discretized(level, mesh, problem, run)
+    results = results_at(discretization, level.frames, _tolerance(level))
+    for frame in range(len(level.frames)):
+        with level.running(*run):
             result = next(results)
-        yield Solution(result)
+        yield Solved(Solution(result), **level.at(frame))
     # Run it to its end, which frees its factorisations before the next run makes its own.
     next(results, None)
+
+
+def _with_answers(level: Level, order: int) -> Iterator[Solved]:
+    """Their intervals cover the error of the mesh and that of the steps."""
+    from polyds.common.threads import serial_blas
+    from polyds.solution.solution import Solution
+    from polyds.solvers.snapshots import in_time
+
+    with level.running("ds", order), serial_blas():
+        runs = ("ds", order), partner_run(order)
+        pair = [_discretized(level, level.mesh, level.problem, run) for run in runs]
+        snapshots, said = in_time(pair, level.questions, np.array(level.frames), _tolerance(level))
+        for message in said:
+            warn(message)
+    for frame, snapshot in enumerate(snapshots):
+        answers = {name: own.answer for name, own in snapshot.found.items()}
+        yield Solved(Solution(snapshot.terms.ds), answers=answers, **level.at(frame))
+
+
+def _discretized(level: Level, mesh: "Mesh", problem: Problem, run: tuple[str, int]) -> Any:
+    from polyds.discrete.options import Options
+    from polyds.solvers.setup import discretize
+
+    return discretize(mesh, problem, *run, Options(**level.keywords), caller="evolve")
+
+
+def _tolerance(level: Level) -> float:
+    return float(level.options["time_tolerance"] or _TOLERANCE)
