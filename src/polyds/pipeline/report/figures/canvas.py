@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator, NullLocator
 from matplotlib.transforms import Bbox
 
@@ -76,16 +77,24 @@ class Canvas:
     def draw(self, axes: Any, values: Array, **colors: Any) -> Any:
         extent = self.bounds.T.ravel()
         image = axes.imshow(
-            self.grid(values),
+            _widened(self.grid(values)),
             origin="lower",
             extent=extent,
             aspect="auto",
             interpolation="nearest",
             **colors,
         )
+        # The fans from one point to all boundary edges add up to the domain, holes left out.
+        fans = np.insert(self.outline, 0, self.bounds.mean(axis=0), axis=1)
+        image.set_clip_path(Path.make_compound_path_from_polys(fans), axes.transData)
         axes.set(xlim=extent[:2], ylim=extent[2:], frame_on=False)
         axes.tick_params(labelsize=7, length=0)
         return image
+
+    @cached_property
+    def outline(self) -> Array:
+        """The points (edges, points, 2) along the boundary's edges."""
+        return self.mesh.side_points(self.mesh.boundary_corners, np.linspace(-1, 1, 9))[0]
 
     @cached_property
     def _edges(self) -> Array:
@@ -103,6 +112,14 @@ class Canvas:
         if count <= _MOST_CELLS_WITH_EDGES:
             width = min(0.6, 4 / np.sqrt(count))
             axes.add_collection(LineCollection(list(self._edges), colors="0.1", linewidths=width))
+
+
+def _widened(grid: Array) -> Array:
+    """Empty pixels take a neighbour's value, since the domain may cover a part of them."""
+    for _ in range(2):
+        padded = np.pad(grid, ((1, 1), (0, 0)), "edge")
+        grid = np.where(np.isnan(grid), np.fmax(padded[2:], padded[:-2]), grid).T
+    return grid
 
 
 class Mark(NamedTuple):
@@ -186,8 +203,7 @@ def _draw(axes: Any, bar: Any, panel: Panel, names: Names) -> None:
             axes.contour(canvas.x, canvas.y, canvas.grid(values), levels, **style)
     axes.add_collection(LineCollection(list(panel.paths), colors="white", linewidths=0.8))
     mesh = canvas.mesh
-    outline = mesh.side_points(mesh.boundary_corners, np.linspace(-1, 1, 9))[0]
-    axes.add_collection(LineCollection(list(outline), colors="black", linewidths=0.8))
+    axes.add_collection(LineCollection(list(canvas.outline), colors="black", linewidths=0.8))
     labels = _Labels(axes)
     if panel.named:
         for name, pieces in list(_named_parts(mesh, panel.named))[:_MOST_NAMES]:
@@ -247,20 +263,19 @@ class _Labels:
     def add(self, name: str, at: Array) -> None:
         """`at` is in shares of the panel. Sizes are in points, and a text's is only guessed."""
         name = name if len(name) <= 30 else name[:29] + "…"
-        size, anchor = (
-            np.array([4.6 * len(name) + 2, 10]),
-            at * self.axes.bbox.size * 72 / self.axes.figure.dpi,
-        )
-        inward = np.where(at > 0.8, -1, 1)
-        ways = [inward * way for way in ((1, 1), (1, -1), (-1, 1), (-1, -1))]
-        choices = [(way, way * (5, lift)) for lift in (4, 15, 26) for way in ways]
-        boxes = [
-            Bbox(np.sort([anchor + shift, anchor + shift + way * size], axis=0))
-            for way, shift in choices
+        panel = self.axes.bbox.size * 72 / self.axes.figure.dpi
+        size, anchor = np.array([4.6 * len(name) + 2, 10]), np.clip(at, 0, 1) * panel
+        ways = np.where(at > 0.8, -1, 1) * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
+        choices = [(way, way * (reach, 4)) for reach in (5, 20, 35, 50) for way in ways]
+        boxes = [np.sort([anchor + to, anchor + to + way * size], axis=0) for way, to in choices]
+        clashes = [
+            Bbox(box).count_overlaps(self._taken) + ((box < 0) | (box > panel)).any()
+            for box in boxes
         ]
-        best = int(np.argmin([box.count_overlaps(self._taken) for box in boxes]))
+        best = int(np.argmin(clashes))
         way, shift = choices[best]
-        self._taken.append(boxes[best])
+        self._taken.append(Bbox(boxes[best]))
+        line = {"arrowstyle": "-", "color": "white", "linewidth": 0.7, "shrinkA": 0, "shrinkB": 2}
         self.axes.annotate(
             without_mathematics(name),
             np.clip(at, 0, 1),
@@ -271,4 +286,5 @@ class _Labels:
             va="bottom" if way[1] > 0 else "top",
             size=7.5,
             bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+            arrowprops=line if best >= len(ways) else None,
         )
