@@ -48,6 +48,11 @@ def under_the_pile(mesh, problem):
     return polyds.adapt(mesh, problem, 3, 1e-2).solution.boundary_flux("downstream")
 
 
+def level_in_the_well(mesh, problem):
+    answers = {"level": {"mean": "well", "within": 1e-3}}
+    return polyds.adapt(mesh, problem, answers=answers).answers["level"].value
+
+
 def through_the_wall():
     """By Kirchhoff's transform, p + p²/2000 is linear in x."""
 
@@ -83,6 +88,7 @@ RESULTS = {
     "flow": (flux("right"), approx(1)),
     "wall": (flux("heater"), approx(-1.5)),
     "pumping": (flux("river"), approx(50 - 1000)),
+    "rain": (level_in_the_well, approx(1.25 - 500 / (400 * np.pi) * np.log(1000 / 0.15), abs=1e-3)),
     "by_region": (flux("all"), approx(1)),
     "aquifer": (is_within_wieners_bounds, True),
     "drum": (
