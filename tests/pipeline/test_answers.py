@@ -158,9 +158,12 @@ def test_one_mesh_is_refined_for_all_times(results):
     found = rows_of(results / "refined/answers.csv")
     assert len(found) == 6 and len({row["cells"] for row in found}) == 1
     assert int(found[0]["cells"]) > 9
-    for row in found:
+    last = polyds.load_solution(results / "refined/square/3/ds_r2.npz")
+    reduced = polyds.evolve(last.mesh, last.problem, [0.05, 0.1], "mixed_reduced", 1)
+    assert [float(row["value"]) for row in found[4:]] == approx([s.integral() for s in reduced])
+    for row in found[:4]:
         truth = 2 / pi * exp(-(pi**2) * float(row["time"]))
-        assert float(row["value"]) == approx(truth, rel=2e-2 if row["order"] == "1" else 1e-3)
+        assert float(row["value"]) == approx(truth, rel=1e-3)
         assert row["method"] != "ds" or holds(row, truth, 1e-4)
     assert 'alt="mean against t"' in (results / "report.html").read_text(encoding="utf-8")
 

@@ -32,12 +32,21 @@ FORMULAS = [
 ]
 
 
+def needed_keys(fact):
+    path, found, keys = fact.partition(" needs only ")
+    return (path, set(keys.strip("()").split(", ")) - {""}) if found else None
+
+
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 def test_names_arguments_flags_and_keys_only_grow(release):
     released = (release / "interface.txt").read_text(encoding="utf-8").splitlines()
     assert len(released) > 500
     current = set(interface.facts())
-    assert [fact for fact in released if fact not in current] == []
+    needed = dict(filter(None, map(needed_keys, sorted(current))))
+    for fact in set(released) - current:
+        # A key that was needed may become optional.
+        path, keys = needed_keys(fact) or (None, set())
+        assert path in needed and needed[path] <= keys, fact
 
 
 def test_the_keywords_of_repair():

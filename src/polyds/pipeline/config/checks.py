@@ -179,7 +179,7 @@ def _clashes(study: Study) -> Iterator[str]:
         study.adapt or study.methods.mixed_full or study.methods.mixed_reduced
     ):
         yield "paths: need a mixed solution; add one to `methods`, as in {mixed_full: 2}"
-    if study.time_tolerance and not study.times:
+    if "time_tolerance" in study.model_fields_set and not study.times:
         yield "time_tolerance: needs `times`"
 
 

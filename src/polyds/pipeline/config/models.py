@@ -208,8 +208,8 @@ class Study(ConfigSection):
     """Refine each level, for each ds order, until the error bound meets a tolerance."""
     times: Times | None = None
     """Solve in time from t = 0, with outputs at these times: a list, or {to: 32, count: 16}."""
-    time_tolerance: Annotated[float, Field(gt=0, lt=1), NO_FLAG] | None = None
-    """For each time step's error, as a share of the range of p: 1e-6, or what `adapt` chooses."""
+    time_tolerance: Annotated[float, Field(gt=0, lt=1), NO_FLAG] = 1e-6
+    """For each time step's error, as a share of the range of p. Refinement chooses its own."""
     eigenvalues: Annotated[int, Field(ge=1, le=_MOST_MODES), NO_FLAG] | None = None
     """Find this many of the lowest eigenvalues, and their modes."""
     formulation: Formulation = "hybrid"

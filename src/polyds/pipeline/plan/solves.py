@@ -49,12 +49,14 @@ class SolvePlan(MeshPlan):
     def solve(self, study: str, family: str, level: str) -> Task:
         where, runs = (study, family, level), self.runs(study)
         case, kind = self._cases[study][family][level], self.studies[study].kind
+        options = self.studies[study].model_dump(exclude=_NOT_FOR_SOLVING, by_alias=True)
+        options["has_time_tolerance"] = "time_tolerance" in self.studies[study].model_fields_set
         description = named(*where) | {
             "mesh": self.levels[family][case.mesh],
             "problem": self.config.problem_of(study, case.parameters),
             "kind": kind.name,
             "frames": kind.frames(),
-            "options": self.studies[study].model_dump(exclude=_NOT_FOR_SOLVING, by_alias=True),
+            "options": options,
             "runs": runs,
         }
         if case.parameters:

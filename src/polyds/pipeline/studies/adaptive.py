@@ -47,9 +47,10 @@ class Adaptive(Steady):
     def solutions(level: Level) -> Iterator[Solved]:
         from polyds.solvers.adaptive import adapt
 
-        aims = {key: level.options[key] for key in ("answers", "time_tolerance")}
-        aims |= level.options["adapt"] | {"times": level.frames or None}
-        aims = {key: value for key, value in aims.items() if value is not None}
+        aims = {key: value for key, value in level.options["adapt"].items() if value is not None}
+        aims |= {"answers": level.options["answers"], "times": level.frames or None}
+        if level.options["has_time_tolerance"]:
+            aims["time_tolerance"] = level.options["time_tolerance"]
         orders = [order for method, order in level.runs if method == "ds"]
         for order in orders:
             log.info("adapt: ds at order %d", order)

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 # Stepping through time costs about this many steady solves, besides one for each output.
 _COST = 100
-_TOLERANCE = 1e-6
 
 
 class Transient(Steady):
@@ -49,7 +48,7 @@ def evolved(level: Level, mesh: "Mesh", problem: Problem, run: tuple[str, int]) 
 
     with level.running(*run):
         discretization = _discretized(level, mesh, problem, run)
-    results = results_at(discretization, level.frames, _tolerance(level))
+    results = results_at(discretization, level.frames, level.options["time_tolerance"])
     for frame in range(len(level.frames)):
         with level.running(*run):
             result = next(results)
@@ -64,10 +63,11 @@ def _with_answers(level: Level, order: int) -> Iterator[Solved]:
     from polyds.solution.solution import Solution
     from polyds.solvers.snapshots import in_time
 
+    times, tolerance = np.array(level.frames), level.options["time_tolerance"]
     with level.running("ds", order), serial_blas():
         runs = ("ds", order), partner_run(order)
         pair = [_discretized(level, level.mesh, level.problem, run) for run in runs]
-        snapshots, said = in_time(pair, level.questions, np.array(level.frames), _tolerance(level))
+        snapshots, said = in_time(pair, level.questions, times, tolerance)
         for message in said:
             warn(message)
     for frame, snapshot in enumerate(snapshots):
@@ -80,7 +80,3 @@ def _discretized(level: Level, mesh: "Mesh", problem: Problem, run: tuple[str, i
     from polyds.solvers.setup import discretize
 
     return discretize(mesh, problem, *run, Options(**level.keywords), caller="evolve")
-
-
-def _tolerance(level: Level) -> float:
-    return float(level.options["time_tolerance"] or _TOLERANCE)

@@ -203,7 +203,9 @@ def _draw(axes: Any, bar: Any, panel: Panel, names: Names) -> None:
             axes.contour(canvas.x, canvas.y, canvas.grid(values), levels, **style)
     axes.add_collection(LineCollection(list(panel.paths), colors="white", linewidths=0.8))
     mesh = canvas.mesh
-    axes.add_collection(LineCollection(list(canvas.outline), colors="black", linewidths=0.8))
+    # Snapped to the screen's pixels, a straight edge would stand off from the picture.
+    pen: dict[str, Any] = {"colors": "black", "linewidths": 0.8, "capstyle": "round", "snap": False}
+    axes.add_collection(LineCollection(list(canvas.outline), **pen))
     labels = _Labels(axes)
     if panel.named:
         for name, pieces in list(_named_parts(mesh, panel.named))[:_MOST_NAMES]:
