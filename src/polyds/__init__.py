@@ -40,7 +40,7 @@ _HOMES = {
     "solvers.inf_sup": ["inf_sup_constant"],
     "solvers.interpolation": ["interpolate", "project"],
     "solution.solution": ["Solution"],
-    "solvers.steady": ["solve"],
+    "solvers.solve": ["solve"],
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = ["__version__"]

@@ -16,7 +16,7 @@ class Decay(Term):
     key = "decay"
 
     def parts(self, fields):
-        return {"reaction": fields}
+        return {"reaction": fields[self.key]}
 
 
 class Radiation(BoundaryCondition):

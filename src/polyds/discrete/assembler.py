@@ -19,7 +19,7 @@ from polyds.discrete.operator import Operator
 from polyds.errors import SolverError
 from polyds.linalg.dense import inner, solve_definite
 from polyds.problem.fields import Places
-from polyds.problem.terms import TERMS, Values
+from polyds.problem.terms import FORMS, Values
 
 Outcome = TypeVar("Outcome")
 # Beyond this many bytes, tables are made again each time.
@@ -40,7 +40,13 @@ class Assembler:
     def _tables(self, cells: Array) -> Tables:
         if (tables := self._kept.get(int(cells[0]))) is None:
             space = self._base.space
-            tables = tabulate(space, self._base.equation, space.batch(cells), self._in_time)
+            tables = tabulate(
+                space,
+                self._base.equation,
+                space.batch(cells),
+                self._base.is_upwinded,
+                self._in_time,
+            )
             self._spare_bytes -= 3 * tables.weights.nbytes * tables.size
             if self._spare_bytes > 0:
                 self._kept[int(cells[0])] = tables
@@ -82,7 +88,7 @@ class Assembler:
         """
         base, terms = self._base, self._base.equation.terms
         with stage("assembly"):
-            form = partial(steady_system, base.space, base.equation, base.source)
+            form = partial(steady_system, base.space, base.equation, base.source, base.is_upwinded)
             operator = Operator(base, form, all(term.has_constants_in_kernel for term in terms))
             operator.loads[0][: base.skeleton.size] += base.conditions.load(base.skeleton)
         return operator
@@ -152,7 +158,7 @@ class Assembler:
             tables = self._tables(batch.cells)
             values = values_of(tables, self._numbering.of(batch))
             reaction = values.get("reaction", np.zeros(1))
-            is_symmetric = all(TERMS[key].is_symmetric for key in values)
+            is_symmetric = all(FORMS[key].is_symmetric for key in values)
             is_definite.append(is_symmetric and reaction.min() >= 0)
             is_held.append(bool(reaction.any()))
             none = np.empty((len(batch.cells), 0, tables.size))

@@ -6,6 +6,7 @@ It serves inner lines too, where u·ν is what both sides lose to the line.
 
 from collections.abc import Iterator
 from copy import copy
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -21,7 +22,7 @@ from polyds.elements.quadrature import EXTRA_POINTS
 from polyds.mesh.mesh import Mesh
 from polyds.problem.boundary import BoundaryCondition, Neumann, assign_conditions
 from polyds.problem.equation import Equation
-from polyds.problem.fields import Places, enclose_size
+from polyds.problem.fields import EdgePlaces, Places, enclose_size
 from polyds.problem.problem import Problem
 from polyds.problem.where.outline import Outline
 
@@ -53,6 +54,18 @@ def outline_of(mesh: Mesh) -> Outline:
         starting[np.flatnonzero(np.bincount(ends) > 1)] = -1
     following = np.where(exposed, starting[pairs[:, 1]], -1)
     return Outline(mesh.points[pairs], bulges, mesh.bounds, exposed, following, named)
+
+
+def edge_places(mesh: Mesh, corners: Array, z: Array) -> EdgePlaces:
+    (points, tangents), twins = mesh.side_points(corners, z), mesh.corners_across(corners)
+    x, y, normals = (
+        points[..., 0],
+        points[..., 1],
+        np.stack([tangents[..., 1], -tangents[..., 0]], 1),
+    )
+    inward = -normals * (twins != corners)[:, None, None]
+    across = EdgePlaces(x, y, mesh.corner_cells[twins], None, twins, -z, inward)
+    return EdgePlaces(x, y, mesh.corner_cells[corners], None, corners, z, normals, across)
 
 
 class Conditions:
@@ -102,7 +115,7 @@ class Conditions:
         other = self._copy()
         other._equation = equation
         for bc, rows in self._with_outflow():
-            if bc.variables or bc.from_exact:
+            if bc.variables or bc.from_exact or bc.follows_flow:
                 other._fill(bc, rows)
         return other
 
@@ -136,8 +149,7 @@ class Conditions:
         """A rule's α and β at any points z of the sides of these corners."""
         mesh = self._mesh
         points, tangents = mesh.side_points(corners, z)
-        at = Places(points[..., 0], points[..., 1], mesh.corner_cells[corners], p)
-        alpha, beta = bc.outflow(mesh, self._equation, at)
+        alpha, beta = bc.outflow(mesh, self._equation, replace(edge_places(mesh, corners, z), p=p))
         if not bc.from_exact:
             return alpha, beta
         normals = tangents[..., ::-1] * [1, -1] / length(tangents)[..., None]

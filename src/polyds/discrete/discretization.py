@@ -29,6 +29,12 @@ class Discretization:
         self.space, self.mesh, self.problem, self.options = space, space.mesh, problem, options
         self.is_conforming = space.is_mixed and options.formulation == "conforming"
         self.equation = problem.on(self.mesh)
+        self.is_upwinded = (
+            space.is_mixed
+            and not self.is_conforming
+            and self.equation.has_velocity
+            and not ("velocity" in self.equation.in_p or self.equation.has("advection"))
+        )
         is_symmetric = self.equation.is_symmetric and "diffusion" not in self.equation.in_p
         check_solver(options.solver, is_symmetric and not self.is_conforming)
         self.conditions = Conditions(self.mesh, problem, self.equation, space.potential_order + 3)

@@ -13,12 +13,14 @@ from polyds.common.arrays import Array
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.rough.source import Source
 from polyds.discrete.space import Space
+from polyds.discrete.upwind import needs_upwinding, projected_flux
 from polyds.elements.polynomials import legendre
 from polyds.elements.quadrature import EXTRA_POINTS, gauss
 from polyds.linalg.dense import combine, inner, solve_definite
 from polyds.problem.equation import Equation
+from polyds.problem.fields import Places
 from polyds.problem.tensor import Tensor
-from polyds.problem.terms import OPERATOR, TERMS, Values
+from polyds.problem.terms import FORMS, OPERATOR, UPWIND, Values
 
 
 class LocalSystem(NamedTuple):
@@ -70,6 +72,9 @@ class Tables:
         factor = factor.xx if isinstance(factor, Tensor) else factor
         return inner(tests, trials, self.weights if factor is None else self.weights * factor)
 
+    def values(self, equation: Equation, at: Places, in_flux: Places | None = None) -> Values:
+        return equation.values(at, in_flux)
+
     def matrices(self, values: Values) -> Array:
         raise NotImplementedError
 
@@ -114,10 +119,16 @@ class MixedTables(Tables):
 
     A reduced method's p has degree r − 1, and in b p or D(p) it would cost u one order. There it is
     lifted to degree r: by its gradient in a linear problem, and by λ in a nonlinear one.
+
+    If it `is_upwinded`, b p gives way to its upwind projection in the cells that need that.
     """
 
-    def __init__(self, space: Space, batch: CellBatch, is_nonlinear: bool) -> None:
+    def __init__(
+        self, space: Space, batch: CellBatch, is_nonlinear: bool, is_upwinded: bool
+    ) -> None:
         super().__init__(space, batch)
+        self._is_upwinded, self._projection = is_upwinded, np.empty(0)
+        self._upwind, self._chosen_at = np.empty(0, dtype=bool), np.nan
         self._basis = basis = space.mixed(batch)
         self.scalars = batch.polygons.monomials(self.points, basis.degree)
         self.u, multipliers = slice(0, basis.size), batch.polygons.sides * (space.order + 1)
@@ -134,6 +145,25 @@ class MixedTables(Tables):
     def _moments(self) -> Array:
         return self._basis.edge_moments()
 
+    def values(self, equation: Equation, at: Places, in_flux: Places | None = None) -> Values:
+        values = equation.values(at, in_flux)
+        if not self._is_upwinded:
+            return values
+        # Within one moment the choice stands, or Newton's method would meet a jump.
+        if self._chosen_at != equation.moment.time:
+            self._chosen_at = equation.moment.time
+            self._upwind = needs_upwinding(self._basis, equation, values, self.weights)[
+                :, None, None
+            ]
+        if not self._upwind.any():
+            return values
+        if not self._projection.size or any(f.variables for f in equation.fields("velocity")):
+            rule = self.points, self.weights, self.vectors
+            self._projection = projected_flux(self._basis, self.batch, equation, rule)
+        central = values.pop("velocity") * ~self._upwind
+        values[UPWIND.key] = self._projection * self._upwind
+        return values if self._upwind.all() else values | {"velocity": central}
+
     def matrices(self, values: Values) -> Array:
         basis, u, p, lam = self._basis, self.u, self._p, slice(self._p.stop, self.size)
         radial = slice(basis.curl_count, basis.size)
@@ -141,7 +171,7 @@ class MixedTables(Tables):
         system[:, p, radial] = self._mass * basis.divergence_factors
         system[:, radial, p] = -system[:, p, radial].transpose(0, 2, 1)
         system[:, u, lam], system[:, lam, u] = self._moments.transpose(0, 2, 1), -self._moments
-        for term in OPERATOR:
+        for term in (*OPERATOR, UPWIND):
             if term.key in values:
                 term.mixed(self, values, system)
         return system
@@ -152,7 +182,10 @@ class MixedTables(Tables):
         return combine(local[:, self._p.start :], self._lifted_by_multipliers)
 
     def gradient(self, local: Array, values: Values) -> Array:
-        flux = -combine(local[:, : self._basis.size], self.vectors)
+        flux = -local[:, self.u]
+        if UPWIND.key in values:
+            flux += (values[UPWIND.key] @ local[:, self._p.start :, None])[..., 0]
+        flux = combine(flux, self.vectors)
         if "velocity" in values:
             flux += values["velocity"] * self.p_in_flux(local)[:, None]
         return values["diffusion"].inverse() @ flux
@@ -213,14 +246,14 @@ class ExpandedTables(MixedTables):
     the mean of D does. With the mean of D⁻¹, its driest point would hold back a wetting front.
     """
 
-    def __init__(self, space: Space, batch: CellBatch) -> None:
-        super().__init__(space, batch, is_nonlinear=True)
+    def __init__(self, space: Space, batch: CellBatch, is_upwinded: bool) -> None:
+        super().__init__(space, batch, True, is_upwinded)
         one = np.ones(self.weights.shape)
         self._unit = {"diffusion": Tensor(one, None, one)}
         self._flux_mass = self.inner(self.vectors, self.vectors)
 
     def matrices(self, values: Values) -> Array:
-        outside_flux = {key: own for key, own in values.items() if not TERMS[key].is_in_flux}
+        outside_flux = {key: own for key, own in values.items() if not FORMS[key].is_in_flux}
         system = super().matrices(outside_flux)
         system[:, self.u] += self._flux_mass @ self._descent(values)
         return system
@@ -233,26 +266,28 @@ class ExpandedTables(MixedTables):
         basis, vectors = self._basis, self.vectors
         moments = np.zeros((len(self.weights), basis.size, self.size))
         moments[:, :, : basis.size] = self._flux_mass
-        if "velocity" in values:
-            TERMS["velocity"].mixed(self, values | self._unit, moments)
+        for key in sorted(values.keys() & {"velocity", UPWIND.key}):
+            FORMS[key].mixed(self, values | self._unit, moments)
         return np.linalg.solve(self.inner(vectors, vectors, values["diffusion"]), moments)
 
 
-def tabulate(space: Space, equation: Equation, batch: CellBatch, in_time: bool = False) -> Tables:
+def tabulate(
+    space: Space, equation: Equation, batch: CellBatch, is_upwinded: bool, in_time: bool = False
+) -> Tables:
     if (
         space.is_mixed
         and in_time
         and "diffusion" in equation.in_p
         and not equation.has("advection")
     ):
-        return ExpandedTables(space, batch)
+        return ExpandedTables(space, batch, is_upwinded)
     if space.is_mixed:
-        return MixedTables(space, batch, bool(equation.in_p))
+        return MixedTables(space, batch, bool(equation.in_p), is_upwinded)
     return SerendipityTables(space, batch)
 
 
 def steady_system(
-    space: Space, equation: Equation, source: Source, batch: CellBatch
+    space: Space, equation: Equation, source: Source, is_upwinded: bool, batch: CellBatch
 ) -> LocalSystem:
     """That of a steady, linear problem."""
 
@@ -260,8 +295,8 @@ def steady_system(
         return np.stack(np.broadcast_arrays(source(batch, points), 1.0), axis=1)
 
     if space.is_mixed or not is_plain_diffusion(equation):
-        tables = tabulate(space, equation, batch)
-        matrices = tables.matrices(equation.values(tables.at))
+        tables = tabulate(space, equation, batch, is_upwinded)
+        matrices = tables.matrices(tables.values(equation, tables.at))
         return LocalSystem(matrices, tables.loads(sources(tables.points)), tables.first_loaded)
     basis, (points, weights) = space.serendipity(batch), batch.quadrature(space.form_degree)
     diffusion = equation.diffusion(batch.places(points)).xx

@@ -19,12 +19,14 @@ from polyds.io.stored import (
     mesh_from,
     save_archive,
 )
+from polyds.mesh.mesh import Mesh
+from polyds.problem.computed import Flow, FlowField, flow_fields
 from polyds.problem.problem import Problem
 from polyds.problem.rasters.raster import without_maps
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution, result_of
 
-_FILE = "$file"
+_FILE, _FLOW, _SOLUTION = "$file", "$flow", "$solution"
 
 
 def save_solution(path: PathLike, solution: Solution) -> None:
@@ -38,7 +40,7 @@ def result_content(result: Result) -> dict[str, Any]:
     space, choices = result.space, result.space.choices
     return {
         "mesh": mesh_content(result.mesh),
-        "problem": without_maps(result.problem._with_pixels, "problem", result.mesh),
+        "problem": _with_flow(_keys_of(result.problem, result.mesh), result),
         "solution": {
             "method": space.method,
             "order": space.order,
@@ -55,6 +57,36 @@ def result_content(result: Result) -> dict[str, Any]:
             "p_range": np.array(result.equation.p_range),
         },
     }
+
+
+def _keys_of(problem: Problem, mesh: Mesh) -> dict[str, Any]:
+    """With those of the problems that it takes its velocity or its initial values from."""
+    keys = dict(without_maps(problem._with_pixels, "problem", mesh))
+    for key, link in problem.links.items():
+        if key == "initial" and isinstance(link.given, Solution):
+            keys[key] = {_SOLUTION: result_content(result_of(link.given))}
+        else:
+            keys[key] = {"problem": _keys_of(link.problem, mesh)}
+    return keys
+
+
+def _with_flow(keys: dict[str, Any], result: Result) -> dict[str, Any]:
+    """A computed velocity is stored too, so that opening the file solves nothing."""
+    for field in result.equation.fields("velocity")[:1]:
+        if isinstance(field, FlowField):
+            flow = field.flow
+            keys[_FLOW] = [flow.centers, flow.frames, flow.inside, flow.moments]
+    return keys
+
+
+def _problem_from(keys: Mapping[str, Any], source: str) -> Problem:
+    arguments = {key: value for key, value in keys.items() if key != _FLOW}
+    for key, value in arguments.items():
+        if isinstance(value, Mapping) and _SOLUTION in value:
+            arguments[key] = Solution(result_from(value[_SOLUTION], source))
+        elif isinstance(value, Mapping) and _SOLUTION in repr(value):
+            arguments[key] = _problem_from(value["problem"], source)
+    return Problem(**arguments)
 
 
 def problem_reference(whole: PathLike, problem: Mapping[str, Any]) -> dict[str, str]:
@@ -94,16 +126,18 @@ def result_from(
 
     if "solution" not in content:
         raise PolydsError(f"{source}: the archive holds no solution")
+    arguments = _problem_content(content, source) if problem is None or problem.links else {}
     if problem is None:
-        arguments = _problem_content(content, source)
         functions = [key for key, value in arguments.items() if FUNCTION in repr(value)]
         if functions:
             raise ProblemError(
                 f"{source}: its problem had Python functions ({', '.join(functions)}), which are "
                 "not stored; call load_solution(path, problem)"
             )
-        problem = Problem(**arguments)
+        problem = _problem_from(arguments, source)
     stored, mesh = content["solution"], mesh_from(content)
+    if _FLOW in arguments:
+        problem = problem.with_fields(mesh, {"velocity": flow_fields(Flow(*arguments[_FLOW]))})
     choices = Choices(stored["lines"], stored["s"])
     fans = stored.get("fans", np.empty(0, dtype=np.int64))
     equation = problem.on(mesh)

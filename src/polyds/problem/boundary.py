@@ -13,11 +13,12 @@ from polyds.common.names import check_keys, shorten
 from polyds.errors import ProblemError
 from polyds.problem.coefficients import parse_coefficient
 from polyds.problem.equation import Equation
-from polyds.problem.fields import Field, MeshLike, Places
+from polyds.problem.fields import EdgePlaces, Field, MeshLike, Places
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.formulas.functions import PRESSURE
-from polyds.problem.where.outline import Outline, is_condition
+from polyds.problem.where.outline import EVERYWHERE, Outline, is_condition
 
+_ALONG_A_WALL = 1e-13
 SWITCH_HINT = "Put a vertex there, as a point of the domain's outline, or use `adapt`, which does"
 INNER_LINES_HINT = (
     ". A condition is tested on the outer boundary only; for a river or a drain, give the mesh "
@@ -34,6 +35,7 @@ class BoundaryCondition:
         gives_p: whether p is g on its edges.
         ties_p: whether p is one unknown on all its edges, and β their total outflow.
         has_level: whether g is a value of p.
+        follows_flow: whether it depends on the velocity.
         is_proven: whether docs/method.md proves the error bound for it.
         data: the parsed parts, but for a g that is the word `exact`.
     """
@@ -41,7 +43,7 @@ class BoundaryCondition:
     kind: ClassVar[str]
     parts: ClassVar[tuple[str, ...]] = ("",)
     form = "g"
-    gives_p = ties_p = has_level = is_proven = False
+    gives_p = ties_p = has_level = follows_flow = is_proven = False
 
     def __init__(self, options: Mapping[str, Any], key: str, has_exact: bool) -> None:
         self.key, self.where, self._options = key, options["where"], options
@@ -77,7 +79,7 @@ class BoundaryCondition:
             for part in (self.parts[:-1] if self.from_exact else self.parts)
         }
         self.variables = frozenset().union(*(part.variables for part in self.data.values()))
-        if self.gives_p and "p" in self.variables:
+        if (self.gives_p or self.follows_flow) and "p" in self.variables:
             raise ProblemError(f"{key}: gives p, so it cannot depend on p")
 
     def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:
@@ -162,13 +164,38 @@ class TotalFlux(Neumann):
         super().__init__(options, key, has_exact)
 
 
+class Inflow(BoundaryCondition):
+    """Water that enters brings p = g, and water that leaves carries p with it."""
+
+    kind, follows_flow = "inflow", True
+
+    def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:
+        assert isinstance(at, EdgePlaces)
+        water = equation.outflow_of_water(at)
+        # Where the flow runs along a wall, rounding leaves a trace of it across.
+        speeds = np.hypot(*at.normals.transpose(1, 0, 2))
+        water = water / speeds
+        water *= (
+            np.abs(water) > _ALONG_A_WALL * np.abs(equation.velocity(at)).max(axis=(1, 2))[:, None]
+        )
+        alpha, value = np.maximum(water, 0), self.value(mesh, equation, at)
+        return alpha, (-alpha if self.from_exact else water - alpha) * value
+
+
 KINDS: dict[str, type[BoundaryCondition]] = {
-    bc.kind: bc for bc in (Dirichlet, Neumann, Robin, TotalFlux)
+    bc.kind: bc for bc in (Dirichlet, Neumann, Robin, TotalFlux, Inflow)
 }
 
 
-def parse_conditions(given: Any, has_exact: bool) -> list[BoundaryCondition]:
-    """With none given, p is `exact` or 0 on the whole boundary."""
+def parse_conditions(
+    given: Any, has_exact: bool, has_flow: bool = False
+) -> list[BoundaryCondition]:
+    """With none given, p is `exact` or 0 on the whole boundary.
+
+    If the problem `has_flow` from another, a last one is `inflow: 0` on every edge that is left.
+    """
+    if given is None and has_flow and not has_exact:
+        given = []
     if given is None:
         given = {"where": "all", "dirichlet": "exact" if has_exact else 0}
     if not isinstance(given, Mapping | list | tuple):
@@ -185,7 +212,7 @@ def parse_conditions(given: Any, has_exact: bool) -> list[BoundaryCondition]:
         if len(kinds) != 1 or options.get("where") is None:
             raise ProblemError(f"{key}: give `where` and exactly one of {', '.join(KINDS)}")
         bcs.append(KINDS[kinds[0]](options, key, has_exact))
-    return bcs
+    return bcs + [Inflow({"where": EVERYWHERE, "inflow": 0}, "boundary", False)] * has_flow
 
 
 def wheres_of(bcs: Sequence[BoundaryCondition]) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from polyds.common.arrays import Array
 from polyds.common.callables import returns_a_scalar, variables_of
 from polyds.common.names import check_keys, shorten, suggest
 from polyds.errors import ProblemError
+from polyds.problem.computed import SampledField
 from polyds.problem.fields import (
     CellField,
     Field,
@@ -57,6 +58,10 @@ class Coefficient:
     def leaves(self) -> Iterator["Coefficient"]:
         """The parts that have no parts."""
         yield self
+
+    def arrays(self) -> list[Array]:
+        """Those that have one entry per cell."""
+        return [leaf.values for leaf in self.leaves() if isinstance(leaf, PerCell)]
 
     def for_children(self, parents: Array) -> Any:
         """The user's value for a finer mesh, whose cells lie in these `parents`."""
@@ -220,6 +225,30 @@ class ByRegion(Coefficient):
         values = {name: part.for_children(parents) for name, part in self.parts.items()}
         default = values.pop("default", None)
         return {"regions": values, "default": default}
+
+
+@dataclass(frozen=True, eq=False)
+class FromProblem(Coefficient):
+    """`given` is a Problem or a Solution; once it is solved on `mesh`, it gives these `fields`."""
+
+    mesh: MeshLike | None = None
+    fields: list[Field] | None = None
+
+    @property
+    def problem(self) -> Any:
+        return getattr(self.given, "problem", self.given)
+
+    def on(self, mesh: MeshLike) -> list[Field]:
+        return (mesh is self.mesh and self.fields) or [SampledField(self.key, None)] * (
+            1 + self.rank
+        )
+
+    def arrays(self) -> list[Array]:
+        is_sampled = self.rank == 0 and self.given is not self.problem
+        return [] if is_sampled else list(self.problem.arrays())
+
+    def for_children(self, parents: Array) -> Any:
+        return self.problem.for_children(parents) if self.arrays() else self.given
 
 
 def _columns(coefficient: Coefficient, count: int) -> list[int]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.errors import ProblemError
-from polyds.problem.fields import Field, Moment, OfPressure, Places
+from polyds.problem.computed import FlowField
+from polyds.problem.fields import EdgePlaces, Field, Moment, OfPressure, Places
 from polyds.problem.formulas.enclosure import Enclosure
 from polyds.problem.formulas.functions import PRESSURE, TIME
 from polyds.problem.tensor import Tensor
@@ -127,6 +128,15 @@ class Equation:
 
     def velocity(self, at: Places) -> Array:
         return self.vector("velocity", at)
+
+    def outflow_of_water(self, at: EdgePlaces) -> Array:
+        """b·ν per dz; with `across`, what both sides lose. A computed flow has its own."""
+        first = self.fields("velocity")[:1]
+        if first and isinstance(first[0], FlowField):
+            own = first[0].flow.through(at.corners, at.z) * at.normals.any(axis=1)
+        else:
+            own = (self.velocity(at) * at.normals).sum(axis=1)
+        return own if at.across is None else own + self.outflow_of_water(at.across)
 
     def drift(self, at: Places) -> Array:
         """b + c, which act together as (b + c)·∇p."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from dataclasses import field as attribute
 from typing import Protocol
 
 import numpy as np
@@ -59,6 +60,21 @@ class Places:
         place = format_point((self.x[row, point], self.y[row, point]))
         value = "" if self.p is None else f", where p = {self.p[row, point]:.6g}"
         return f"{place} in cell {self.cells[row]}{value}"
+
+
+@dataclass(frozen=True)
+class EdgePlaces(Places):
+    """Places on the sides of `corners`, at `z` that all rows share or that each has.
+
+    Attributes:
+        normals: (rows, 2, points), outward, with the length of ds/dz.
+        across: the same places as the cells beyond see them. Its `normals` are 0 on the boundary.
+    """
+
+    corners: Array = attribute(default_factory=lambda: np.empty(0, dtype=np.int64))
+    z: Array = attribute(default_factory=lambda: np.empty(0))
+    normals: Array = attribute(default_factory=lambda: np.empty(0))
+    across: "EdgePlaces | None" = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,6 +259,14 @@ class SumField(Field):
 
     def derivative(self, axis: int) -> Field:
         return SumField([part.derivative(axis) for part in self._parts])
+
+
+def add_fields(first: list[Field], second: list[Field]) -> list[Field]:
+    """Two coefficients of one rank, of which one tensor may be a single field."""
+    fewer, more = sorted([first, second], key=len)
+    if len(fewer) < len(more):
+        return [SumField([*fewer, entry]) if k in (0, 3) else entry for k, entry in enumerate(more)]
+    return [SumField(pair) for pair in zip(first, second, strict=True)]
 
 
 class RegionField(Field):

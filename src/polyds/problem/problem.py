@@ -1,6 +1,8 @@
 """The Problem: an equation and its boundary conditions, not yet tied to a mesh."""
 
 from collections.abc import Mapping
+from copy import copy
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -13,22 +15,29 @@ from polyds.problem.boundary import parse_conditions
 from polyds.problem.coefficients import (
     FORMS,
     ByRegion,
-    Coefficient,
+    FromProblem,
     PerCell,
     PythonFunction,
     parse_coefficient,
 )
+from polyds.problem.computed import SampledField
 from polyds.problem.equation import Equation
-from polyds.problem.fields import Field, MeshLike, Moment, SumField, constant_field
+from polyds.problem.fields import Field, MeshLike, Moment, Places, add_fields, constant_field
 from polyds.problem.parameters import checked_parameters, with_parameters
 from polyds.problem.point_sources import parse_point_sources
 from polyds.problem.rasters.raster import check_pixels, check_systems, with_pixels
 from polyds.problem.stored_amount import StoredAmount
 from polyds.problem.terms import TERMS
 from polyds.problem.timeline import Timeline
+from polyds.problem.where.outline import EVERYWHERE
 
 # The ranks of the values that describe p itself.
 _OF_P = {"exact": 0, "exact_gradient": 1, "initial": 0}
+# The ranks of those that another problem may give.
+_LINKS = {"initial": 0, "velocity": 1}
+# Dispersion vanishes where the water rests, but the mixed methods need D⁻¹. So D is raised by this
+# share of the typical speed times the size of a cell.
+_LEAST_DIFFUSION = 1e-8
 
 
 class Problem:
@@ -46,13 +55,15 @@ class Problem:
         source: f.
         reaction: a.
         diffusion: D, a scalar or a 2×2 nested list; 1 by default.
-        velocity: b, a pair.
+        velocity: b, a pair; or a steady Problem or Solution, for its flux u.
+        dispersivity: [αL, αT]. With it, or with a computed velocity, `diffusion` is 0 by default.
         advection: c, a pair.
         boundary: a list of rules such as `{"where": "left", "dirichlet": 1}`. The first match wins,
             and unmatched edges have no flow. With no list, p is `exact` or 0 on the whole boundary.
         point_sources: by name, as `{"at": [x, y], "rate": q}`; a positive rate adds to the domain.
         storage: s; 1 by default.
         initial: p at t = 0, or a steady nonlinear solve's first guess; `exact` or 0 by default.
+            It may be a Problem, for its steady solution, or a Solution on any mesh of the domain.
         parameters: numbers by name, which any formula may use.
     """
 
@@ -71,6 +82,7 @@ class Problem:
         storage: Any = None,
         initial: Any = None,
         parameters: Any = None,
+        dispersivity: Any = None,
         **others: Any,
     ) -> None:
         given = {
@@ -85,6 +97,7 @@ class Problem:
             "point_sources": point_sources,
             "storage": storage,
             "initial": initial,
+            "dispersivity": dispersivity,
         }
         for key in sorted(others.keys() - TERMS.keys()):
             valid = dict.fromkeys([*given, *TERMS, "parameters"])
@@ -92,6 +105,9 @@ class Problem:
         self.arguments = {key: v for key, v in (given | others).items() if v is not None}
         # Files are read once, so that a stored solution holds the pixels that were solved with.
         self._with_pixels = {key: with_pixels(value, key) for key, value in self.arguments.items()}
+        links = {key: _link(self.arguments.get(key), key) for key in _LINKS}
+        self.links = {key: FromProblem(key, _LINKS[key], own) for key, own in links.items() if own}
+        self._with_pixels |= {key: link.given for key, link in self.links.items()}
         if values := checked_parameters({} if parameters is None else parameters):
             self._with_pixels = with_parameters(self._with_pixels, values)
             self.arguments["parameters"] = self._with_pixels["parameters"] = values
@@ -99,13 +115,17 @@ class Problem:
             if exact is None:
                 raise ProblemError("initial: is the word `exact`, but the problem has no `exact`")
             del self._with_pixels["initial"]
+        self._is_transport = "velocity" in self.links or dispersivity is not None
+        default = 0 if self._is_transport else 1
         ranks = _OF_P | {key: term.rank for key, term in TERMS.items()}
         self._coefficients = {
-            key: parse_coefficient(value, key, ranks[key])
-            for key, value in {"diffusion": 1, "storage": 1, **self._with_pixels}.items()
+            key: self.links.get(key) or parse_coefficient(value, key, ranks[key])
+            for key, value in {"diffusion": default, "storage": 1, **self._with_pixels}.items()
             if key in ranks
         }
-        self.bcs = parse_conditions(self._with_pixels.get("boundary"), exact is not None)
+        self.bcs = parse_conditions(
+            self._with_pixels.get("boundary"), exact is not None, "velocity" in self.links
+        )
         self.point_sources = parse_point_sources(self._with_pixels.get("point_sources", {}))
         self._data = [
             *self._coefficients.values(),
@@ -120,6 +140,29 @@ class Problem:
             if key in TERMS and set(value.constants) != {0}
         ]
         self.is_symmetric = all(term.is_symmetric for term in self.terms)
+        self._check_transport()
+
+    def _check_transport(self) -> None:
+        keys = self.arguments.keys()
+        if self._is_transport and not keys & {"diffusion", "dispersivity"}:
+            raise ProblemError(
+                "velocity: a computed flow needs `diffusion` or `dispersivity`, or both"
+            )
+        inflows = [f"{bc.key}.{bc.kind}" for bc in self.bcs if bc.follows_flow]
+        for key in [*(keys & {"dispersivity"}), *inflows] if "velocity" not in keys else []:
+            raise ProblemError(f"{key}: needs a `velocity`")
+        for key in inflows if "velocity" in self.using("p") else []:
+            raise ProblemError(f"{key}: cannot take a `velocity` that depends on p")
+
+    def with_fields(self, mesh: MeshLike, fields: Mapping[str, list[Field]]) -> "Problem":
+        """For one mesh, with what its `links` give there. A flow's third field is its sinks."""
+        other = copy(self)
+        other.links = {
+            key: replace(link, mesh=mesh, fields=fields.get(key))
+            for key, link in self.links.items()
+        }
+        other._coefficients = self._coefficients | other.links
+        return other
 
     def using(self, variable: str) -> list[str]:
         """The keys whose values, or whose conditions by their nature, depend on t or on p."""
@@ -198,7 +241,8 @@ class Problem:
         if not isinstance(diffusion, ByRegion) and None not in (values := diffusion.constants):
             entries = np.array(values, dtype=float)
             tensor = entries.reshape(2, 2) if len(entries) == 4 else entries * np.eye(2)
-            if tensor[0, 1] != tensor[1, 0] or np.linalg.eigvalsh(tensor)[0] <= 0:
+            least = np.linalg.eigvalsh(tensor)[0]
+            if tensor[0, 1] != tensor[1, 0] or least < 0 or not (least or self._is_transport):
                 raise ProblemError(
                     f"diffusion: {diffusion.given} is not symmetric positive definite"
                 )
@@ -206,21 +250,29 @@ class Problem:
     def on(self, mesh: MeshLike) -> Equation:
         """At t = 0, with the initial values for p."""
         check_systems(self._with_pixels, mesh)
-        fields: dict[str, list[Field]] = {}
+        given = {key: coefficient.on(mesh) for key, coefficient in self._coefficients.items()}
         for key, coefficient in self._coefficients.items():
-            own = coefficient.on(mesh)
             check_pixels(coefficient.given, key, mesh, np.arange(mesh.cell_count))
-            for name, added in (TERMS[key].parts(own) if key in TERMS else {key: own}).items():
-                if name in fields:
-                    added = [SumField(pair) for pair in zip(fields[name], added, strict=True)]
-                fields[name] = added
+        parts: list[Mapping[str, list[Field]]] = []
+        if "velocity" in given:
+            given["velocity"], sinks = given["velocity"][:2], given["velocity"][2:]
+            parts.append({"reaction": sinks} if sinks else {})
+        parts += [TERMS[key].parts(given) if key in TERMS else {key: given[key]} for key in given]
+        fields: dict[str, list[Field]] = {}
+        for key, added in chain(*(part.items() for part in parts)):
+            fields[key] = add_fields(fields[key], added) if key in fields else added
+        if self._is_transport and not isinstance(given["velocity"][0], SampledField):
+            at = Places.centroids_of(mesh)
+            speed = np.hypot(*(field(at) for field in given["velocity"])).mean()
+            size = np.ptp(mesh.bounds, axis=0).max() / np.sqrt(mesh.cell_count)
+            floor = constant_field("diffusion", _LEAST_DIFFUSION * speed * size)
+            fields["diffusion"] = add_fields(fields["diffusion"], [floor])
         initial = fields.setdefault("initial", fields.get("exact", [constant_field("initial", 0)]))
         return Equation(fields, Moment(0.0, initial[0]))
 
     def arrays(self) -> list[Array]:
         """Those that have one entry per cell."""
-        leaves: list[Coefficient] = [leaf for part in self._data for leaf in part.leaves()]
-        return [leaf.values for leaf in leaves if isinstance(leaf, PerCell)]
+        return [values for part in self._data for values in part.arrays()]
 
     def for_children(self, parents: Array) -> "Problem":
         """The same on a finer mesh, whose cells lie in these `parents`."""
@@ -230,7 +282,9 @@ class Problem:
         for key in arguments.keys() & self._coefficients.keys():
             arguments[key] = self._coefficients[key].for_children(parents)
         if "boundary" in arguments:
-            arguments["boundary"] = [bc.options(parents=parents) for bc in self.bcs]
+            arguments["boundary"] = [
+                bc.options(parents=parents) for bc in self.bcs if bc.where is not EVERYWHERE
+            ]
         return Problem(**arguments)
 
     def __eq__(self, other: object) -> bool:
@@ -241,6 +295,32 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem({', '.join(f'{k}={shorten(v)}' for k, v in self.arguments.items())})"
+
+
+def _link(value: Any, key: str) -> Any:
+    """The Problem or the Solution that a value names, alone or as `{"problem": ...}`; or None."""
+    if isinstance(value, Mapping) and list(value) == ["problem"]:
+        value = value["problem"]
+        try:
+            value = Problem(**value) if isinstance(value, Mapping) and _are_keys(value) else value
+        except ProblemError as error:
+            raise ProblemError(f"{key}.problem.{error}") from None
+    other = getattr(value, "problem", value)
+    if not isinstance(other, Problem):
+        return None
+    if key == "velocity" and getattr(value, "time", None) is not None:
+        raise ProblemError("velocity: a flow that changes in time cannot be a velocity")
+    if value is other or key == "velocity":
+        try:
+            other.check_steady(f"but `{key}` takes a steady solution")
+        except ProblemError as error:
+            raise ProblemError(f"{key}.problem.{error}") from None
+    return value
+
+
+def _are_keys(given: Mapping[str, Any]) -> bool:
+    """Whether they are a problem's, and not a raster or cell data for a region named `problem`."""
+    return not given.keys() & {"raster", "cell_data"}
 
 
 def _same(a: Any, b: Any) -> bool:

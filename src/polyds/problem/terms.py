@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from polyds.common.arrays import Array
+from polyds.problem.dispersion import dispersion
 from polyds.problem.fields import Field, Places
 from polyds.problem.formulas.functions import PRESSURE, TIME
 
@@ -36,9 +37,9 @@ class Term:
     is_symmetric = has_constants_in_kernel = True
     is_in_flux = is_proven = False
 
-    def parts(self, fields: list[Field]) -> Mapping[str, list[Field]]:
-        """What it adds to the coefficients, by their keys."""
-        return {self.key: fields}
+    def parts(self, fields: Mapping[str, list[Field]]) -> Mapping[str, list[Field]]:
+        """What it adds to the coefficients, by their keys, given the fields of all keys."""
+        return {self.key: fields[self.key]}
 
     def values(self, equation: Any, at: Places) -> Any:
         return equation.vector(self.key, at) if self.rank else equation.scalar(self.key, at)
@@ -102,7 +103,7 @@ class Diffusion(Term):
 
 
 class Velocity(Term):
-    """b: two numbers or formulas."""
+    """b: two numbers or formulas; or {problem: name} for the flux u of that problem."""
 
     key, rank, is_in_flux = "velocity", 1, True
     is_symmetric = has_constants_in_kernel = False
@@ -126,6 +127,26 @@ class Velocity(Term):
         for axis, entry in enumerate(fields):
             yield 1.0, entry, gradient[axis]
             yield from _slope(1.0, entry, axis, gradient, p)
+
+
+class Upwind(Term):
+    """Upwinded b p in the hybrid mixed form: its values map (p, λ) to the projection π(b p)."""
+
+    key, is_in_flux, is_symmetric = "upwind", True, False
+
+    def mixed(self, basis: Any, values: Values, system: Array) -> None:
+        """−(D⁻¹ π(b p), v)."""
+        mass = basis.inner(basis.vectors, basis.vectors, values["diffusion"].inverse())
+        system[:, basis.u, basis.p_rows.start :] -= mass @ values[self.key]
+
+
+class Dispersivity(Term):
+    """[αL, αT]: adds αT |b| I + (αL − αT) b bᵀ / |b| to D."""
+
+    key, rank = "dispersivity", 1
+
+    def parts(self, fields: Mapping[str, list[Field]]) -> Mapping[str, list[Field]]:
+        return {"diffusion": dispersion(fields["velocity"], fields[self.key])}
 
 
 class Reaction(Term):
@@ -206,4 +227,9 @@ def _along(direction: Array, vectors: Array) -> Array:
 
 # Those that make the operator, in the order of their forms, and then all that a problem may have.
 OPERATOR = (Diffusion(), Velocity(), Reaction(), Advection())
-TERMS: dict[str, Term] = {term.key: term for term in (*OPERATOR, SourceTerm(), StorageTerm())}
+TERMS: dict[str, Term] = {
+    term.key: term for term in (*OPERATOR, SourceTerm(), StorageTerm(), Dispersivity())
+}
+UPWIND = Upwind()
+# All that have element matrices.
+FORMS = {term.key: term for term in (*OPERATOR, UPWIND)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from numbers import Real
 
 from polyds.common.progress import log, stage, warn
@@ -15,6 +16,9 @@ from polyds.elements.serendipity.basis import Choices
 from polyds.errors import SolverError
 from polyds.mesh.mesh import Mesh
 from polyds.problem.problem import Problem
+from polyds.solution.result import Result
+from polyds.solvers.chains import resolved
+from polyds.solvers.steady import steady
 
 
 def check_arguments(mesh: Mesh, problem: Problem) -> None:
@@ -44,8 +48,18 @@ def discretize(
         problem.check_steady("so it needs `evolve`, or `times` in a study")
     if method != "ds":
         check_formulation(options.formulation, caller == "evolve" or bool(problem.using("p")))
+    space = Space(mesh, method, order, Choices(options.lines, options.s), options.threads)
+
+    def solved(other: Problem, method: str, order: int) -> Result:
+        # The choice of a solver is for the problem itself, and may not suit the other.
+        own = discretize(
+            mesh, other, method, order, replace(options, solver="auto", formulation="hybrid")
+        )
+        with serial_blas() if other.using("p") else watched(own):
+            return steady(own)
+
+    problem = resolved(mesh, problem, method, order, solved)
     with stage("checks"):
-        space = Space(mesh, method, order, Choices(options.lines, options.s), options.threads)
         return Discretization(space, problem, options)
 
 

@@ -13,10 +13,12 @@ _MOST_ANISOTROPY, _HARMLESS_ANISOTROPY = 1e6, 500
 _MOST_CONTRAST = 1e11
 
 
-def extreme_coefficients(space: Space, equation: Equation) -> list[str | None]:
+def extreme_coefficients(space: Space, equation: Equation, is_upwinded: bool) -> list[str | None]:
     at = Places.centroids_of(space.mesh)
     checks = (_high_peclet, _thin_layer, _high_anisotropy, _high_contrast)
-    return [check(space, equation, at) for check in checks]
+    messages = [check(space, equation, at) for check in checks]
+    # Upwinding needs no diffusion, so where the flow dominates it takes any.
+    return [] if is_upwinded and messages[0] else messages
 
 
 def _high_peclet(space: Space, equation: Equation, at: Places) -> str | None:
@@ -28,8 +30,9 @@ def _high_peclet(space: Space, equation: Equation, at: Places) -> str | None:
         return None
     return (
         f"the cell Péclet number reaches {peclet.max():.3g} in "
-        f"{space.mesh.name_cell(peclet.argmax())}. These methods are not stabilised, and may "
-        "oscillate above 1: refine the mesh or raise the order"
+        f"{space.mesh.name_cell(peclet.argmax())}. This form is not stabilised, and may oscillate "
+        "above 1: refine the mesh, raise the order, or use the hybrid mixed_full, which upwinds a "
+        "`velocity` that does not depend on p if there is no `advection`"
     )
 
 

@@ -8,7 +8,7 @@ from polyds.problem.equation import Equation
 from polyds.problem.fields import Places
 
 # The share of the range of p by which it may leave the bounds, and the share of |p| that is noise.
-_HARMLESS, _NOISE = 0.02, 1e-9
+HARMLESS, _NOISE = 0.02, 1e-9
 # The coefficients are tried at so many values of p, for the thinnest layer that they make.
 _LEVELS = 64
 
@@ -20,7 +20,7 @@ def unresolved_layer(
     (low, high), mesh = equation.p_range, assembler.mesh
     excess = np.maximum(low - p, p - high)
     worst = int(excess.argmax())
-    if excess[worst] <= max(_HARMLESS * spread, _NOISE * np.abs(p).max()):
+    if excess[worst] <= max(HARMLESS * spread, _NOISE * np.abs(p).max()):
         return None
     at = assembler.places[np.array([worst])]
     cell, levels = int(at.cells[0]), np.clip([p.min(), p.max()], low, high)

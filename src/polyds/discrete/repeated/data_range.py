@@ -4,14 +4,16 @@ A constant bounds p from below if it starts below p and nothing draws on it: no 
 flow or rule. The same holds from above.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from polyds.common.arrays import Array, cross, length
+from polyds.common.arrays import Array
 from polyds.discrete.assembler import Assembler
+from polyds.discrete.conditions import edge_places
 from polyds.discrete.discretization import Discretization
 from polyds.elements.quadrature import gauss
 from polyds.errors import ProblemError
-from polyds.problem.fields import Places
 
 # Down and up, for the lower and the upper bound.
 _OUTWARDS = np.array([-1.0, 1.0])
@@ -51,6 +53,18 @@ class DataRange:
         if not conditions.is_nonlinear:
             is_robin = conditions.alpha > 0
             self._widen(-conditions.beta[is_robin] / conditions.alpha[is_robin])
+        for number, bc in enumerate(conditions.bcs):
+            if bc.follows_flow:
+                own = conditions.owners == number
+                values = bc.value(now.mesh, equation, conditions.places(conditions.z)[own])
+                self._widen(
+                    values[
+                        equation.outflow_of_water(
+                            edge_places(now.mesh, conditions.corners[own], conditions.z)
+                        )
+                        < 0
+                    ]
+                )
         if equation.has_reaction:
             self._widen(np.zeros(1))
         # A steady problem may have several solutions if its sources depend on p.
@@ -110,13 +124,18 @@ def _flow(now: Discretization, level: float) -> tuple[Array, bool]:
     mesh, ruled = now.mesh, now.conditions.corners
     corners = np.arange(len(mesh.indices))
     z, weights = gauss(len(now.conditions.z))
-    points, tangents = mesh.side_points(corners, z)
-    at = Places(points[..., 0], points[..., 1], mesh.corner_cells).with_p(np.array(level))
-    flows = cross(now.equation.velocity(at).transpose(0, 2, 1), tangents)
+    at = replace(
+        edge_places(mesh, corners, z), p=np.full((len(corners), len(z)), level), across=None
+    )
+    flows = now.equation.outflow_of_water(at)
     outflows, across = flows @ weights, mesh.corners_across(corners)
     is_inner = across != corners
+    # What an inner line takes of the water is its condition's concern.
+    is_plain = is_inner & ~np.isin(mesh.corner_edges, mesh.corner_edges[ruled])
     left = np.append(
-        np.bincount(mesh.corner_cells, outflows), (outflows + outflows[across])[is_inner]
+        np.bincount(mesh.corner_cells, outflows), (outflows + outflows[across])[is_plain]
     )
-    normal = flows / length(tangents) * ~is_inner[:, None]
+    normal = (flows + flows[across, ::-1] * is_inner[:, None]) / np.hypot(
+        *at.normals.transpose(1, 0, 2)
+    )
     return normal[ruled], bool(np.abs(left).max() <= _CANCELLED * np.abs(flows).max())

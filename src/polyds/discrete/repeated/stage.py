@@ -48,7 +48,7 @@ class Stage:
 
         def values(tables: Tables, _: CellUnknowns) -> Values:
             storage = self.inverse_step * equation.storage(tables.at)
-            return plus(equation.values(tables.at), {"reaction": storage})
+            return plus(tables.values(equation, tables.at), {"reaction": storage})
 
         return self.assembler.factorize(self.now, values)
 
@@ -87,7 +87,7 @@ class Stage:
 
         def values(tables: Tables, _: CellUnknowns) -> Values:
             at, growth = about(tables)
-            return plus(equation.values(at), {"reaction": growth + self._storage(at)})
+            return plus(tables.values(equation, at), {"reaction": growth + self._storage(at)})
 
         def source(tables: Tables, _: CellUnknowns) -> Array:
             (at, growth), place = about(tables), (tables.batch, tables.points)
@@ -161,7 +161,7 @@ class Stage:
         at = tables.at.with_p(tables.p(local))
         is_lifted = self.now.space.method == "mixed_reduced"
         in_flux = replace(at, p=tables.p_in_flux(local)) if is_lifted else at
-        return local, at, in_flux, self.now.equation.values(at, in_flux)
+        return local, at, in_flux, tables.values(self.now.equation, at, in_flux)
 
     def _storage(self, at: Places) -> Array:
         return (

@@ -52,10 +52,10 @@ class Source:
         self.subdivision = subdivision
         self.is_zero = not points and all(field.constant == 0 for field in equation.source_fields)
         self.trouble: str | None = None
-        self._is_rough = np.zeros(mesh.cell_count, dtype=bool)
-        self._is_rough[self.subdivision.patches.cells if self.subdivision else []] = True
+        self.is_rough = np.zeros(mesh.cell_count, dtype=bool)
+        self.is_rough[self.subdivision.patches.cells if self.subdivision else []] = True
         homes = np.array([_home(mesh, point) for point in points], dtype=np.int64)
-        cells = np.union1d(np.flatnonzero(self._is_rough), homes)
+        cells = np.union1d(np.flatnonzero(self.is_rough), homes)
         self._rows = np.full(mesh.cell_count, -1)
         self._rows[cells] = np.arange(len(cells))
         self._coefficients = np.zeros((len(cells), polynomials.dimension(space.potential_order)))
@@ -71,7 +71,7 @@ class Source:
         tests = batch.polygons.monomials(points, self._space.potential_order)
         fitted = combine(self._coefficients[rows] * (rows[:, None] >= 0), tests)
         replaced = values if p is None else self._equation.source(at)
-        return fitted + (values - replaced * self._is_rough[batch.cells, None])
+        return fitted + (values - replaced * self.is_rough[batch.cells, None])
 
     def _project(self, cells: Array, sources: list[PointSource], homes: Array) -> None:
         space, degree = self._space, self._space.potential_order
@@ -94,7 +94,7 @@ class Source:
             self._coefficients[rows] = solve_definite(mass, moments[rows, :, None])[..., 0]
             if self.subdivision:
                 sampled = (self._equation.source(batch.places(points)) * weights).sum(axis=1)
-                missed[rows] -= sampled * self._is_rough[batch.cells]
+                missed[rows] -= sampled * self.is_rough[batch.cells]
         if self.subdivision:
             self.trouble = self._judge(np.abs(missed), sizes)
 

@@ -81,7 +81,7 @@ def _of_ds(level: Level, last: "Adaptation") -> Iterator[Solved]:
 
 
 def _of_mixed(level: Level, last: "Adaptation", run: tuple[str, int]) -> Iterator[Solved]:
-    from polyds.solvers.steady import solve
+    from polyds.solvers.solve import solve
 
     mixed = last.mixed
     if (mixed.method, mixed.order) == run:

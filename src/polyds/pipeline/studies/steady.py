@@ -51,7 +51,7 @@ class Steady:
 
     @staticmethod
     def solutions(level: Level) -> Iterator[Solved]:
-        from polyds.solvers.steady import solve
+        from polyds.solvers.solve import solve
 
         def solved(method: str, order: int) -> "Solution":
             with level.running(method, order):

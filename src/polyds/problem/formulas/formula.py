@@ -55,7 +55,7 @@ class Formula:
         return self._derivatives[axis]
 
     def __call__(
-        self, x: Array, y: Array, slack: float = 0.0, t: float = 0.0, p: Array | float = 0.0
+        self, x: Array, y: Array, slack: float = 0.0, t: Array | float = 0.0, p: Array | float = 0.0
     ) -> Array:
         """Values in the shape of x. Comparisons treat numbers within `slack` as equal."""
         values = self._values([x, y, np.float64(t), p], slack)

@@ -22,6 +22,16 @@ _FAULTS = {
 }
 
 
+class _Everywhere(str):
+    """It reads as `all`, but takes the wells, the inner lines and the barriers too."""
+
+    def __str__(self) -> str:
+        return self
+
+
+EVERYWHERE = _Everywhere("all")
+
+
 @dataclass(frozen=True)
 class Outline(Edges):
     """The edges on which rules can act: those of the boundary, and named ones inside the domain.
@@ -93,6 +103,8 @@ class Outline(Edges):
         return surely, possibly
 
     def _by_name(self, name: str, key: str) -> Array:
+        if isinstance(name, _Everywhere):
+            return np.ones(len(self), dtype=bool)
         if name in self.named:
             return self.named[name]
         if name == "all":

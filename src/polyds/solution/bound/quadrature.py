@@ -46,8 +46,9 @@ class Quadrature:
         self.equation = equation = ds.equation.pointwise()
         self.functions = [DiscreteFunction(f.space, equation, f.coefficients) for f in (ds, mixed)]
         self._level, self._others = level, [*equation.source_fields, *equation.fields("reaction")]
-        # A D that depends on p gives an estimate in any case.
-        self._diffusion = [] if "diffusion" in equation.in_p else equation.fields("diffusion")
+        # With convection, or a D that depends on p, the bound is an estimate in any case.
+        is_sampled = "diffusion" in equation.in_p or not equation.is_symmetric
+        self._diffusion = [] if is_sampled else equation.fields("diffusion")
         self.parts: list[Patches | Pieces] = []
         self.unseen = np.zeros(mesh.cell_count)
         self._is_cut, self.is_subdivided = np.zeros((2, mesh.cell_count), dtype=bool)
