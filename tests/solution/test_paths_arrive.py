@@ -134,9 +134,8 @@ class RadialFlow:
         self.inward = flow.trace(square.place(self.starts), backward=sign > 0)
         self.outward = flow.trace(square.place(self.starts), backward=sign < 0)
 
-    def assert_ends(self, with_rim=True):
-        for k in np.flatnonzero(with_rim | ~np.isin(self.starts, [0, 1]).any(axis=1)):
-            start, inward, outward = self.starts[k], self.inward[k], self.outward[k]
+    def assert_ends(self):
+        for start, inward, outward in zip(self.starts, self.inward, self.outward, strict=True):
             assert inward.end == "S", start
             assert self.square.to_unit(inward.points[-1]) == pytest.approx(self.centre, abs=1e-9)
             end = self.square.to_unit(outward.points[-1])
@@ -148,15 +147,14 @@ class RadialFlow:
 def test_radial_flows_end_where_they_should(seed):
     methods = [("mixed_full", 0), *product(METHODS[1:], range(1, 5))]
     flow = RadialFlow(seed, 12, methods)
-    # On so coarse a mesh, the ripples of high orders may turn the solved flux round at the rim.
-    flow.assert_ends(with_rim=flow.order <= 2)
+    flow.assert_ends()
 
 
 @expect_warnings
 @pytest.mark.parametrize("seed", range(DRAWS))
 def test_the_times_of_radial_flows(seed):
-    """With other orders, the solved flux itself is off by more than 1e-3 on these meshes."""
-    flow = RadialFlow(seed, 24, [("mixed_full", 2), ("mixed_full", 3), ("mixed_reduced", 3)])
+    """With lower orders, the solved flux itself is off by more than 1e-3 on these meshes."""
+    flow = RadialFlow(seed, 24, [("mixed_full", 2), *product(METHODS[1:], (3, 4))])
     flow.assert_ends()
     square, radii = flow.square, flow.radii
     inward, outward = (
@@ -203,12 +201,14 @@ def test_the_time_to_a_point_source_in_a_disc(order, rate):
     )
 
 
-def test_ripples_at_a_high_order_are_warned_of():
-    flow = solve(
-        lloyd(100), Problem(point_sources={"S": {"at": [0.5, 0.5], "rate": -1}}), "mixed_full", 4
-    )
-    with pytest.warns(PolydsWarning, match="at order 4, the flux has ripples"):
-        assert flow.trace([0.2, 0.5])[0].end == "S"
+@pytest.mark.parametrize(("method", "order"), [("mixed_full", 4), ("ds", 5)])
+def test_a_point_source_leaves_no_ripples_at_a_high_order(method, order):
+    rule = {"where": "all", "dirichlet": "-log(hypot(x - 0.5, y - 0.5))/(2*pi)"}
+    problem = Problem(point_sources={"S": {"at": [0.5, 0.5], "rate": 1}}, boundary=rule)
+    angles = np.linspace(0, 2 * np.pi, 100)
+    arms = np.column_stack([np.cos(angles), np.sin(angles)])
+    u = solve(lloyd(100), problem, method, order).u(0.5 + 0.45 * arms)
+    assert u * 2 * np.pi * 0.45 == pytest.approx(arms, abs=1e-3)
 
 
 def test_a_weak_sink_between_two_levels():

@@ -1,4 +1,4 @@
-"""Upwinding, dispersion and flows from other problems, against closed forms and published values."""
+"""Upwinding, dispersion and flows from other problems, against outside values."""
 
 from functools import cache
 
@@ -228,7 +228,7 @@ def test_initial_values_from_another_mesh_and_another_time():
     )
     (start,) = evolve(polyds.voronoi_mesh(disc, 30, seed=2), Problem(initial=earlier), [0], order=3)
     assert start.p([0.3, 0.4]) == pytest.approx(1.5, abs=1e-5)
-    with pytest.raises(ProblemError, match="initial: .* is outside the mesh of that solution"):
+    with pytest.raises(ProblemError, match=r"initial: .* is outside the mesh of that solution"):
         evolve(polyds.voronoi_mesh(circle(0, 0, 2), 20), Problem(initial=earlier), [0])
 
 

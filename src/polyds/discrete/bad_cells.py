@@ -8,12 +8,15 @@ from polyds.common.arrays import Array, cross
 from polyds.discrete.space import Space
 from polyds.elements.serendipity.defect import reproduction_defect
 from polyds.elements.serendipity.fan import rounding_defect
+from polyds.mesh.locate import rings_around
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.polygons import Polygons
 
 # The defect above which a cell becomes a fan.
 LIMIT = 1e-9
 _LEAST_TURN = np.radians(15)
+# From this order of DS on, so many rings of cells around a point source are fans.
+_SPREADING_ORDER, _RINGS = 4, 3
 
 
 def polynomial_defect(mesh: Mesh, order: int) -> Array:
@@ -58,6 +61,17 @@ def treat_bad_cells(space: Space, as_fans: bool) -> tuple[Space, Array]:
     return replace(space, fans=fans), found
 
 
+def with_fans_around(space: Space, points: list[tuple[float, float]]) -> Space:
+    """At a high order, the rational functions carry a singularity's error across many cells."""
+    mesh = space.mesh
+    if not points or space.potential_order < _SPREADING_ORDER:
+        return space
+    homes = np.maximum(mesh.locator(np.array(points)), 0).tolist()
+    near = np.unique(np.concatenate([rings_around(mesh, home, _RINGS)[-1] for home in homes]))
+    near = near[(mesh.sides[near] > 3) & (mesh.visibility[near] > 0)]
+    return replace(space, fans=np.union1d(space.fans, near))
+
+
 def _unsuited_to_curves(mesh: Mesh) -> Array:
     """The curved cells with a flat corner, or with a curve near a pole of the rational terms.
 
@@ -96,7 +110,8 @@ def _distances(mesh: Mesh, corners: Array, points: Array) -> Array:
 
 
 def describe_fans(space: Space) -> str | None:
-    count = np.count_nonzero(~space.mesh.is_curved[space.fans])
+    is_bad = may_lose_digits(space.mesh, space.potential_order) & ~space.mesh.is_curved
+    count = np.count_nonzero(is_bad[space.fans])
     if count == 0:
         return None
     return (

@@ -7,7 +7,7 @@ from typing import Self
 
 from polyds.common.arrays import Array
 from polyds.discrete import neumann
-from polyds.discrete.bad_cells import treat_bad_cells
+from polyds.discrete.bad_cells import treat_bad_cells, with_fans_around
 from polyds.discrete.conditions import Conditions
 from polyds.discrete.constraints import Constraints
 from polyds.discrete.forms import is_plain_diffusion
@@ -26,6 +26,8 @@ class Discretization:
 
     def __init__(self, space: Space, problem: Problem, options: Options) -> None:
         space, self.defects = treat_bad_cells(space, options.split_bad_cells)
+        if options.split_bad_cells:
+            space = with_fans_around(space, [source.at for source in problem.point_sources])
         self.space, self.mesh, self.problem, self.options = space, space.mesh, problem, options
         self.is_conforming = space.is_mixed and options.formulation == "conforming"
         self.equation = problem.on(self.mesh)

@@ -6,6 +6,7 @@ import shapely
 from polyds.common.arrays import Array, cross, dot, offsets_of
 from polyds.common.edge_modes import modes_at
 from polyds.mesh.curved import CurvedPolygons
+from polyds.mesh.polygons import Polygons
 
 _CHUNK = 100_000
 _NEWTON_STEPS = 5
@@ -72,3 +73,13 @@ class CellLocator:
             z = np.clip(z - (z + values - wanted) / (1 + slopes), -1, 1)
         offsets = np.einsum("nm,nma->na", modes_at(z)[0], bulges)
         return cross(steps, offsets) / self._polygons.side_lengths[corners]
+
+
+def rings_around(mesh: Polygons, cell: int, count: int) -> list[Array]:
+    """The cell; then also those that share a vertex with it; and so on, `count` times."""
+    rings = [np.array([cell])]
+    for _ in range(count):
+        is_reached = np.zeros(len(mesh.points), dtype=bool)
+        is_reached[mesh.indices[mesh.corners_of(rings[-1])]] = True
+        rings.append(np.unique(mesh.corner_cells[is_reached[mesh.indices]]))
+    return rings

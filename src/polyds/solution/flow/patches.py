@@ -44,16 +44,6 @@ class Patch:
         return min(sinks, key=lambda sink: float(length(point - sink.at)), default=None)
 
 
-def rings_around(mesh: Mesh, cell: int, count: int) -> list[Array]:
-    """The cell; then also those that share a vertex with it; and so on, `count` times."""
-    rings = [np.array([cell])]
-    for _ in range(count):
-        is_reached = np.zeros(len(mesh.points), dtype=bool)
-        is_reached[mesh.indices[mesh.corners_of(rings[-1])]] = True
-        rings.append(np.unique(mesh.corner_cells[is_reached[mesh.indices]]))
-    return rings
-
-
 def patch_of(
     mesh: Mesh,
     field: stepping.Velocities,

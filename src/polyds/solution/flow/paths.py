@@ -12,11 +12,12 @@ from polyds.common.names import shorten
 from polyds.common.threads import map_in_threads
 from polyds.discrete.conditions import Conditions
 from polyds.errors import ProblemError
+from polyds.mesh.locate import rings_around
 from polyds.mesh.mesh import Mesh
 from polyds.problem.coefficients import parse_coefficient
 from polyds.problem.rasters.raster import check_systems, with_pixels
 from polyds.solution.flow import sides, sources, stepping, wedges
-from polyds.solution.flow.patches import Patch, rings_around
+from polyds.solution.flow.patches import Patch
 from polyds.solution.result import Result
 
 # So many rings of cells around a point source may have false eddies.

@@ -11,17 +11,16 @@ import numpy as np
 
 from polyds.common.arrays import Array, angle_between, cross, dot, length, offsets_of
 from polyds.common.progress import warn
+from polyds.mesh.locate import rings_around
 from polyds.mesh.mesh import Mesh
 from polyds.problem.fields import Field
 from polyds.problem.point_sources import PointSource
 from polyds.solution.flow import sides, stepping, wedges
-from polyds.solution.flow.patches import Patch, patch_of, rings_around
+from polyds.solution.flow.patches import Patch, patch_of
 from polyds.solution.result import Result
 
 # The ripples fall to about a third with each ring of cells.
 _MOST_RINGS = 4
-# From this order on, they hardly fall in cells of more than four sides.
-_RIPPLING_ORDER = 4
 # A patch is taken to be of one material, so its D and porosity differ by at most this share.
 _ALIKE = 0.25
 # A cell that itself gains more than this share of the source's rate stays as it was solved.
@@ -35,12 +34,6 @@ def concentrate(
 ) -> list[Patch]:
     """Rebuild the field around each point source, taken times `sign`. The patches share no cell."""
     mesh, homes, patches = result.mesh, _sources_by_cell(result, sign), []
-    if homes and result.space.order >= _RIPPLING_ORDER and mesh.sides.max() > 4:
-        warn(
-            f"paths: at order {result.space.order}, the flux has ripples far around a point "
-            "source, so travel times may be off by 10% or more; use order 2 or 3, or give the mesh "
-            "a well"
-        )
     places = mesh.centroids[list(homes)]
     for number, (home, sources) in enumerate(homes.items()):
         rings = rings_around(mesh, home, _MOST_RINGS)
