@@ -201,6 +201,15 @@ def test_dispersion_is_the_tensor_that_it_says(method):
     assert solve(lloyd(36), turning, method, 4).errors(True)["p_l2"] < 1e-7
 
 
+def test_no_transverse_dispersion_is_no_trouble():
+    """−αL p″ + p′ + p = 0, with p − αL p′ = 1 at the inlet and p′ = 0 at the outlet."""
+    keys = {"dispersivity": [0.1, 0], "reaction": 1, "boundary": {"where": "left", "inflow": 1}}
+    found = solve(lloyd(36), Problem(velocity=Problem(boundary=ACROSS), **keys), "mixed_full", 3)
+    a = np.sqrt(1.4)
+    outlet = 4 * a * np.exp(5) / ((1 + a) ** 2 * np.exp(5 * a) - (1 - a) ** 2 * np.exp(-5 * a))
+    assert found.boundary_flux("right") == pytest.approx(outlet, rel=1e-5)
+
+
 def test_an_undershoot_is_reported_with_its_size():
     mesh = polyds.voronoi_mesh([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0.4]], 50)
     rules = [{"where": "x == 0 and y < 0.4", "inflow": 1}, {"where": "all", "inflow": 0}]

@@ -27,18 +27,18 @@ class Flow:
     frames: Array
     inside: Array
     moments: Array
-    _last: list[tuple[Array, Array]] = field(default_factory=list, init=False)
+    _last: list[tuple[Places, Array]] = field(default_factory=list, init=False)
 
     def values(self, at: Places) -> Array:
         """(3, rows, points). Each entry of the dispersion asks for the same again."""
-        for x, values in self._last[:1]:
-            if x is at.x:
+        for last, values in self._last[:1]:
+            if last.x is at.x and last.y is at.y and last.cells is at.cells:
                 return values
         local = np.stack([at.x, at.y], axis=1) - self.centers[at.cells, :, None]
         powers = polyvander(self.frames[at.cells] @ local, self.inside.shape[2] - 1)
         by_eta = powers[:, None, 0] @ self.inside[at.cells]
         values = np.einsum("ckpj,cpj->kcp", by_eta, powers[:, 1])
-        self._last[:] = [(at.x, values)]
+        self._last[:] = [(at, values)]
         return np.asarray(values)
 
     def through(self, corners: Array, z: Array) -> Array:

@@ -115,8 +115,8 @@ class Problem:
             if exact is None:
                 raise ProblemError("initial: is the word `exact`, but the problem has no `exact`")
             del self._with_pixels["initial"]
-        self._is_transport = "velocity" in self.links or dispersivity is not None
-        default = 0 if self._is_transport else 1
+        self.is_transport = "velocity" in self.links or dispersivity is not None
+        default = 0 if self.is_transport else 1
         ranks = _OF_P | {key: term.rank for key, term in TERMS.items()}
         self._coefficients = {
             key: self.links.get(key) or parse_coefficient(value, key, ranks[key])
@@ -144,7 +144,7 @@ class Problem:
 
     def _check_transport(self) -> None:
         keys = self.arguments.keys()
-        if self._is_transport and not keys & {"diffusion", "dispersivity"}:
+        if self.is_transport and not keys & {"diffusion", "dispersivity"}:
             raise ProblemError(
                 "velocity: a computed flow needs `diffusion` or `dispersivity`, or both"
             )
@@ -242,7 +242,7 @@ class Problem:
             entries = np.array(values, dtype=float)
             tensor = entries.reshape(2, 2) if len(entries) == 4 else entries * np.eye(2)
             least = np.linalg.eigvalsh(tensor)[0]
-            if tensor[0, 1] != tensor[1, 0] or least < 0 or not (least or self._is_transport):
+            if tensor[0, 1] != tensor[1, 0] or least < 0 or not (least or self.is_transport):
                 raise ProblemError(
                     f"diffusion: {diffusion.given} is not symmetric positive definite"
                 )
@@ -261,7 +261,7 @@ class Problem:
         fields: dict[str, list[Field]] = {}
         for key, added in chain(*(part.items() for part in parts)):
             fields[key] = add_fields(fields[key], added) if key in fields else added
-        if self._is_transport and not isinstance(given["velocity"][0], SampledField):
+        if self.is_transport and not isinstance(given["velocity"][0], SampledField):
             at = Places.centroids_of(mesh)
             speed = np.hypot(*(field(at) for field in given["velocity"])).mean()
             size = np.ptp(mesh.bounds, axis=0).max() / np.sqrt(mesh.cell_count)

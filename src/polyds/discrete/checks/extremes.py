@@ -3,6 +3,7 @@
 import numpy as np
 
 from polyds.common.arrays import length
+from polyds.discrete.discretization import Discretization
 from polyds.discrete.space import Space
 from polyds.problem.equation import Equation
 from polyds.problem.fields import Places
@@ -13,12 +14,13 @@ _MOST_ANISOTROPY, _HARMLESS_ANISOTROPY = 1e6, 500
 _MOST_CONTRAST = 1e11
 
 
-def extreme_coefficients(space: Space, equation: Equation, is_upwinded: bool) -> list[str | None]:
-    at = Places.centroids_of(space.mesh)
-    checks = (_high_peclet, _thin_layer, _high_anisotropy, _high_contrast)
-    messages = [check(space, equation, at) for check in checks]
-    # Upwinding needs no diffusion, so where the flow dominates it takes any.
-    return [] if is_upwinded and messages[0] else messages
+def extreme_coefficients(discretization: Discretization) -> list[str | None]:
+    parts = discretization.space, discretization.equation, Places.centroids_of(discretization.mesh)
+    peclet = _high_peclet(*parts)
+    # Upwinding needs no diffusion, so it takes any in a dispersing or a dominant flow.
+    if discretization.is_upwinded and (peclet or discretization.problem.is_transport):
+        return []
+    return [peclet, *(check(*parts) for check in (_thin_layer, _high_anisotropy, _high_contrast))]
 
 
 def _high_peclet(space: Space, equation: Equation, at: Places) -> str | None:

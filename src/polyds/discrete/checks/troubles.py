@@ -31,7 +31,7 @@ def find_troubles(discretization: Discretization, with_storage: bool) -> list[st
         _rough_coefficients(space, equation, with_storage),
         _rough_conditions(discretization),
         *(list(_stray_edges(discretization)) or [_switch(discretization)]),
-        *extreme_coefficients(space, equation, discretization.is_upwinded),
+        *extreme_coefficients(discretization),
         _poor_shape(space.mesh),
     ]
     return [message for message in messages if message]
