@@ -27,6 +27,7 @@ class Result(DiscreteFunction):
         solved_fluxes: ∫ u·ν on each edge of `ruled_corners`, if a solve has given them.
         has_zero_mean: whether the problem fixes p only up to a constant.
         time: the output time. If data switch just then, the equation's own is just before it.
+        time_error: the error in p that the time steps allowed, if that is known.
     """
 
     problem: Problem
@@ -34,6 +35,7 @@ class Result(DiscreteFunction):
     has_zero_mean: bool = False
     solved_source: Source | None = None
     time: float | None = None
+    time_error: float | None = None
 
     def __post_init__(self) -> None:
         if self.problem.using("p"):

@@ -33,7 +33,7 @@ from polyds.solvers.setup import (
     watched,
     with_likely_cause,
 )
-from polyds.solvers.snapshots import Snapshot, in_time, of_steady
+from polyds.solvers.snapshots import Run, in_time, of_steady
 from polyds.solvers.stopping import Noise
 from polyds.solvers.transient import checked_times
 
@@ -41,6 +41,8 @@ from polyds.solvers.transient import checked_times
 _FLOOR_IF_INFINITE = 1e-8
 # The time tolerance on the first mesh, and the least.
 _LOOSEST, _TIGHTEST = 1e-3, 1e-12
+# Once the goal is met, so many more steps may go to layers that matter to no answer.
+_STEPS_FOR_LAYERS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,14 +85,8 @@ class _Step:
 
     state: Refinement
     discretization: Discretization
-    snapshots: list[Snapshot]
+    run: Run
     time_tolerance: float
-    warnings: list[str]
-
-    @property
-    def judged(self) -> list[Snapshot]:
-        """At t = 0 there are only the data, whose jumps no mesh resolves."""
-        return [snapshot for snapshot in self.snapshots if snapshot.terms.ds.time != 0]
 
 
 def adapt(
@@ -150,20 +146,21 @@ def adapt(
         with serial_blas():
             try:
                 if times is None:
-                    snapshots, said = [of_steady(pair, questions)], list[str]()
+                    run = of_steady(pair, questions)
                 else:
-                    snapshots, said = in_time(pair, questions, times, time_tolerance)
+                    run = in_time(pair, questions, times, time_tolerance)
             except SolverError as error:
                 raise with_likely_cause(error, find_troubles(pair[0], times is not None)) from None
-        return _Step(state, pair[0], snapshots, time_tolerance, said)
+        return _Step(state, pair[0], run, time_tolerance)
 
     step, history = solved(first, time_tolerance or _LOOSEST), list[dict[str, Any]]()
-    marker, noise = Marker(order, first, max_cells), Noise()
-    infinite = next(filter(None, (infinite_energy(own.terms.ds) for own in step.judged)), None)
+    marker, noise, spare = Marker(order, first, max_cells), Noise(), _STEPS_FOR_LAYERS
+    infinite = next(filter(None, (infinite_energy(own.terms.ds) for own in step.run.judged)), None)
     floor, tightest = _FLOOR_IF_INFINITE * mesh.extent * bool(infinite), time_tolerance or _TIGHTEST
     while True:
-        status = goal.judge(step.judged, infinite)
-        history.append(_entry(len(history), max(step.judged, key=lambda own: own.relative_bound)))
+        status = goal.judge(step.run, infinite, spare > 0)
+        spare -= status.is_met
+        history.append(_entry(len(history), step.run))
         worst = status.worst.terms
         if reason := status.end or noise.reason(worst, history, status.energy_target):
             break
@@ -187,7 +184,9 @@ def adapt(
             cause = str(error) if isinstance(error, PolydsError) else repr(error)
             reason = f"the next {task} failed, so this is the last good step: {cause}"
             break
-    if not status.is_met:
+    if status.is_met:
+        reason = goal.judge(step.run, infinite, False).end
+    else:
         reason = "; ".join(dict.fromkeys([*status.faults, reason]))
     return _outcome(step, questions, status.is_met, reason, history)
 
@@ -210,22 +209,22 @@ def _outcome(
     history: list[dict[str, Any]],
 ) -> Adaptation:
     """It gives the warnings of the last step."""
-    bound, ds = step.snapshots[-1].bound, step.snapshots[-1].terms.ds
+    bound, ds = step.run.snapshots[-1].bound, step.run.snapshots[-1].terms.ds
     last = step.discretization.at(ds.equation.moment.time, ds.p_at)
     # What may cost accuracy is no concern where the accuracy is proven.
     is_proven = is_met and bound.guaranteed
     with serial_blas() if is_proven else watched(last, False, with_storage=ds.time is not None):
         bound = with_error(bound, ds)
-    for message in step.warnings:
+    for message in step.run.warnings:
         warn(message)
     if not is_met:
         warn(f"adapt stopped at a relative bound of {history[-1]['relative_bound']:.2g}: {reason}")
-    series = [{name: own.answer for name, own in at.found.items()} for at in step.snapshots]
+    series = [{name: own.answer for name, own in at.found.items()} for at in step.run.snapshots]
     for name, answer in series[-1].items():
         if not (np.isfinite(answer.value) or answer.reason in reason):
             warn(f"{questions[name].key}: {answer.reason}")
-    solutions = [Solution(at.terms.ds) for at in step.snapshots]
-    mixed = [Solution(at.terms.mixed) for at in step.snapshots]
+    solutions = [Solution(at.terms.ds) for at in step.run.snapshots]
+    mixed = [Solution(at.terms.mixed) for at in step.run.snapshots]
     return Adaptation(
         solutions[-1],
         mixed[-1],
@@ -240,8 +239,9 @@ def _outcome(
     )
 
 
-def _entry(step: int, snapshot: Snapshot) -> dict[str, Any]:
-    """One line of the history, which is logged too."""
+def _entry(step: int, run: Run) -> dict[str, Any]:
+    """One line of the history, which is logged too. In time, it has the worst bound."""
+    snapshot = max(run.judged, key=lambda own: own.relative_bound)
     ds, bound, relative = snapshot.terms.ds, snapshot.bound, snapshot.relative_bound
     cells, dofs = ds.mesh.cell_count, ds.space.dimension
     log.info("%s", f"adapt: step {step}, {cells:,} cells, {dofs:,} unknowns, bound {relative:.2e}")

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ from polyds.solution.solution import Solution
 
 # The error of ds is taken to be at most this many times its gap to another solution.
 TIMES_THE_GAP = 2.0
+# With terms in p, the adjoint leaves out their slopes, and may be this much too small.
+_FOR_SLOPES = 2.0
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,21 @@ class Assessment:
         return max(value - low, high - value) if np.isfinite([value, low, high]).all() else np.inf
 
 
+@dataclass(frozen=True)
+class Past:
+    """What a whole run knows of one of its times.
+
+    Attributes:
+        finer: the ds solution with steps of half the length.
+        passed: each cell's greatest bound on the way there, if a front may have passed.
+        adjoints: those that other times have made. This time may use them, and adds its own.
+    """
+
+    finer: Result
+    passed: Array | None = None
+    adjoints: dict[tuple[str, tuple[float, ...]], BoundTerms] = field(default_factory=dict)
+
+
 def bound_answer(ds_solution: Solution, mixed_solution: Solution, answer: Any) -> Answer:
     """An interval for an answer such as `{"mean": "slab"}`.
 
@@ -85,18 +102,15 @@ def bound_answer(ds_solution: Solution, mixed_solution: Solution, answer: Any) -
 
 
 class Assessor:
-    """For one pair of solutions. Without their `factors`, it makes them once if it needs them.
-
-    In time, `finer` is the ds solution with shorter steps.
-    """
+    """For one pair of solutions. Without their `factors`, it makes them once if it needs them."""
 
     def __init__(
         self,
         terms: BoundTerms,
         factors: Sequence[Factorization | None] = (None, None),
-        finer: Result | None = None,
+        past: Past | None = None,
     ) -> None:
-        self._terms, self._ds, self._finer = terms, terms.ds, finer
+        self._terms, self._ds, self._past = terms, terms.ds, past
         self._factors = [own if terms.ds.equation.is_symmetric else None for own in factors]
 
     def assess(self, questions: Mapping[str, Question]) -> dict[str, Assessment]:
@@ -124,7 +138,7 @@ class Assessor:
         reason = primal.bound.reason or functional.fault or functional.untraced
         reason = reason or _unbounded(functional, data)
         try:
-            dual = self._adjoint(data)
+            dual = self._kept_adjoint(question, data)
         except PolydsError as failure:
             reason, dual = reason or f"its adjoint problem has no solution: {failure}", None
         if dual and not reason and dual.bound.reason:
@@ -138,12 +152,18 @@ class Assessor:
         parts = self._estimates(functional, dual)
         gap = abs(value - functional_of(question, primal.mixed).value())
         error = max(float(parts.sum()), TIMES_THE_GAP * gap)
+        parts = parts + (error - parts.sum()) * _shares(self._origins(parts, dual))
         rounding = primal.rounding * (dual.norm if dual else 0.0)
         error += rounding
-        per_cell = np.sqrt(error * _shares(parts if dual else primal.bound.per_cell**2))
-        of_steps = 0.0
-        if self._finer:
-            of_steps = TIMES_THE_GAP * abs(value - functional_of(question, self._finer).value())
+        per_cell = np.sqrt(error * _shares(parts))
+        if self._past:
+            of_steps = TIMES_THE_GAP * abs(
+                value - functional_of(question, self._past.finer).value()
+            )
+        else:
+            of_steps = self._of_tolerance(data, dual)
+        if self._ds.time and self._ds.time_error is None:
+            reason += ", and the error of its time steps is not known and is left out"
         error += of_steps
         answer = Answer(value, value - error, value + error, False, reason, *at)
         return Assessment(answer, per_cell, rounding, of_steps)
@@ -151,12 +171,55 @@ class Assessor:
     def _estimates(self, functional: Functional, dual: BoundTerms | None) -> Array:
         """Each cell's part of the error: its residual, weighted by the adjoint's."""
         own = self._terms.bound.per_cell
-        parts = own * dual.bound.per_cell + duality.of_data(self._terms, dual) if dual else 0 * own
+        parts = np.zeros(len(own))
+        if dual:
+            # A flow brings along the errors that were made upstream.
+            carried = None if self._ds.equation.is_symmetric else self._passed
+            parts += (own if carried is None else carried) * dual.bound.per_cell
+            parts += duality.of_data(self._terms, dual)
+            parts *= _FOR_SLOPES if self._ds.problem.using("p") else 1
         if (gaps := functional.rivals()) is not None:
             # An error of this energy changes p by about so much, which may move an extreme there.
             excess = np.maximum(own / np.sqrt(self._terms.cells.least) - gaps, 0)
             parts += excess.max() * _shares(excess**2)
         return parts
+
+    @property
+    def _passed(self) -> Array | None:
+        return self._past.passed if self._past else None
+
+    def _origins(self, parts: Array, dual: BoundTerms | None) -> Array:
+        """Where an error may have been made that the two methods show, but the `parts` do not."""
+        own = self._terms.bound.per_cell if self._passed is None else self._passed
+        if dual is None:
+            return own**2
+        if self._passed is None:
+            return parts
+        # An error may shift a nonlinear front for good, however far away it was made.
+        return own**2 if self._ds.equation.in_p else own * dual.bound.per_cell
+
+    def _of_tolerance(self, data: AdjointData, dual: BoundTerms | None) -> float:
+        """What the error that the time steps allowed in p would make of the answer.
+
+        A change of 1 beside some edges drives as much through them as the adjoint has there.
+        """
+        if not (self._ds.time and self._ds.time_error):
+            return 0.0
+        weight = data.sources @ self._ds.mesh.areas + data.inflows @ self._terms.conditions.lengths
+        if data.levels.any() and dual:
+            weight += np.abs(dual.ds.edge_fluxes * (data.levels > 0)).sum()
+        return float(TIMES_THE_GAP * self._ds.time_error * (weight + (data.point is not None)))
+
+    def _kept_adjoint(self, question: Question, data: AdjointData) -> BoundTerms:
+        """It only weighs errors, so one serves all times within a factor of 2."""
+        ds = self._ds
+        if not (self._past and ds.time) or ds.problem.using("p"):
+            return self._adjoint(data)
+        coefficients = ds.problem.timelines()[1].signature(ds.equation.moment.time)
+        key = question.key, (np.ceil(np.log2(ds.time)), *coefficients, *(data.point or ()))
+        if key not in self._past.adjoints:
+            self._past.adjoints[key] = self._adjoint(data)
+        return self._past.adjoints[key]
 
     def _compatible(self, data: AdjointData) -> AdjointData:
         """If p has no mean, a uniform source changes no answer, and makes the adjoint solvable."""

@@ -1,6 +1,6 @@
 """What `adapt` aims at: a tolerance in energy, answers with a `within`, or both."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.problem.answers import AnswerFormula, Question
 from polyds.solvers.answers import Assessment, of_formula
-from polyds.solvers.snapshots import Snapshot
+from polyds.solvers.snapshots import Run, Snapshot
 from polyds.solvers.stopping import is_constant
 
 # How much narrower to make the inputs of a formula whose interval is not yet finite.
@@ -19,6 +19,10 @@ _NEAR_ROUNDING = 4.0
 _LEAST_GAIN = 1.1
 # In time, the share of an error that is left to the steps.
 _SHARE_OF_STEPS = 0.25
+# The steps need be no more than this much more accurate than the mesh.
+_LEAD_OF_STEPS = 30.0
+# A step aims this much lower in the cells that do not resolve a layer.
+_GAIN_IN_LAYERS = 4.0
 
 
 @dataclass(frozen=True)
@@ -69,9 +73,12 @@ class Goal:
     tolerance: float | None
     questions: Mapping[str, Question]
 
-    def judge(self, snapshots: Sequence[Snapshot], infinite: str | None) -> Status:
-        """`infinite` says why p has infinite energy, if it has."""
-        aims, faults = list[_Aim](), dict[str, str]()
+    def judge(self, run: Run, infinite: str | None, with_layers: bool) -> Status:
+        """`infinite` says why p has infinite energy, if it has.
+
+        `with_layers`, it goes on while a layer is not resolved, even if all else is met.
+        """
+        aims, faults, snapshots = list[_Aim](), dict[str, str](), run.judged
         # Of the faults of one answer, that of the last time is told.
         for snapshot in snapshots:
             allowed, own = self._allowed(snapshot.found, time := snapshot.terms.ds.time)
@@ -80,6 +87,10 @@ class Goal:
         amiss = list(faults.values())[::-1]
         if self.tolerance is not None and infinite:
             amiss.append(f"{infinite}. No mesh meets a tolerance in energy")
+        is_met = not (amiss or any(aim.is_open for aim in aims))
+        if with_layers and run.unresolved.any():
+            even = run.unresolved * _GAIN_IN_LAYERS / np.sqrt(run.unresolved.sum())
+            aims.append(_Aim(snapshots[0], even, 1, 0.0, True))
         share = 1 - _SHARE_OF_STEPS if snapshots[0].terms.ds.time else 1.0
         parts = [aim.per_cell / share ** (1 / aim.power) for aim in aims]
         sizes = [float(np.linalg.norm(part)) for part in parts]
@@ -87,7 +98,11 @@ class Goal:
         per_cell = np.max([0 * worst.bound.per_cell, *parts], axis=0)
         # While the mesh is far too coarse, the steps need only keep ahead of it.
         slowing = max(
-            (aim.of_steps / (_SHARE_OF_STEPS * max(1, aim.of_mesh / 30)) for aim in aims), default=0
+            (
+                aim.of_steps / (_SHARE_OF_STEPS * max(1, aim.of_mesh / _LEAD_OF_STEPS))
+                for aim in aims
+            ),
+            default=0,
         )
         is_open, size = any(aim.is_open for aim in aims), max(sizes, default=0.0)
         is_fine = bool(size <= 1 < slowing and not (infinite and self.tolerance))
@@ -97,7 +112,6 @@ class Goal:
         if self.tolerance is not None and not self._asked and share == 1:
             # In one unit for all steps, so that the rates at singular points are exact.
             per_cell, target = worst.bound.per_cell, energy_target
-        is_met = not (is_open or amiss)
         return Status(is_met, end, amiss, per_cell, target, is_fine, slowing, worst, energy_target)
 
     @property

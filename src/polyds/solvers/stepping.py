@@ -13,7 +13,7 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.discrete.assembler import Assembler
-from polyds.discrete.checks.layers import crossing_time, unresolved_layer
+from polyds.discrete.checks.layers import cells_of_layer, crossing_time, unresolved_layer
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import Factorization, State
 from polyds.discrete.repeated.data_range import DataRange
@@ -242,7 +242,7 @@ class Stepper:
             state = newton.solve(stage, stage.data_load(), values, 0.0)
         now = stage.now.with_conditions(stage.conditions(state.values))
         shown = state if self.time else State(values, state.residual)
-        result = Result.of(now, shown, self._rate(stage, state))
+        result = replace(Result.of(now, shown, self._rate(stage, state)), time_error=self._allowed)
         if newton and stage.storing:
             storing = _stored(newton, stage, state).storing
             return replace(result, storage_rate=self._assembler.polynomials(storing))
@@ -262,8 +262,8 @@ class Stepper:
         finally:
             self._stored = stored
 
-    def layer(self) -> str | None:
-        """A warning if the mesh does not resolve p just now."""
+    def layer(self) -> tuple[str, Array] | None:
+        """If the mesh does not resolve p just now, a warning and a mask of those cells."""
         equation = self._stage.now.equation.within(self._bounds.at(self.time))
         if self._stage.past is None or not np.isfinite(equation.p_range).any():
             return None
@@ -271,7 +271,9 @@ class Stepper:
         spread = max(np.ptp(self._bounds.levels), np.ptp(p))
         fastest = self._assembler.size(self._rate(self._stage, self._state))
         age = min(self.time - self._restarted, spread / fastest if fastest else np.inf)
-        return unresolved_layer(self._assembler, equation, p, spread, age)
+        layer = self._assembler, equation, p, spread
+        warning = unresolved_layer(*layer, age)
+        return (warning, cells_of_layer(*layer)) if warning else None
 
     @property
     def level(self) -> float:

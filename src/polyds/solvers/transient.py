@@ -2,6 +2,7 @@
 
 from bisect import bisect
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from math import ceil
@@ -77,6 +78,8 @@ class Evolution:
 
     Attributes:
         ends: the time at which each step so far has ended.
+        on_the_way: the results so far at the rising times `between`, where there are any.
+        unresolved: a mask of the cells that have not resolved a layer at an output time.
     """
 
     def __init__(
@@ -85,6 +88,7 @@ class Evolution:
         times: Array,
         tolerance: float,
         plan: Sequence[float] | None = None,
+        between: Sequence[float] = (),
     ) -> None:
         self._times, end = times, float(times[-1]) or 1.0
         mesh, equation = discretization.mesh, discretization.equation
@@ -93,15 +97,23 @@ class Evolution:
         stepper = Stepper(discretization, tolerance, float(times[times > 0].min(initial=end)))
         found = courses(discretization, times, _NEGLIGIBLE * tolerance)
         self._clock = _Clock(stepper, found, end, plan)
-        self.ends = self._clock.ends
+        self.ends, self._between = self._clock.ends, between
+        self.on_the_way: dict[float, Result] = {}
+        self.unresolved = np.zeros(mesh.cell_count, dtype=bool)
 
     def __iter__(self) -> Iterator[Result]:
-        stepper, has_warned = self._clock.stepper, False
-        for time in self._times.tolist():
+        stepper = self._clock.stepper
+        for last, time in pairwise([0.0, *self._times.tolist()]):
+            for sample in (sample for sample in self._between if last < sample < time):
+                self._clock.advance(sample)
+                # Just after a sudden start, p may still be out of the coefficients' range.
+                with suppress(ProblemError, SolverError):
+                    self.on_the_way[sample] = replace(stepper.result(), time=sample)
             self._clock.advance(time)
-            if not has_warned and (layer := stepper.layer()):
-                warn(f"at t = {time:.6g}, {layer}")
-                has_warned = True
+            if layer := stepper.layer():
+                if not self.unresolved.any():
+                    warn(f"at t = {time:.6g}, {layer[0]}")
+                self.unresolved |= layer[1]
             yield replace(stepper.result(), time=time)
 
     def halves(self) -> list[float]:
