@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from known_answers import KNOWN, slab
+from scipy.special import erf
 
 import polyds
-from polyds.errors import SolverError
+from polyds.errors import PolydsWarning, SolverError
 
 SQUARE = polyds.voronoi_mesh(cells=12)
 COOLING = polyds.Problem(initial=1, boundary={"where": "left", "dirichlet": 0})
@@ -56,3 +58,38 @@ def test_a_steady_run_has_lists_of_one():
 def test_bad_times_are_refused(keywords, message):
     with pytest.raises(SolverError, match=message):
         polyds.adapt(SQUARE, COOLING, **keywords)
+
+
+def test_the_mixed_method_follows_a_radiating_wall():
+    """Only the boundary depends on p, and rounding in the equations for u must not grow."""
+    known, mesh = KNOWN["radiation, in time"], polyds.voronoi_mesh(cells=20)
+    (last,) = polyds.evolve(mesh, polyds.Problem(**known.problem), [0.1], "mixed_full", 3, 1e-3)
+    assert last.answer(known.answer) == pytest.approx(known.truth(0.1), abs=1e-4)
+
+
+def test_a_layer_is_resolved_even_far_from_the_answer():
+    answers = {"far": {"at": [0.9, 0.5], "within": 0.01}}
+    result = polyds.adapt(SQUARE, COOLING, 3, answers=answers, times=[1e-3])
+    points = np.stack(np.meshgrid(np.linspace(0, 0.2, 21), np.linspace(0, 1, 21)), axis=-1)
+    assert result.converged and "near enough" in result.reason
+    assert result.solution.p(points) == pytest.approx(erf(points[..., 0] / 0.004**0.5), abs=0.05)
+
+
+def test_a_given_time_tolerance_is_kept_and_may_be_what_fails():
+    answers = {"loss": {"flux": "left", "within": 1e-7}}
+    with pytest.warns(PolydsWarning, match=r"at t = 0.5, loss is known.*time_tolerance of 0.01"):
+        result = polyds.adapt(SQUARE, COOLING, 5, answers=answers, times=[0.5], time_tolerance=1e-2)
+    loss = result.answers["loss"]
+    assert not result.converged and loss.low <= cooling_flux(0.5) <= loss.high
+
+
+@pytest.mark.parametrize(
+    ("answer", "truth"),
+    [({"flux": "left"}, cooling_flux), ({"at": [1, 0.5]}, lambda t: slab(1, t))],
+)
+def test_bound_answer_counts_the_time_steps(answer, truth):
+    """This mesh is fine, so the error is one that both methods share."""
+    ds, mixed = (polyds.evolve(SQUARE, COOLING, [0, 0.3], m, 5, 1e-3) for m in ("ds", "mixed_full"))
+    found = polyds.bound_answer(ds[1], mixed[1], answer)
+    assert found.low <= truth(0.3) <= found.high <= found.low + 0.02
+    assert not polyds.bound_answer(ds[0], mixed[0], answer).guaranteed

@@ -162,7 +162,9 @@ class Assembler:
             is_definite.append(is_symmetric and reaction.min() >= 0)
             is_held.append(bool(reaction.any()))
             none = np.empty((len(batch.cells), 0, tables.size))
-            return LocalSystem(tables.matrices(values), none, tables.first_loaded)
+            # Newton's residual loads every row, even if only a boundary condition depends on p.
+            first_loaded = 0 if now.conditions.is_nonlinear else tables.first_loaded
+            return LocalSystem(tables.matrices(values), none, first_loaded)
 
         operator = Operator(now, form, has_null_space=False)
         if not (any(is_held) or now.conditions.is_dirichlet.any() or now.conditions.alpha.any()):
