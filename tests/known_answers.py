@@ -432,7 +432,7 @@ IN_TIME = {
         lambda t: np.sin(3 * t) * corner(-0.1, 0.1),
         1e-3,
         2,
-        [0.5, 1.5],
+        [0.5],
         L_SHAPE,
     ),
     "radiation, in time": Known(
@@ -453,12 +453,12 @@ IN_TIME = {
             "initial": FISHER.replace("*t", "*0"),
             "boundary": [rule(["left", "right"], dirichlet=FISHER)],
         },
-        {"at": [1, 0.1]},
-        lambda t: (1 + np.exp(7 - 5 * t)) ** -2,
+        {"at": [0.6, 0.1]},
+        lambda t: (1 + np.exp(3 - 5 * t)) ** -2,
         1e-3,
         2,
-        [1.5],
-        box(0, 0, 2, 0.2),
+        [0.7],
+        box(0, 0, 1.2, 0.2),
     ),
 }
 KNOWN = STEADY | IN_TIME

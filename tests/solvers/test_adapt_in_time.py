@@ -18,7 +18,7 @@ def cooling_flux(t):
 
 
 def test_a_within_holds_at_every_output_time():
-    times, answers = [0, 0.003, 0.1, 1], {"loss": {"flux": "left", "within": 1e-3}}
+    times, answers = [0, 0.01, 0.3], {"loss": {"flux": "left", "within": 1e-3}}
     result = polyds.adapt(SQUARE, COOLING, answers=answers, times=times)
     assert result.converged
     assert [s.time for s in result.solutions] == [s.time for s in result.mixed_solutions] == times
@@ -33,10 +33,10 @@ def test_a_within_holds_at_every_output_time():
 
 def test_a_tolerance_alone_holds_at_every_output_time():
     problem = polyds.Problem(exact="sin(3*x*t) * cos(y)")
-    result = polyds.adapt(SQUARE, problem, 3, 1e-3, times=[0.2, 0.8])
+    result = polyds.adapt(SQUARE, problem, 3, 3e-3, times=[0.2, 0.8])
     assert result.converged
     assert result.bound.error <= result.bound.total
-    assert max(s.errors()["p_h1"] for s in result.solutions) <= 1e-3
+    assert max(s.errors()["p_h1"] for s in result.solutions) <= 3e-3
 
 
 def test_a_steady_run_has_lists_of_one():

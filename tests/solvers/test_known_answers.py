@@ -14,7 +14,16 @@ from known_answers import KNOWN
 
 import polyds
 
-QUICK = ["torsion, a point"]
+QUICK = [
+    "end of a Dirichlet edge",
+    "chequers",
+    "point source, a point",
+    "two peaks",
+    "convection, a flux",
+    "Bratu",
+    "sudden start, the mean",
+    "NAFEMS T3",
+]
 
 
 class Outcome(NamedTuple):

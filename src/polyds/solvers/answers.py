@@ -149,12 +149,17 @@ class Assessor:
             shares = sum(_shares(terms.bound.per_cell**2) for terms in (primal, dual)) / 2
             answer = Answer(value, value - error, value + error, True, "")
             return Assessment(answer, np.sqrt(error * shares), rounding)
-        parts = self._estimates(functional, dual)
+        parts, rivals = self._estimates(dual), self._rivals(functional)
+        parts += rivals.max() * _shares(rivals**2)
         gap = abs(value - functional_of(question, primal.mixed).value())
         error = max(float(parts.sum()), TIMES_THE_GAP * gap)
         parts = parts + (error - parts.sum()) * _shares(self._origins(parts, dual))
         rounding = primal.rounding * (dual.norm if dual else 0.0)
         error += rounding
+        if dual:
+            # Each rival counts as it would with the adjoint's source in it, or an extreme that is
+            # tied along a line would move on to the next cell at each step.
+            parts += rivals * dual.bound.per_cell.max() * np.sqrt(primal.cells.least)
         per_cell = np.sqrt(error * _shares(parts))
         if self._past:
             of_steps = TIMES_THE_GAP * abs(
@@ -168,7 +173,7 @@ class Assessor:
         answer = Answer(value, value - error, value + error, False, reason, *at)
         return Assessment(answer, per_cell, rounding, of_steps)
 
-    def _estimates(self, functional: Functional, dual: BoundTerms | None) -> Array:
+    def _estimates(self, dual: BoundTerms | None) -> Array:
         """Each cell's part of the error: its residual, weighted by the adjoint's."""
         own = self._terms.bound.per_cell
         parts = np.zeros(len(own))
@@ -178,11 +183,15 @@ class Assessor:
             parts += (own if carried is None else carried) * dual.bound.per_cell
             parts += duality.of_data(self._terms, dual)
             parts *= _FOR_SLOPES if self._ds.problem.using("p") else 1
-        if (gaps := functional.rivals()) is not None:
-            # An error of this energy changes p by about so much, which may move an extreme there.
-            excess = np.maximum(own / np.sqrt(self._terms.cells.least) - gaps, 0)
-            parts += excess.max() * _shares(excess**2)
         return parts
+
+    def _rivals(self, functional: Functional) -> Array:
+        """By how much the error in each cell might pass an extreme that lies elsewhere."""
+        own = self._terms.bound.per_cell
+        if (gaps := functional.rivals()) is None:
+            return 0 * own
+        # An error of this energy changes p by about so much.
+        return np.maximum(own / np.sqrt(self._terms.cells.least) - gaps, 0)
 
     @property
     def _passed(self) -> Array | None:
