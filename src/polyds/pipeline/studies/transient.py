@@ -67,10 +67,10 @@ def _with_answers(level: Level, order: int) -> Iterator[Solved]:
     with level.running("ds", order), serial_blas():
         runs = ("ds", order), partner_run(order)
         pair = [_discretized(level, level.mesh, level.problem, run) for run in runs]
-        snapshots, said = in_time(pair, level.questions, times, tolerance)
-        for message in said:
+        both = in_time(pair, level.questions, times, tolerance)
+        for message in both.warnings:
             warn(message)
-    for frame, snapshot in enumerate(snapshots):
+    for frame, snapshot in enumerate(both.snapshots):
         answers = {name: own.answer for name, own in snapshot.found.items()}
         yield Solved(Solution(snapshot.terms.ds), answers=answers, **level.at(frame))
 
