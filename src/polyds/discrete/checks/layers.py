@@ -41,7 +41,7 @@ def unresolved_layer(
 def cells_of_layer(assembler: Assembler, equation: Equation, p: Array, spread: float) -> Array:
     """A mask of the cells in which p is near to earning that warning."""
     low, high = equation.p_range
-    is_beyond = np.maximum(low - p, p - high) > _HARMLESS / 2 * spread
+    is_beyond = np.maximum(low - p, p - high) > HARMLESS / 2 * spread
     return np.bincount(assembler.places.cells, is_beyond, assembler.mesh.cell_count) > 0
 
 
