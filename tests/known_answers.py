@@ -427,9 +427,9 @@ IN_TIME = {
         [0.005],
     ),
     "re-entrant corner, in time": Known(
-        {"exact": f"sin(3*t) * {CORNER}", "source": f"3*cos(3*t) * {CORNER}"},
+        {"exact": f"(t + 0.15*(x^2 + y^2)) * {CORNER}", "source": 0},
         {"at": [-0.1, 0.1]},
-        lambda t: np.sin(3 * t) * corner(-0.1, 0.1),
+        lambda t: (t + 0.003) * corner(-0.1, 0.1),
         1e-3,
         2,
         [0.5],
