@@ -89,6 +89,10 @@ RESULTS = {
     "wall": (flux("heater"), approx(-1.5)),
     "pumping": (flux("river"), approx(50 - 1000)),
     "rain": (level_in_the_well, approx(1.25 - 500 / (400 * np.pi) * np.log(1000 / 0.15), abs=1e-3)),
+    "natural": (flux("right"), approx(500 * 200 / 400, rel=1e-3)),
+    # By reciprocity, the share 150/400 of the pumped water is extra inflow on the left.
+    "pumped": (flux("left"), approx(-250 - 300 * 150 / 400, rel=1e-3)),
+    "plume": (flux("W1"), approx(300)),
     "by_region": (flux("all"), approx(1)),
     "aquifer": (is_within_wieners_bounds, True),
     "drum": (
@@ -113,10 +117,10 @@ def run_config(text):
     for name, family in config.meshes.items():
         mesh = make_mesh(**next(iter(family.levels().values())))
         assert name not in AREAS or mesh.areas.sum() == approx(AREAS[name], rel=1e-9)
-        for key, keys in config.problems.items():
+        for key in config.problems:
             assert key in RESULTS, f"give the manual's problem '{key}' a value in RESULTS"
             compute, expected = RESULTS[key]
-            problem = polyds.Problem(**keys.model_dump(), parameters=config.parameters)
+            problem = polyds.Problem(**config.keys_of(key))
             assert compute(mesh, problem) == expected, key
 
 

@@ -63,7 +63,11 @@ def _solve_options(parser: ArgumentParser) -> None:
     add("--source", metavar="FORMULA", help="f; write --source=-x if it starts with a minus")
     add("--diffusion", metavar="FORMULA", help="a scalar D")
     add("--reaction", metavar="FORMULA", help="a")
-    add("--problem", metavar="FILE", help="a YAML file with the keys of one problem")
+    add(
+        "--problem",
+        metavar="FILE",
+        help="a YAML file with one problem; it may name those beside it",
+    )
     add("--method", choices=list(ORDERS), default="ds", help="(default ds)")
     add("--order", type=int, default=2, help="(default 2)")
     add("--output", "-o", metavar="FILE", help="a .vtu to view, or a .npz to load in Python")

@@ -66,7 +66,7 @@ def check(args: Namespace) -> None:
 
 def solve(args: Namespace) -> None:
     import polyds
-    from polyds.pipeline.config.yaml_text import ConfigText
+    from polyds.pipeline.config.chains import read_problem
     from polyds.pipeline.studies.measuring import boundary_fluxes
     from polyds.solution.measures import overview
     from polyds.solution.solution import result_of
@@ -75,7 +75,7 @@ def solve(args: Namespace) -> None:
         _check_distinct(args.mesh, args.output)
         if Path(args.output).suffix.lower() not in (".vtu", ".npz"):
             raise ConfigError(f"--output: '{args.output}' must end in .vtu or .npz")
-    keys = ConfigText(args.problem).content if args.problem else {}
+    keys = read_problem(Path(args.problem)) if args.problem else {}
     problem = polyds.Problem(**keys | _given(args, "mesh", "problem", "method", "order", "output"))
     if not problem.arguments.keys() & {"exact", "source", "boundary", "point_sources"}:
         raise ConfigError("give --exact, --source or --problem; otherwise the solution is zero")

@@ -34,7 +34,7 @@ from polyds.problem.where.outline import EVERYWHERE
 # The ranks of the values that describe p itself.
 _OF_P = {"exact": 0, "exact_gradient": 1, "initial": 0}
 # The ranks of those that another problem may give.
-_LINKS = {"initial": 0, "velocity": 1}
+LINKS = {"initial": 0, "velocity": 1}
 # Dispersion vanishes where the water rests, but the mixed methods need D⁻¹. So D is raised by this
 # share of the typical speed times the size of a cell.
 _LEAST_DIFFUSION = 1e-8
@@ -105,8 +105,8 @@ class Problem:
         self.arguments = {key: v for key, v in (given | others).items() if v is not None}
         # Files are read once, so that a stored solution holds the pixels that were solved with.
         self._with_pixels = {key: with_pixels(value, key) for key, value in self.arguments.items()}
-        links = {key: _link(self.arguments.get(key), key) for key in _LINKS}
-        self.links = {key: FromProblem(key, _LINKS[key], own) for key, own in links.items() if own}
+        links = {key: _link(self.arguments.get(key), key) for key in LINKS}
+        self.links = {key: FromProblem(key, LINKS[key], own) for key, own in links.items() if own}
         self._with_pixels |= {key: link.given for key, link in self.links.items()}
         if values := checked_parameters({} if parameters is None else parameters):
             self._with_pixels = with_parameters(self._with_pixels, values)
@@ -302,7 +302,7 @@ def _link(value: Any, key: str) -> Any:
     if isinstance(value, Mapping) and list(value) == ["problem"]:
         value = value["problem"]
         try:
-            value = Problem(**value) if isinstance(value, Mapping) and _are_keys(value) else value
+            value = Problem(**value) if isinstance(value, Mapping) and are_keys(value) else value
         except ProblemError as error:
             raise ProblemError(f"{key}.problem.{error}") from None
     other = getattr(value, "problem", value)
@@ -318,7 +318,7 @@ def _link(value: Any, key: str) -> Any:
     return value
 
 
-def _are_keys(given: Mapping[str, Any]) -> bool:
+def are_keys(given: Mapping[str, Any]) -> bool:
     """Whether they are a problem's, and not a raster or cell data for a region named `problem`."""
     return not given.keys() & {"raster", "cell_data"}
 

@@ -56,16 +56,27 @@ class Checker:
                     known[text] = family, domain, _check_family(family, domain)
                 config.meshes[name], domain, self.files[name] = known[text]
                 self._domains |= {} if domain is None else {name: domain}
-        for name, keys in config.problems.items():
-            with self._under(f"problems.{name}."):
-                self._problems[name] = Problem(**keys.model_dump(), parameters=config.parameters)
-                self._problems[name].check_for_any_mesh()
+        self._members: dict[str, list[str]] = {}
+        for name in config.problems:
+            with self._under(""):
+                self._members[name] = config.chains.members(name)
+        # Each comes after those that it rests on, so that a fault is listed only where it is.
+        for name in sorted(self._members, key=lambda name: len(self._members[name])):
+            if all(other in self._problems for other in self._members[name][1:]):
+                with self._under(f"problems.{name}."):
+                    self._add_problem(name)
         for name, study in config.studies.items():
             self.faults += [f"studies.{name}.{fault}" for fault in self._study_faults(name, study)]
         for name, element in config.elements.items():
             with self._under(f"elements.{name}."):
                 _check_element(element)
         self._check_inputs_are_safe()
+
+    def _add_problem(self, name: str) -> None:
+        """With all the parameters, so that a misspelt one gets a suggestion."""
+        keys = self._config.keys_of(name, more=list(self._config.parameters))
+        self._problems[name] = Problem(**keys)
+        self._problems[name].check_for_any_mesh()
 
     def _check_inputs_are_safe(self) -> None:
         """Snakemake deletes an output before it makes it again, so none may be a user's file."""
@@ -137,9 +148,13 @@ class Checker:
             study.kind.check(problem)
         for family, model in known.items():
             if isinstance(model, GridFamily) or family in self._domains:
-                for key, missing in _missing_names(problem, self._domains.get(family)):
-                    fault = f"problems.{study.problem}.{key}: family '{family}' has no {missing}"
-                    self.faults.append(fault)
+                self.faults += [
+                    f"problems.{own}.{key}: family '{family}' has no {missing}"
+                    for own in self._members[study.problem]
+                    for key, missing in _missing_names(
+                        self._problems[own], self._domains.get(family)
+                    )
+                ]
                 for fault in _answer_faults(questions, problem, self._domains.get(family)):
                     yield fault.replace("the mesh has", f"family '{family}' has", 1)
 

@@ -83,7 +83,9 @@ def _checked(content: dict[str, Any], home: Path | None) -> tuple[Config, Cases]
     for name, study in config.studies.items():
         part = {
             "meshes": {family: content["meshes"][family] for family in config.families_of(name)},
-            "problems": {study.problem: content["problems"][study.problem]},
+            "problems": {
+                own: content["problems"][own] for own in config.chains.members(study.problem)
+            },
             "studies": {name: content["studies"][name]},
         }
         for swept in combinations(study.sweep):

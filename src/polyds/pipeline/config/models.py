@@ -16,7 +16,8 @@ from pydantic import (
 
 from polyds.common.limits import MAX_SUBDIVISIONS, ORDERS
 from polyds.discrete.options import Formulation, Solver
-from polyds.pipeline.config.families import Family
+from polyds.pipeline.config.chains import Chains, is_formula
+from polyds.pipeline.config.families import Family, GridFamily, VoronoiFamily
 from polyds.pipeline.config.types import NO_FLAG, ConfigSection, Distinct, Name, Number, Point, Text
 from polyds.pipeline.studies.kinds import KINDS
 from polyds.pipeline.studies.steady import Steady
@@ -57,7 +58,10 @@ class _Data(ConfigSection):
     point_sources: Any = None
     """By name, as {at: [x, y], rate: q}; a positive rate adds to the domain."""
     initial: Any = None
-    """p at t = 0, or a nonlinear solve's first guess; `exact` or 0 by default."""
+    """p at t = 0, or a nonlinear solve's first guess; `exact` or 0 by default.
+
+    {problem: name} is that problem's steady solution.
+    """
 
 
 _TERM_KEYS: dict[str, Any] = {
@@ -301,14 +305,44 @@ class Config(Parameters):
     def families_of(self, study: str) -> list[str]:
         return self.studies[study].meshes or list(self.meshes)
 
+    @property
+    def chains(self) -> Chains:
+        def read(name: str) -> dict[str, Any]:
+            return self.problems[name].model_dump(exclude_none=True)
+
+        def is_value(text: str) -> bool:
+            may_be = any(_may_have_region(family, "problem") for family in self.meshes.values())
+            return (may_be or text not in self.problems) and is_formula(text, self.parameters)
+
+        return Chains(self.problems, read, "problems.{}.", is_value)
+
     def problem_of(self, study: str, swept: dict[str, float] | None = None) -> dict[str, Any]:
         """With the parameters that it uses or sweeps, so that the others cause no rerun."""
         options = self.studies[study]
-        keys = self.problems[options.problem].model_dump(exclude_none=True)
-        words = words_in([keys, options.answers, options.paths and options.paths.porosity])
-        values = {name: value for name, value in self.parameters.items() if name in words}
-        values = dict(sorted((values | (swept or {})).items()))
-        return keys | ({"parameters": values} if values else {})
+        more = [options.answers, options.paths and options.paths.porosity, list(swept or {})]
+        return self.keys_of(options.problem, swept, more)
+
+    def keys_of(
+        self, problem: str, swept: dict[str, float] | None = None, more: Any = ()
+    ) -> dict[str, Any]:
+        """As `Problem` takes them, with what the texts in `more` use too."""
+        chains = self.chains
+        keys = self._completed(chains.read(problem), swept or {}, more)
+        return chains.written_out(keys, lambda other: self._completed(other, swept or {}, ()))
+
+    def _completed(
+        self, keys: dict[str, Any], swept: dict[str, float], more: Any
+    ) -> dict[str, Any]:
+        words = words_in([keys, more])
+        values = {name: value for name, value in (self.parameters | swept).items() if name in words}
+        return ({"parameters": dict(sorted(values.items()))} if values else {}) | keys
+
+
+def _may_have_region(family: Any, name: str) -> bool:
+    """The names in a file are not known before it is read."""
+    if isinstance(family, VoronoiFamily):
+        return bool({name, "file"} & family.regions.keys())
+    return not isinstance(family, GridFamily)
 
 
 def _allow_formulas(schema: Any) -> None:

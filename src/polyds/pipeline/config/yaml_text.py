@@ -87,7 +87,11 @@ class ConfigText:
             self.places.update(zip(items, map(self._place, node.value), strict=True))
             return [self._convert(item, item_key, keys) for item_key, item in items.items()]
         self._check_encoding(node)
-        return node.value if getattr(node, "style", None) else _scalar(node.value, keys)
+        # The name of a problem keeps its text, and a region's value reads the same as a formula.
+        is_link = keys[-2:] in (("initial", "problem"), ("velocity", "problem"))
+        if getattr(node, "style", None) or (is_link and node.value):
+            return node.value
+        return _scalar(node.value, keys)
 
     def _mapping(self, node: yaml.MappingNode, parent: str, keys: Keys) -> dict[str, Any]:
         own: dict[str, Any] = {}
