@@ -55,7 +55,11 @@ def attempt(seed):
     mesh, problem = with_vertices_at_switches(mesh, problem, 10**4)
     order, method = int(rng.integers(1, 5)), str(rng.choice(["mixed_full", "mixed_reduced"]))
     mixed_order = max(order + int(rng.integers(-1, 2)), int(method == "mixed_reduced"))
-    pair = solve(mesh, problem, "ds", order), solve(mesh, problem, method, mixed_order)
+    try:
+        pair = solve(mesh, problem, "ds", order), solve(mesh, problem, method, mixed_order)
+    except polyds.SolverError as error:
+        assert "only a very small" in str(error)
+        return "refused, since next to nothing fixes the level of p"
     whole = np.divide(*in_cells(mesh, exact, np.arange(mesh.cell_count)))
     is_held = keys["reaction"] or any("dirichlet" in r or "robin" in r for r in rules)
     kind, shift = str(rng.choice(["flux", "flux", "mean", "integral"])), 0 if is_held else whole

@@ -68,7 +68,8 @@ def with_fans_around(space: Space, points: list[tuple[float, float]]) -> Space:
         return space
     homes = np.maximum(mesh.locator(np.array(points)), 0).tolist()
     near = np.unique(np.concatenate([rings_around(mesh, home, _RINGS)[-1] for home in homes]))
-    near = near[(mesh.sides[near] > 3) & (mesh.visibility[near] > 0)]
+    # A flow and what it carries have other sources, but must share their bases on curved cells.
+    near = near[(mesh.sides[near] > 3) & ~mesh.is_curved[near]]
     return replace(space, fans=np.union1d(space.fans, near))
 
 
