@@ -58,7 +58,7 @@ def test_thermal_bridge(run, tmp_path):
     temperatures = [float(row["p"]) for row in rows_of(tmp_path / "results/bridge/probes.csv")]
     expected = [7.06417, 0.76129, 7.89719, 6.27229, 0.8275, 16.40786, 16.33356, 16.76717, 18.33366]
     assert temperatures == pytest.approx(expected, abs=1e-3)
-    assert "true value within" in page
+    assert "±1e-06, met" in page and "intervals that hold the true outward flux" in page
     surface = {row["boundary"]: row for row in rows_of(tmp_path / "results/bridge/extremes.csv")}
     assert float(surface["bottom"]["p_min"]) == pytest.approx(expected[7], abs=1e-3)
     loss, coldest, _ = rows_of(tmp_path / "results/bridge/answers.csv")

@@ -63,7 +63,12 @@ def _range_of_p(results: StudyResults) -> float:
 
 
 def _flowing(results: StudyResults) -> set[str]:
-    """The boundaries that carry flow, less the sides and sums that no condition is named for."""
+    """The boundaries that carry flow, less the sides and sums that no condition is named for.
+
+    A study that names its answers leads with those, and has these among its details.
+    """
+    if results.rows["answers"]:
+        return set()
     rows = results.at_all_times["fluxes"]
     repeats = {*SIDES, "all"} - {
         row["name"] for row in results.rows["budget"] if _is_condition(row)

@@ -27,6 +27,8 @@ _PIXELS = 250
 # A stretch that no eye sees, and the rounding that may put what is on a border beyond it.
 _UNSEEN_STRETCH, _SLACK = 1e-3, 1e-9
 _MOST_CELLS_WITH_EDGES, _MOST_NAMES, _MOST_MARKS = 5000, 30, 500
+# In points: beside marks this near each other, a name could be taken for the other's.
+_CROWDED = 12
 _MARKERS = {"at": "o", "least": "v", "greatest": "^"}
 # In inches: the sheet's width, the tallest panel, and the margin on each side of a panel.
 _SHEET, _TALLEST = 12.0, 4.5
@@ -210,19 +212,19 @@ def _draw(axes: Any, bar: Any, panel: Panel, names: Names) -> None:
     if panel.named:
         for name, pieces in list(_named_parts(mesh, panel.named))[:_MOST_NAMES]:
             _name(labels, canvas, name, pieces, name in mesh.features)
-    for mark in panel.marks[:_MOST_MARKS]:
-        at = ((mark.x, mark.y) - canvas.bounds[0]) / np.ptp(canvas.bounds, axis=0)
+    _mark(labels, canvas, panel.marks[:_MOST_MARKS])
+
+
+def _mark(labels: "_Labels", canvas: Canvas, marks: Sequence[Mark]) -> None:
+    places = np.reshape([(mark.x, mark.y) for mark in marks], (-1, 2))
+    shares = (places - canvas.bounds[0]) / np.ptp(canvas.bounds, axis=0)
+    style = {"color": "white", "markeredgecolor": "black", "clip_on": False, "zorder": 4}
+    for mark, at in zip(marks, shares, strict=True):
         if (np.abs(at - 0.5) <= 0.5 + _UNSEEN_STRETCH).all():
-            style = {"color": "white", "markeredgecolor": "black", "clip_on": False, "zorder": 4}
-            axes.plot(
-                mark.x,
-                mark.y,
-                _MARKERS[mark.kind],
-                markersize=4 if mark.kind == "at" else 7,
-                **style,
-            )
-            if len(panel.marks) <= _MOST_NAMES:
-                labels.add(mark.name, at)
+            size = 4 if mark.kind == "at" else 7
+            labels.axes.plot(mark.x, mark.y, _MARKERS[mark.kind], markersize=size, **style)
+            if len(marks) <= _MOST_NAMES:
+                labels.add(mark.name, at, shares)
 
 
 def _named_parts(mesh: Mesh, problem: "Problem") -> Iterator[tuple[str, Array]]:
@@ -262,13 +264,19 @@ class _Labels:
     def __init__(self, axes: Any) -> None:
         self.axes, self._taken = axes, list[Bbox]()
 
-    def add(self, name: str, at: Array) -> None:
-        """`at` is in shares of the panel. Sizes are in points, and a text's is only guessed."""
+    def add(self, name: str, at: Array, others: Array | None = None) -> None:
+        """`at` and the `others` (n, 2) are in shares of the panel.
+
+        Sizes are in points, and a text's is only guessed. A name that stands off gets a line.
+        """
         name = name if len(name) <= 30 else name[:29] + "…"
         panel = self.axes.bbox.size * 72 / self.axes.figure.dpi
         size, anchor = np.array([4.6 * len(name) + 2, 10]), np.clip(at, 0, 1) * panel
         ways = np.where(at > 0.8, -1, 1) * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
-        choices = [(way, way * (reach, 4)) for reach in (5, 20, 35, 50) for way in ways]
+        gaps = np.empty(0) if others is None else length((others - at) * panel)
+        is_crowded = int(((gaps > 1) & (gaps < _CROWDED)).any())
+        reaches = (5, 22, 39, 56, 73)[is_crowded:]
+        choices = [(way, way * (reach, 4)) for reach in reaches for way in ways]
         boxes = [np.sort([anchor + to, anchor + to + way * size], axis=0) for way, to in choices]
         clashes = [
             Bbox(box).count_overlaps(self._taken) + ((box < 0) | (box > panel)).any()
@@ -288,5 +296,5 @@ class _Labels:
             va="bottom" if way[1] > 0 else "top",
             size=7.5,
             bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
-            arrowprops=line if best >= len(ways) else None,
+            arrowprops=line if abs(shift[0]) > 5 else None,
         )
