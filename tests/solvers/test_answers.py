@@ -173,6 +173,10 @@ def test_an_answer_with_no_finite_value_says_so(keys, answer, cause):
     with pytest.warns(PolydsWarning, match=f"bad: it has no finite value.*{cause}"):
         result = adapt(lloyd(36), Problem(**keys), 2, answers=answers)
     assert not result.converged
+    assert "point_sources" not in keys or (result.answers["bad"].x, result.answers["bad"].y) == (
+        0.5,
+        0.5,
+    )
     assert holds(result.answers["good"], 0.07367135 if "point_sources" in keys else 0.25, 1e-4)
 
 

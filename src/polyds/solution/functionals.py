@@ -189,7 +189,7 @@ class Least(PointValue):
         return self._found[0]
 
     def place(self) -> Array:
-        return self._found[1]
+        return self._found[1] if (pole := self._pole()) is None else pole
 
     def rivals(self) -> Array:
         (owners, samples), gaps = self._samples, np.full(len(self.cells), np.inf)
@@ -197,11 +197,17 @@ class Least(PointValue):
         np.minimum.at(gaps, cells, np.maximum(samples - self.sign * self.value(), 0))
         return gaps
 
-    def infinity(self) -> tuple[float, str] | None:
+    def _pole(self) -> Array | None:
+        """A point source in its cells at which sign × p falls without end."""
         for rate, point in self._point_sources():
             if rate * self.sign < 0 and self.cells[self.mesh.locator(point[None])[0]]:
-                return rate * np.inf, f"p is infinite at the point source at {format_point(point)}"
+                return point
         return None
+
+    def infinity(self) -> tuple[float, str] | None:
+        if (point := self._pole()) is None:
+            return None
+        return -self.sign * np.inf, f"p is infinite at the point source at {format_point(point)}"
 
 
 class Greatest(Least):
