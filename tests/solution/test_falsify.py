@@ -12,12 +12,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 import shapely
+from scipy.fft import dct
 
 import polyds
 from polyds import Problem
 from polyds.problem.fields import Places
 
 FORMS = ["regions", "raster", "followed raster", "formula", "traced", "opaque", "source", "window"]
+TABLES = ["diffusion", "source", "dirichlet"]
 
 
 @dataclass
@@ -146,6 +148,62 @@ def window(rng):
     )
 
 
+def from_points(key, rng):
+    """A function with a spike among its points, as D(x), as f(x), or as p(y) on the left side."""
+    middle, width = rng.choice([0.5, rng.uniform(0.1, 0.9)]), 10 ** rng.uniform(-8, -1)
+    width = max(width, 1e-3) if key == "dirichlet" else width
+    points = np.union1d(rng.uniform(0, 1, rng.integers(3)), [0, middle - width, middle + width, 1])
+    values = 10 ** (rng.choice([0, 1e-3, 0.3]) * rng.uniform(-1, 1, len(points)))
+    k = np.searchsorted(points, middle)
+    height = 10 ** rng.uniform(-1.5, 1.5) * (rng.choice([1, 1 / width]) if key == "source" else 1)
+    points, values = np.insert(points, k, middle), np.insert(values, k, height)
+    steps = key != "dirichlet" and rng.random() < 0.3
+    keys = {"functions": {"top": {"points": np.c_[points, values], "steps": steps}}}
+
+    def top(x):
+        return values[np.searchsorted(points[1:], x)] if steps else np.interp(x, points, values)
+
+    rules = [{"where": "left", "dirichlet": 1}, {"where": "right", "dirichlet": 0}]
+    if key == "dirichlet":
+        rules[0]["dirichlet"] = "top(y)"
+        return _harmonic(top, draw_mesh(rng), keys | {"boundary": rules})
+    diffusion, source = (top, np.zeros_like) if key == "diffusion" else (np.ones_like, top)
+    breaks = np.unique(np.linspace(points[:-1], points[1:], 1 + (8 if key == "diffusion" else 1)))
+    z, dz = gauss(12)
+
+    def added(x):
+        """∫ f from 0, by the midpoint rule, which is exact on each piece."""
+        ends = np.minimum(points, x[:, None])
+        return (np.diff(ends) * source((ends[:, 1:] + ends[:, :-1]) / 2)).sum(axis=1)
+
+    x = (breaks[:-1, None] + np.diff(breaks)[:, None] * z).ravel()
+    resistances = np.outer(np.diff(breaks), dz).ravel() / diffusion(x)
+    inflow = (1 - added(x) @ resistances) / resistances.sum()
+
+    def error(solution, x, gradient, weights):
+        gradient[0] += (inflow + added(x)) / diffusion(x)
+        return np.sqrt((diffusion(x) * gradient**2 * weights).sum())
+
+    norm = np.sqrt((inflow + added(x)) ** 2 @ resistances)
+    keys |= {key: "top(x)", "boundary": rules}
+    discharge = inflow if key == "diffusion" else None
+    return Case(draw_mesh(rng), keys, breaks, diffusion, error, norm, discharge, about=keys)
+
+
+def _harmonic(left, mesh, keys):
+    """With p = left(y) at x = 0 and p = 0 at x = 1, by Fourier's series."""
+    count = 2**15
+    y, k = (np.arange(count) + 0.5) / count, np.pi * np.arange(1, count)
+    energies, modes = np.append(1, k / np.tanh(k)), dct(left(y), norm="ortho") / count**0.5
+    energy = energies @ modes**2
+
+    def error(solution, x, gradient, weights):
+        own = dct(solution.p(np.c_[0 * y, y]), norm="ortho") / count**0.5
+        return np.sqrt(energy - 2 * energies @ (modes * own) + (gradient**2 * weights).sum())
+
+    return Case(mesh, keys, np.array([0, 1]), np.ones_like, error, energy**0.5, about=keys)
+
+
 def gauss(count):
     z, weights = np.polynomial.legendre.leggauss(count)
     return (z + 1) / 2, weights / 2
@@ -193,7 +251,15 @@ def true_error(case, solution):
 def attempt(seed):
     """What came of one draw: "proven", "estimate" or "refused". It fails on a false claim."""
     rng, form = np.random.default_rng(seed), FORMS[seed % len(FORMS)]
-    case = window(rng) if form == "window" else layers_in_series(form, rng)
+    return judge(window(rng) if form == "window" else layers_in_series(form, rng), form, rng)
+
+
+def attempt_with_points(seed):
+    rng, key = np.random.default_rng(seed), TABLES[seed % len(TABLES)]
+    return judge(from_points(key, rng), "points", rng)
+
+
+def judge(case, form, rng):
     order, tolerance = int(rng.integers(1, 4)), 10 ** rng.uniform(-6, -0.3)
     max_cells = int(case.mesh.cell_count * rng.choice([1, 1, 1, 3]))
     max_cells += 100 * int(form == "window" and rng.random() < 0.7)
@@ -227,10 +293,18 @@ def test_no_claim_is_false(form):
     assert ("proven" in outcomes) == (form not in ("opaque", "source"))
 
 
+@pytest.mark.filterwarnings("ignore::polyds.PolydsWarning")
+@pytest.mark.parametrize("key", TABLES)
+def test_no_claim_about_a_function_from_points_is_false(key):
+    assert "proven" in {attempt_with_points(TABLES.index(key) + len(TABLES) * k) for k in range(2)}
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", polyds.PolydsWarning)
     counts = {form: Counter() for form in FORMS}
     for seed in range(int(sys.argv[1])):
         counts[FORMS[seed % len(FORMS)]][attempt(seed)] += 1
+    draws = range(int(sys.argv[1]) // 4)
+    counts["points"] = Counter(map(attempt_with_points, draws))
     for form, count in {**counts, "all": sum(counts.values(), Counter())}.items():
         print(f"{form}: {dict(count)}")

@@ -56,3 +56,26 @@ def ranges(starts: Array, counts: Array) -> Array:
 def format_point(point: Any) -> str:
     """A point as messages show it."""
     return f"({point[0]:.9g}, {point[1]:.9g})"
+
+
+class RangeExtremes:
+    """The least and the greatest of any runs of some values, by a segment tree."""
+
+    def __init__(self, values: Array) -> None:
+        # Each level has the least value, and the least negated value, of pairs of the one before.
+        self._levels = [np.column_stack([values, -values])]
+        while len(last := self._levels[-1]) > 1:
+            self._levels.append(np.minimum(last[:-1:2], last[1::2]))
+
+    def between(self, start: Array, stop: Array) -> tuple[Array, Array]:
+        """Those of values[start:stop], for each pair; ∞ and −∞ where that is empty."""
+        start, stop = np.broadcast_arrays(start, stop)
+        found, rows = np.full((start.size, 2), np.inf), np.flatnonzero(start < stop)
+        first, end = start.ravel()[rows], stop.ravel()[rows]
+        for level in self._levels:
+            if not len(rows):
+                break
+            found[rows] = np.minimum(found[rows], np.minimum(level[first], level[end - 1]))
+            first, end = (first + 1) // 2, end // 2
+            rows, first, end = (own[first < end] for own in (rows, first, end))
+        return found[:, 0].reshape(start.shape), -found[:, 1].reshape(start.shape)

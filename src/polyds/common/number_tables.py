@@ -14,12 +14,12 @@ from polyds.common.files import PathLike, decode, read_bytes
 from polyds.common.names import shorten
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
-_COMMA_OR_GROUP = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+COMMA_OR_GROUP = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 # A spreadsheet writes its errors as #N/A or #DIV/0!, which must not hide the rest of the row.
 _HASH = re.compile(r"#(?!N/A\b|NAME\?|[A-ZÄÖÜ/0]+!)")
 _NUMBER_START = r"[-+]?\.?\d"
-_MISSING = re.compile(r"#.*|n/?a|null|none|nodata", re.IGNORECASE)
-_GROUPED = re.compile(r"[+-]?\d{1,3}((\.\d{3})+,|(,\d{3})+\.)\d*")
+MISSING = re.compile(r"#.*|n/?a|null|none|nodata", re.IGNORECASE)
+GROUPED = re.compile(r"[+-]?\d{1,3}((\.\d{3})+,|(,\d{3})+\.)\d*")
 LABEL_NAME = re.compile(r"#|rows?|id|fid|index|idx|no\.?|nr\.?|layer|label|name|unnamed: 0")
 _AXIS_WORDS = (
     {"x", "xcoord", "easting", "east", "rechtswert", "lon", "long", "longitude"},
@@ -84,7 +84,7 @@ class Table:
                     f"line {line} has {len(fields)} values, but line {first_line} has {len(first)}"
                 )
             rows.append((line, [fields[k] if k < len(fields) else "" for k in chosen]))
-        _check_commas(rows)
+        check_commas(rows)
         table = np.empty((len(rows), len(chosen)))
         for index, (line, fields) in enumerate(rows):
             numbers = [field_value(field) for field in fields]
@@ -192,19 +192,19 @@ def _is_heading(fields: list[str], width: int, above: list[list[str]]) -> bool:
     coordinates = [fields[k] for names in above for k in _axes(names) if k < len(fields)]
     if any(re.match(_NUMBER_START, field) for field in coordinates):
         return False
-    if len(fields) == width and any(map(_GROUPED.fullmatch, fields)):
+    if len(fields) == width and any(map(GROUPED.fullmatch, fields)):
         return False
     words = [
         field for field in fields if field_value(field) is None and re.search(r"[^\W\d]", field)
     ]
     if len(fields) != width:
         return bool(words) and not fields[0][:1].isdigit()
-    if all(_MISSING.fullmatch(field) for field in fields):
+    if all(MISSING.fullmatch(field) for field in fields):
         return False
     return all(field_value(field) is None for field in fields) and not fields[0][:1].isdigit()
 
 
-def _without_comment(line: str) -> str:
+def without_comment(line: str) -> str:
     for mark in _HASH.finditer(line):
         if not _is_in_a_name(line[: mark.start()], line[mark.end() :]):
             return line[: mark.start()]
@@ -227,7 +227,7 @@ def _is_in_a_name(before: str, after: str) -> bool:
 
 
 def _split(text: str) -> list[Row]:
-    numbered = [(n, _without_comment(line)) for n, line in enumerate(text.split("\n"), start=1)]
+    numbered = [(n, without_comment(line)) for n, line in enumerate(text.split("\n"), start=1)]
     lines = [(n, line.rstrip()) for n, line in numbered if line.strip(' \t,;|"')]
     if not lines:
         return []
@@ -252,13 +252,13 @@ def _split(text: str) -> list[Row]:
     return rows
 
 
-def _check_commas(rows: list[Row]) -> None:
-    """Refuse numbers in which a comma could as well group thousands."""
+def check_commas(rows: list[Row], is_decimal: bool = False) -> None:
+    """Refuse numbers in which a comma could as well group thousands, unless it `is_decimal`."""
     fields = [(line, field) for line, row in rows for field in row]
     advice = "write the numbers with a decimal point and no grouping"
     commas = [(line, field) for line, field in fields if "," in field]
     for line, field in commas:
-        if _GROUPED.fullmatch(field):
+        if GROUPED.fullmatch(field):
             raise ValueError(f"line {line}: {shorten(field)} groups thousands; {advice}")
     commas = [(line, field) for line, field in commas if field_value(field) is not None]
     if not commas:
@@ -270,7 +270,7 @@ def _check_commas(rows: list[Row]) -> None:
                 f"line {line}: {shorten(field)} has a comma, but {shorten(other)} in line "
                 f"{other_line} has a point; {advice}"
             )
-    if all(_COMMA_OR_GROUP.fullmatch(field) for _, field in commas):
+    if not is_decimal and all(COMMA_OR_GROUP.fullmatch(field) for _, field in commas):
         raise ValueError(
             f"line {line}: in {shorten(field)} the comma could be a decimal mark or group "
             f"thousands; {advice}"

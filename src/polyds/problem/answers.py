@@ -100,7 +100,7 @@ class AnswerFormula:
 
 
 def parse_answers(
-    given: Any, parameters: Mapping[str, float], key: str = "answers"
+    given: Any, parameters: Mapping[str, Any], key: str = "answers"
 ) -> dict[str, Question]:
     """By name, in their order. A formula may use the parameters, t and the answers before it."""
     if not isinstance(given, Mapping):
@@ -108,13 +108,14 @@ def parse_answers(
     questions: dict[str, Question] = {}
     for name, options in given.items():
         if name in parameters:
-            raise ProblemError(f"{key}.{name}: is a parameter too; choose another name")
+            kind = "parameter" if isinstance(parameters[name], Real) else "function"
+            raise ProblemError(f"{key}.{name}: is a {kind} too; choose another name")
         questions[str(name)] = parse_answer(options, parameters, f"{key}.{name}", tuple(questions))
     return questions
 
 
 def parse_answer(
-    given: Any, parameters: Mapping[str, float], key: str = "answer", earlier: tuple[str, ...] = ()
+    given: Any, parameters: Mapping[str, Any], key: str = "answer", earlier: tuple[str, ...] = ()
 ) -> Question:
     if isinstance(given, str):
         given = {"formula": given}
@@ -177,11 +178,11 @@ def _part(given: Any, key: str) -> Part:
 
 
 def _formula(
-    text: Any, parameters: Mapping[str, float], key: str, earlier: tuple[str, ...]
+    text: Any, parameters: Mapping[str, Any], key: str, earlier: tuple[str, ...]
 ) -> AnswerFormula:
     symbols = {name: sympy.Symbol(f"answer {name}") for name in earlier}
     known = Parametrised(f"{text} ")
-    known.parameters = (*((name, float(v)) for name, v in parameters.items()), *symbols.items())
+    known.parameters = (*parameters.items(), *symbols.items())
     try:
         expression = parse(known)
     except (ValueError, OverflowError) as error:

@@ -14,6 +14,7 @@ from polyds.problem.formulas.functions import ALIASES, CONSTANTS, NAMES, VARIABL
 from polyds.problem.formulas.parsing import Parametrised
 
 _WORD = re.compile(r"(?<![\w.])[A-Za-z_]\w*", re.ASCII)
+_CALLED = re.compile(rf"{_WORD.pattern}(?=\s*\()", re.ASCII)
 _TAKEN = {
     **dict.fromkeys(keyword.kwlist, "a reserved word"),
     **dict.fromkeys([*NAMES, *ALIASES], "a function"),
@@ -24,25 +25,34 @@ _TAKEN = {
 }
 
 
+def check_name(name: Any, section: str) -> None:
+    """Refuse one that a formula could not use."""
+    if not (isinstance(name, str) and _WORD.fullmatch(name)):
+        raise ProblemError(
+            f"{section}.{name}: a name has only the letters A to Z and a to z, digits and _, "
+            "and does not start with a digit"
+        )
+    # A call, as top(x) is, cannot be taken for a side.
+    if name in _TAKEN and not (section == "functions" and name in SIDES):
+        raise ProblemError(f"{section}.{name}: is {_TAKEN[name]}; choose another name")
+
+
 def checked_parameters(given: Any) -> dict[str, float]:
     if not isinstance(given, Mapping):
         raise ProblemError(f"parameters: expected numbers by name, not {shorten(given)}")
     for name, value in given.items():
-        if not (isinstance(name, str) and _WORD.fullmatch(name)):
-            raise ProblemError(
-                f"parameters.{name}: a name has only the letters A to Z and a to z, digits and _, "
-                "and does not start with a digit"
-            )
-        if name in _TAKEN:
-            raise ProblemError(f"parameters.{name}: is {_TAKEN[name]}; choose another name")
+        check_name(name, "parameters")
         is_number = isinstance(value, Real) and not isinstance(value, bool)
         if not (is_number and -1e308 < value < 1e308):
             raise ProblemError(f"parameters.{name}: expected a finite number, not {shorten(value)}")
     return {name: float(value) for name, value in given.items()}
 
 
-def with_parameters(value: Any, parameters: Mapping[str, float]) -> Any:
-    """A nest in which each text knows the parameters. It reads the same, so names stay names."""
+def with_parameters(value: Any, parameters: Mapping[str, Any]) -> Any:
+    """A nest in which each text knows these numbers and functions.
+
+    It reads the same, so names stay names.
+    """
     if not parameters:
         return value
     if isinstance(value, Mapping):
@@ -63,13 +73,13 @@ def with_constants(value: Any, key: str) -> Any:
     return value if constant is None else constant
 
 
-def words_in(value: Any) -> set[str]:
-    """Those of a nest's texts that could be parameters."""
+def words_in(value: Any, called: bool = False) -> set[str]:
+    """Those of a nest's texts that could be parameters or functions, or only those `called`."""
     if isinstance(value, Mapping):
         value = list(value.values())
     if isinstance(value, list | tuple):
-        return set().union(*map(words_in, value))
-    return set(_WORD.findall(value)) if isinstance(value, str) else set()
+        return set().union(*(words_in(item, called) for item in value))
+    return set((_CALLED if called else _WORD).findall(value)) if isinstance(value, str) else set()
 
 
 def written_out(formula: str, parameters: Mapping[str, float]) -> str:

@@ -28,7 +28,8 @@ from polyds.problem.point_sources import parse_point_sources
 from polyds.problem.rasters.raster import check_pixels, check_systems, with_pixels
 from polyds.problem.stored_amount import StoredAmount
 from polyds.problem.terms import TERMS
-from polyds.problem.timeline import Timeline
+from polyds.problem.timeline import Timeline, rates_of_series
+from polyds.problem.user_functions import as_points, parse_functions
 from polyds.problem.where.outline import EVERYWHERE
 
 # The ranks of the values that describe p itself.
@@ -65,6 +66,8 @@ class Problem:
         initial: p at t = 0, or a steady nonlinear solve's first guess; `exact` or 0 by default.
             It may be a Problem, for its steady solution, or a Solution on any mesh of the domain.
         parameters: numbers by name, which any formula may use.
+        functions: by name, as `{"points": [[0, 1], [10, 2]]}` or `{"file": table}`, which any
+            formula may call.
     """
 
     def __init__(
@@ -83,6 +86,7 @@ class Problem:
         initial: Any = None,
         parameters: Any = None,
         dispersivity: Any = None,
+        functions: Any = None,
         **others: Any,
     ) -> None:
         given = {
@@ -100,7 +104,7 @@ class Problem:
             "dispersivity": dispersivity,
         }
         for key in sorted(others.keys() - TERMS.keys()):
-            valid = dict.fromkeys([*given, *TERMS, "parameters"])
+            valid = dict.fromkeys([*given, *TERMS, "parameters", "functions"])
             raise ProblemError(f"unknown key '{key}'. {suggest(key, valid)}")
         self.arguments = {key: v for key, v in (given | others).items() if v is not None}
         # Files are read once, so that a stored solution holds the pixels that were solved with.
@@ -108,9 +112,14 @@ class Problem:
         links = {key: _link(self.arguments.get(key), key) for key in LINKS}
         self.links = {key: FromProblem(key, LINKS[key], own) for key, own in links.items() if own}
         self._with_pixels |= {key: link.given for key, link in self.links.items()}
-        if values := checked_parameters({} if parameters is None else parameters):
-            self._with_pixels = with_parameters(self._with_pixels, values)
-            self.arguments["parameters"] = self._with_pixels["parameters"] = values
+        values = checked_parameters({} if parameters is None else parameters)
+        interpolants = parse_functions({} if functions is None else functions, values)
+        # What a formula may use beside its variables.
+        self.names: dict[str, Any] = {**values, **interpolants}
+        self._with_pixels = with_parameters(self._with_pixels, self.names)
+        for key, named in (("parameters", values), ("functions", as_points(interpolants))):
+            if named:
+                self.arguments[key] = self._with_pixels[key] = named
         if isinstance(initial, str) and initial.strip() == "exact":
             if exact is None:
                 raise ProblemError("initial: is the word `exact`, but the problem has no `exact`")
@@ -196,7 +205,8 @@ class Problem:
         in_matrix = [self._coefficients[key] for key in self._in_operator()]
         in_matrix += [bc.data[name] for bc in self.bcs for name in bc.parts[:-1]]
         # Derived data have its rate of change, which its values do not tell.
-        derived = [None] * ("exact" in self.using("t"))
+        exact = self._coefficients["exact"].expressions_in("t") if "exact" in self.arguments else []
+        derived = [None, *rates_of_series(exact)] if exact else []
         return (
             Timeline(chain(derived, *(part.expressions_in("t") for part in data))),
             Timeline(chain(*(part.expressions_in("t") for part in in_matrix))),
@@ -230,7 +240,8 @@ class Problem:
                 raise ProblemError(f"{bc.key}: depends on p, but eigenvalues need linear rules")
         kept = {key: self._coefficients[key].given for key in self._in_operator()}
         bcs = [bc.options(value=0) for bc in self.bcs]
-        return Problem(boundary=bcs, parameters=self.arguments.get("parameters"), **kept)
+        named = {key: self.arguments.get(key) for key in ("parameters", "functions")}
+        return Problem(boundary=bcs, **named, **kept)
 
     def check_for_any_mesh(self) -> None:
         """Refuse a list with one entry per cell, and a constant D that no mesh could take."""

@@ -9,13 +9,16 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from polyds.common.arrays import Array
-from polyds.problem.formulas.enclosure import Enclosure, enclose
+from polyds.problem.formulas.enclosure import Enclosure, enclose, is_always_smooth
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.formulas.functions import Expression, P, X, Y
+from polyds.problem.formulas.interpolants import calls_in
 
 # Trouble on each of several stretches this short, as shares of the variable, is noise. It is
 # passed over in so many strides.
 _NOISE, _STRIDES = 1e-12 * np.arange(5), 1000
+# At this share of its argument from a jump, rounding leaves no doubt of the side.
+_BESIDE = 2e-15
 # Of a sampled function's interpolant, the terms above this degree must be negligible.
 _DEGREE = 8
 _NODES = chebyshev.chebpts2(_DEGREE + 3)
@@ -87,6 +90,18 @@ class FormulaCourse(Course):
         for part in parts:
             along, own = along_x(part, variable), places if part.has(X, Y) else places[:1]
             self._watched.append((along, own, share * self._range(along, own)))
+        self._breaks = _known_breaks([along for along, _, _ in self._watched])
+
+    def smooth_until(self, start: float, stop: float) -> tuple[float, float | None]:
+        """The breaks of interpolants need no search, so steps end on them exactly."""
+        resume = None
+        for befores, afters in self._breaks:
+            k = int(afters.searchsorted(start, "right"))
+            if k < len(afters) and befores[k] < stop:
+                stop = max(float(befores[k]), start)
+                resume = float(afters[k]) if afters[k] > befores[k] else None
+        found = super().smooth_until(start, stop) if start < stop else (stop, None)
+        return (stop, resume) if found == (stop, None) else found
 
     def is_rough(self, starts: Array | float, ends: Array) -> Array:
         spans = np.column_stack(np.broadcast_arrays(starts, ends))
@@ -156,6 +171,23 @@ class SampledCourse(Course):
     def _is_near_enough(self, start: float, low: float, high: float) -> bool:
         """Samples are dear, so only a switch is searched to its end."""
         return 8 * (high - low) < low - start and not self.is_rough(low, np.array([high]))[0]
+
+
+def _known_breaks(parts: list[Expression]) -> list[tuple[Array, Array]]:
+    """For each interpolant of a x + b: the x just before and after its jumps, or at its kinks."""
+    found = []
+    for call in dict.fromkeys(call for part in parts for call in calls_in(part)):
+        argument = Formula(call.args[0])
+        # A slope can be constant between jumps too.
+        is_linear = argument.variables == {"x"} and is_always_smooth(argument.expression)
+        if is_linear and (a := argument.derivative(0).constant):
+            b = float(argument(np.zeros(1), np.zeros(1))[0])
+            breaks = np.sort((call.interpolant.breaks - b) / a)
+            margins = call.interpolant.steps * np.maximum(
+                _BESIDE * (abs(breaks) + abs(b / a)), 1e-290
+            )
+            found.append((breaks - margins, breaks + margins))
+    return found
 
 
 def along_x(expression: Expression, variable: Expression) -> Expression:

@@ -13,6 +13,7 @@ from polyds.errors import ProblemError
 from polyds.mesh.mesh import Mesh
 from polyds.problem.answers import AnswerFormula, parse_answer
 from polyds.problem.boundary import select_edges
+from polyds.problem.parameters import with_parameters
 from polyds.problem.problem import Problem
 from polyds.solution.dataset import solution_grid
 from polyds.solution.flow.stream import stream_function
@@ -93,6 +94,7 @@ class Solution:
     def boundary_flux(self, where: Any = "all") -> float:
         """∫ u·ν, outward, over the edges that `where` selects, or over the rule of that `name`."""
         outline, fluxes = outline_of(self.mesh), self._result.edge_fluxes
+        where = with_parameters(where, self.problem.names)
         chosen = select_edges(self.problem.bcs, outline, where, "boundary_flux")
         if fault := cut_edges(self.problem, outline, where, fluxes != 0):
             warn(f"boundary_flux: {fault}, but an edge counts whole or not at all, by its middle")
@@ -107,7 +109,7 @@ class Solution:
 
         One that has no finite value gives a warning, and infinity or NaN.
         """
-        question = parse_answer(answer, self.problem.arguments.get("parameters", {}))
+        question = parse_answer(answer, self.problem.names)
         if isinstance(question.subject, AnswerFormula):
             return question.subject.value({}, self.time or 0.0)
         functional = functional_of(question, self._result)

@@ -126,9 +126,7 @@ def adapt(
     methods = [("ds", order), ("mixed_full", min(order, ORDERS["mixed_full"][-1]))]
     options = Options(formulation, lines, s, solver, threads, split_bad_cells)
     mesh, problem = with_vertices_at_switches(mesh, problem, max_cells)
-    questions = parse_answers(
-        {} if answers is None else answers, problem.arguments.get("parameters", {})
-    )
+    questions = parse_answers({} if answers is None else answers, problem.names)
     for question in questions.values():
         if isinstance(question.subject, Part) and has_condition(question.subject.names):
             wheres = {f"{question.key}.{question.kind}": question.subject.names}

@@ -94,7 +94,7 @@ def bound_answer(ds_solution: Solution, mixed_solution: Solution, answer: Any) -
     """
     with serial_blas():
         terms = terms_of_solutions(ds_solution, mixed_solution, "bound_answer")
-        question = parse_answer(answer, terms.ds.problem.arguments.get("parameters", {}))
+        question = parse_answer(answer, terms.ds.problem.names)
         found = Assessor(terms).assess({"": question})[""].answer
     if not np.isfinite(found.value):
         warn(f"{question.key}: {found.reason}")

@@ -21,10 +21,11 @@ _REMEDY = "Write it as a formula or in plain NumPy, or put an output time within
 def courses(discretization: Discretization, times: Array, share: float) -> list[Course]:
     """What is not smooth counts if it exceeds this `share` of its range."""
     problem, end = discretization.problem, float(times[-1]) or 1.0
-    places = _some(Places.centroids_of(discretization.mesh), _FEW_PLACES)
-    found: list[Course] = [
-        problem.timelines()[0].course(end, share, np.hstack([places.x, places.y]))
-    ]
+    some = _some(Places.centroids_of(discretization.mesh), _FEW_PLACES)
+    timeline, places = problem.timelines()[0], np.hstack([some.x, some.y])
+    for overrun in timeline.overruns(float(times[-1]), places):
+        warn(overrun)
+    found: list[Course] = [timeline.course(end, share, places)]
     grid = np.union1d(np.linspace(0, end, _INTERVALS + 1), times)
     for key, fields, at in _untraced(discretization):
         course = SampledCourse(partial(_signal, fields, at), grid, share)

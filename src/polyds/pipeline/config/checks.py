@@ -22,7 +22,7 @@ from polyds.io.readers import check_suffix
 from polyds.pipeline import paths, resources
 from polyds.pipeline.config import plugins
 from polyds.pipeline.config.families import FileFamily, GridFamily, OwnFamily, VoronoiFamily
-from polyds.pipeline.config.models import Config, ElementPicture, Study
+from polyds.pipeline.config.models import Config, ElementPicture, Function, Study
 from polyds.pipeline.config.types import check_name
 from polyds.pipeline.studies.kinds import KINDS
 from polyds.problem.answers import Part, Question, parse_answers
@@ -30,6 +30,7 @@ from polyds.problem.coefficients import parse_coefficient
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.parameters import with_parameters
 from polyds.problem.problem import Problem
+from polyds.problem.user_functions import parse_functions
 
 
 class Checker:
@@ -56,6 +57,8 @@ class Checker:
                     known[text] = family, domain, _check_family(family, domain)
                 config.meshes[name], domain, self.files[name] = known[text]
                 self._domains |= {} if domain is None else {name: domain}
+        self._names: dict[str, Any] = dict(config.parameters)
+        self._check_functions()
         self._members: dict[str, list[str]] = {}
         for name in config.problems:
             with self._under(""):
@@ -72,9 +75,20 @@ class Checker:
                 _check_element(element)
         self._check_inputs_are_safe()
 
+    def _check_functions(self) -> None:
+        """One with a fault gives way to a constant, so that the fault is listed only once."""
+        config = self._config
+        for name, function in list(config.functions.items()):
+            del config.functions[name]
+            for own in (function, Function(points=[[0, 1]])):
+                with self._under(""):
+                    self._names |= parse_functions({name: own.model_dump()}, config.parameters)
+                    config.functions[name] = own
+                    break
+
     def _add_problem(self, name: str) -> None:
-        """With all the parameters, so that a misspelt one gets a suggestion."""
-        keys = self._config.keys_of(name, more=list(self._config.parameters))
+        """With all the parameters and functions, so that a misspelt one gets a suggestion."""
+        keys = self._config.keys_of(name, more=[f"{own}()" for own in self._names])
         self._problems[name] = Problem(**keys)
         self._problems[name].check_for_any_mesh()
 
@@ -122,7 +136,7 @@ class Checker:
             yield from picture_faults(study, [k for f in known.values() for k in f.levels()])
         if study.paths:
             with self._under(f"studies.{name}.paths."):
-                _check_porosity(with_parameters(study.paths.porosity, config.parameters))
+                _check_porosity(with_parameters(study.paths.porosity, self._names))
         if study.vtk and study.subdivisions:
             # A file's cells are counted when it has been read.
             generated = [f for f in known.values() if isinstance(f, GridFamily | VoronoiFamily)]
@@ -131,7 +145,7 @@ class Checker:
                 check_subdivisions(study.subdivisions, max(sides, default=1))
         questions: dict[str, Question] = {}
         with self._under(f"studies.{name}."):
-            questions = parse_answers(study.answers, config.parameters)
+            questions = parse_answers(study.answers, self._names)
         problem = self._problems.get(study.problem)
         if problem is None:
             return

@@ -88,6 +88,7 @@ def _checked(content: dict[str, Any], home: Path | None) -> tuple[Config, Cases]
             },
             "studies": {name: content["studies"][name]},
         }
+        part["functions"] = config.functions_in(part)
         for swept in combinations(study.sweep):
             try:
                 own = _with_values(part, defaults | swept, home, known)[0] if swept else config

@@ -283,6 +283,25 @@ class ElementPicture(ConfigSection):
     """Which functions: the vertices count from 0, then come the edge nodes and the cell nodes."""
 
 
+class Function(ConfigSection):
+    """A function of one argument, from points or from a table. Any formula may call it."""
+
+    points: Any = None
+    """[[argument, value], ...], with rising arguments."""
+    file: Text | None = None
+    """A table, as a logger or a spreadsheet saves it."""
+    argument: Text | None = None
+    """The name of a column, or its number from 1; the first by default."""
+    value: Text | None = None
+    """The name of a column, or its number from 1; the second by default."""
+    start: Text | None = None
+    """The date at which the argument is 0; the first by default."""
+    unit: Literal["s", "min", "h", "d"] | None = None
+    """That in which dates are counted."""
+    steps: bool = False
+    """Whether each value holds until the next point; otherwise it is linear between them."""
+
+
 class Parameters(ConfigSection):
     """The part of a config that is read first, since mesh families depend on it."""
 
@@ -295,6 +314,8 @@ class Config(Parameters):
 
     meshes: dict[Name, Family] = Field(min_length=1)
     """Mesh families by name; each entry of a family's list is one level."""
+    functions: dict[str, Function] = Field(default_factory=dict)
+    """Functions by name, from points or from a table, for any formula of a problem or a study."""
     problems: dict[str, ProblemKeys] = Field(default_factory=dict)
     """Problems by name."""
     studies: dict[Name, Study] = Field(default_factory=dict)
@@ -304,6 +325,11 @@ class Config(Parameters):
 
     def families_of(self, study: str) -> list[str]:
         return self.studies[study].meshes or list(self.meshes)
+
+    def functions_in(self, texts: Any) -> dict[str, Any]:
+        """Those that a nest of formulas calls."""
+        chosen = sorted(self.functions.keys() & words_in(texts, called=True))
+        return {name: self.functions[name].model_dump(exclude_defaults=True) for name in chosen}
 
     @property
     def chains(self) -> Chains:
@@ -317,7 +343,7 @@ class Config(Parameters):
         return Chains(self.problems, read, "problems.{}.", is_value)
 
     def problem_of(self, study: str, swept: dict[str, float] | None = None) -> dict[str, Any]:
-        """With the parameters that it uses or sweeps, so that the others cause no rerun."""
+        """With the parameters and functions that it uses, so that the others cause no rerun."""
         options = self.studies[study]
         more = [options.answers, options.paths and options.paths.porosity, list(swept or {})]
         return self.keys_of(options.problem, swept, more)
@@ -333,7 +359,10 @@ class Config(Parameters):
     def _completed(
         self, keys: dict[str, Any], swept: dict[str, float], more: Any
     ) -> dict[str, Any]:
-        words = words_in([keys, more])
+        if functions := self.functions_in([keys, more]):
+            keys = {"functions": functions} | keys
+        words = words_in([more, [own.get("points") for own in functions.values()]])
+        words |= words_in([value for key, value in keys.items() if key != "functions"])
         values = {name: value for name, value in (self.parameters | swept).items() if name in words}
         return ({"parameters": dict(sorted(values.items()))} if values else {}) | keys
 

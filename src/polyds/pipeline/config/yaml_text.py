@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -135,6 +136,8 @@ def _holds_names(keys: Keys) -> bool:
             return True
         case ("studies", _, "answers", _, kind, *_):
             return kind not in ("at", "formula", "within")
+        case ("functions", _, "file" | "argument" | "value" | "start"):
+            return True
         case ("meshes", *_):
             return False
         case (*_, "boundary", "where" | "name") | (*_, "cell_data" | "raster"):
@@ -164,6 +167,8 @@ def from_snakemake(value: Any, keys: Keys = ()) -> Any:
         }
     if isinstance(value, list | tuple | range):
         return [from_snakemake(item, keys) for item in value]
+    if isinstance(value, date):
+        return str(value)
     if isinstance(value, str | os.PathLike):
         return _scalar(os.fspath(value), keys)
     if not isinstance(value, int | float | None):

@@ -9,6 +9,7 @@ from polyds.pipeline.plan.meshes import MeshPlan, named, once, outputs_of
 from polyds.pipeline.report.study_tables import TABLES
 from polyds.pipeline.resources import Needs
 from polyds.problem.coefficients import raster_files
+from polyds.problem.user_functions import function_files
 
 # A solve gets every other key of its study, and runs again if one changes.
 _NOT_FOR_SOLVING = {"problem", "meshes", "sweep", "times", "vtk", "subdivisions"}
@@ -30,9 +31,9 @@ class SolvePlan(MeshPlan):
         plain = re.sub(r"\W", "_", study, flags=re.ASCII)
         return f"{verb}_{plain}" + ("" if plain == study else f"_{list(self.studies).index(study)}")
 
-    def _rasters(self, study: str) -> list[str]:
-        traced = self.studies[study].paths
-        return raster_files([self.config.problem_of(study), traced and traced.porosity])
+    def _sources(self, study: str) -> list[str]:
+        problem, traced = self.config.problem_of(study), self.studies[study].paths
+        return raster_files([problem, traced and traced.porosity]) + function_files(problem)
 
     def _files(self, study: str, where: tuple[str, str, str], suffix: str) -> list[str]:
         kind, runs = self.studies[study].kind, self.runs(study)
@@ -64,7 +65,7 @@ class SolvePlan(MeshPlan):
         outputs = [*self._files(study, where, "npz"), paths.measures(*where)]
         measure = self.measure(family, case.mesh)
         needs = measure.needs | outputs_of([measure])
-        return Task("solving.solve_level", description, outputs, needs, self._rasters(study))
+        return Task("solving.solve_level", description, outputs, needs, self._sources(study))
 
     def solve_needs(self, w: Any) -> Needs:
         return self.studies[w.study].kind.needs(self._cells(w))

@@ -19,7 +19,7 @@ class Plan(SolvePlan):
     def __init__(self, files: list[Path], overrides: dict[str, Any], home: Path | None) -> None:
         super().__init__(files, overrides, home)
         read = [file for key in self._all(self.levels) for file in self._mesh_files(*key)]
-        for file in read + [file for study in self.studies for file in self._rasters(study)]:
+        for file in read + [file for study in self.studies for file in self._sources(study)]:
             try:
                 check_path(file)
             except ValueError as error:

@@ -46,8 +46,7 @@ class Level:
         self.runs: list[tuple[str, int]] = job["runs"]
         self.frames: list[float] = job["frames"]
         self.options = job["options"]
-        parameters = job["problem"].get("parameters", {})
-        self.questions = parse_answers(self.options["answers"], parameters)
+        self.questions = parse_answers(self.options["answers"], self.problem.names)
         self.keywords: dict[str, Any] = {key: self.options[key] for key in _KEYWORDS}
         self.keywords["threads"] = threads
         self.warnings: list[str] = []

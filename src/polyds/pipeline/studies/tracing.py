@@ -4,7 +4,6 @@ import numpy as np
 
 from polyds.common.progress import stage, warn
 from polyds.pipeline.studies.level import Level, Row, Solved
-from polyds.problem.parameters import with_parameters
 
 
 def trace_paths(solved: Solved, level: Level) -> list[Row]:
@@ -14,9 +13,10 @@ def trace_paths(solved: Solved, level: Level) -> list[Row]:
         flow = solved.partner
     if flow.method == "ds":
         return []
-    porosity = with_parameters(keys["porosity"], level.problem.arguments.get("parameters", {}))
     with level.running(flow.method, flow.order), stage("paths"):
-        paths = flow.trace(keys["from"], porosity, keys["backward"], max_time=keys["max_time"])
+        paths = flow.trace(
+            keys["from"], keys["porosity"], keys["backward"], max_time=keys["max_time"]
+        )
         for number, path in enumerate(paths, 1):
             if not np.isfinite([*path.points[-1], path.time]).all():
                 warn(f"path {number} could not be followed to its end; give `paths` a `max_time`")

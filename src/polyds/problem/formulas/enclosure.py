@@ -7,13 +7,14 @@ on a convex patch, each part of a formula carries the size of what is not smooth
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache, reduce
+from functools import cache, cached_property, lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.problem.formulas.functions import FUNCTIONS, VARIABLES, Expression, X, Y, bracket
+from polyds.problem.formulas.interpolants import Interpolant, InterpolantCall
 
 # Over this much of their argument, exp and sin are still close to a polynomial of low degree.
 _SMOOTH_WIDTH = 4.0
@@ -82,7 +83,8 @@ def _degree(node: Expression) -> float:
 
 def may_jump(node: Expression) -> bool:
     """Whether it has a condition or a step. The cut of atan2 is too large a jump to hide."""
-    return bool(node.has(*(FUNCTIONS[name] for name in _DISCONTINUOUS)))
+    has_steps = any(call.interpolant.steps for call in node.atoms(InterpolantCall))
+    return has_steps or bool(node.has(*(FUNCTIONS[name] for name in _DISCONTINUOUS)))
 
 
 def enclose(
@@ -104,7 +106,7 @@ def enclose_on_box(expression: Expression, ranges: dict[Expression, Enclosure]) 
         if node.is_Atom:
             value = np.float64(float(node) if node.is_Number else np.nan)
             return ranges.get(node, Enclosure(value, value))
-        return _rule(node)(*map(enclosed, node.args))
+        return rule_of(node)(*map(enclosed, node.args))
 
     with np.errstate(all="ignore"):
         return enclosed(expression)
@@ -130,7 +132,7 @@ def _plan(expression: Expression) -> list[tuple[Callable[..., Any], list[int]]]:
             return add(np.full((1, 1), float(node) if node.is_Number else np.nan).copy)
         is_scaled = node.is_Mul and sum(not part.is_Number for part in node.args) <= 1
         parts = linear_parts(node) if node.is_Add or is_scaled else []
-        return add(_rule(node), *parts) if parts else None
+        return add(rule_of(node), *parts) if parts else None
 
     def linear_parts(node: Expression) -> list[int]:
         """Its arguments, if all of them are linear."""
@@ -143,8 +145,8 @@ def _plan(expression: Expression) -> list[tuple[Callable[..., Any], list[int]]]:
             return add(_bounds, values)
         if _NAMES.get(node.func) in ("<", "<=", "==") and (parts := linear_parts(node)):
             gap = add(_bounds, add(np.subtract, *parts))
-            return add(_rule(node), gap, add(lambda: Enclosure(0.0, 0.0)))
-        return add(_rule(node), *map(enclosed, node.args))
+            return add(rule_of(node), gap, add(lambda: Enclosure(0.0, 0.0)))
+        return add(rule_of(node), *map(enclosed, node.args))
 
     enclosed(expression)
     return steps
@@ -162,10 +164,12 @@ def _product(*parts: Any) -> Any:
     return reduce(operator.mul, parts)
 
 
-def _rule(node: Expression) -> Callable[..., Enclosure]:
+def rule_of(node: Expression) -> Callable[..., Enclosure]:
     """From the enclosures of its arguments to its own. A sum or a product takes values too."""
     if node.is_Add or node.is_Mul:
         return _sum if node.is_Add else _product
+    if isinstance(node, InterpolantCall):
+        return partial(_interpolated, node.interpolant)
     if not node.is_Pow:
         return RULES[_NAMES[node.func]]
     if node.args[1].is_Number:
@@ -284,6 +288,23 @@ def _mod(a: Enclosure, b: Enclosure) -> Enclosure:
     found = _where(_condition(whole.rough == 0, True), rest, period)
     low, high = np.maximum(found.low, period.low), np.minimum(found.high, period.high)
     return Enclosure(low, high, np.minimum(found.rough, period.width))
+
+
+def _interpolated(function: Interpolant, a: Enclosure) -> Enclosure:
+    start, end = np.fmax(a.low, -np.inf), np.fmin(a.high, np.inf)
+    low, high = function.extremes(start, end)
+    if function.steps:
+        return Enclosure(low, high, high - low)
+    # It leaves the line of its middle piece only outside that piece, and as its slopes allow.
+    slope = function.slope
+    slopes, piece = Enclosure(*slope.extremes(start, end)), slope.piece_of(start / 2 + end / 2)
+    following = slope.arguments[np.minimum(piece + 1, len(slope.arguments) - 1)]
+    outside = np.fmax(slope.arguments[piece] - start, 0.0)
+    outside = outside + np.where(piece + 1 < len(slope.arguments), np.fmax(end - following, 0.0), 0)
+    rough = _times(slopes.width, outside) + _times(slopes.largest, a.rough)
+    return Enclosure(
+        low, high, np.where(np.isfinite(end - start), np.fmin(rough, high - low), high - low)
+    )
 
 
 def _constant_reach(_: Enclosure) -> float:

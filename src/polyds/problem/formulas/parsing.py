@@ -19,6 +19,7 @@ from polyds.problem.formulas.functions import (
     apply,
     number,
 )
+from polyds.problem.formulas.interpolants import Interpolant
 
 _SYMBOLS = {symbol.name: symbol for symbol in VARIABLES}
 _SPELLINGS = {"^": "**", "&&": " and ", "||": " or ", "&": " and ", "|": " or ", "π": "pi"}
@@ -45,7 +46,7 @@ _OPERATORS: dict[type, str] = {
 
 
 class Parametrised(str):
-    """Text in which, if it is read as a formula, these names stand for numbers or symbols."""
+    """Text in which, if it is read as a formula, these names are numbers, symbols or functions."""
 
     parameters: tuple[tuple[str, Any], ...] = ()
 
@@ -80,7 +81,7 @@ def _parse(text: str, parameters: tuple[tuple[str, Any], ...]) -> Expression:
     return _convert(tree.body, 1, CONSTANTS | dict(parameters))
 
 
-def _convert(node: ast.expr, depth: int, constants: dict[str, float]) -> Expression:
+def _convert(node: ast.expr, depth: int, constants: dict[str, Any]) -> Expression:
     if depth > MAX_FORMULA_DEPTH:
         raise ValueError(f"it is nested deeper than the limit of {MAX_FORMULA_DEPTH}")
 
@@ -120,9 +121,11 @@ def _convert(node: ast.expr, depth: int, constants: dict[str, float]) -> Express
     raise ValueError(f"{shorten(ast.unparse(node))} is not allowed in a formula{hint}")
 
 
-def _symbol(name: str, constants: dict[str, float]) -> Expression:
+def _symbol(name: str, constants: dict[str, Any]) -> Expression:
     if name in constants:
         value = constants[name]
+        if isinstance(value, Interpolant):
+            raise ValueError(f"'{name}' is a function; give it an argument, as in {name}(t)")
         return value if isinstance(value, Symbol) else number(value)
     if name not in _SYMBOLS:
         raise ValueError(f"unknown symbol '{name}'. {suggest(name, [*_SYMBOLS, *constants])}")
@@ -130,10 +133,15 @@ def _symbol(name: str, constants: dict[str, float]) -> Expression:
 
 
 def _call(
-    name: str, arguments: list[ast.expr], depth: int, constants: dict[str, float]
+    name: str, arguments: list[ast.expr], depth: int, constants: dict[str, Any]
 ) -> Expression:
+    own = {key: value for key, value in constants.items() if isinstance(value, Interpolant)}
+    if name in own:
+        if len(arguments) != 1:
+            raise ValueError(f"{name} takes 1 argument, not {len(arguments)}")
+        return own[name].of(_convert(arguments[0], depth, constants))
     if name not in NAMES:
-        raise ValueError(f"unknown function '{name}'. {suggest(name, NAMES)}")
+        raise ValueError(f"unknown function '{name}'. {suggest(name, [*own, *NAMES])}")
     if name != "piecewise":
         return apply(name, *(_convert(argument, depth, constants) for argument in arguments))
     result = None

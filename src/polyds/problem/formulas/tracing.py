@@ -8,6 +8,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from polyds.common.callables import variables_of
 from polyds.problem.formulas.functions import FUNCTIONS, Expression, P, T, X, Y, apply, number
+from polyds.problem.formulas.interpolants import Interpolant
 
 _NAMES: dict[Any, str] = {function.value: name for name, function in FUNCTIONS.items()} | {
     np.add: "+",
@@ -31,8 +32,6 @@ _NAMES: dict[Any, str] = {function.value: name for name, function in FUNCTIONS.i
     np.not_equal: "!=",
     np.fabs: "abs",
 }
-# A longer table would make too large a formula.
-_MOST_POINTS = 200
 
 
 def _clip(a: Any, a_min: Any, a_max: Any) -> Any:
@@ -45,12 +44,10 @@ def _isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
 
 
 def _interp(x: Any, xp: Any, fp: Any) -> Any:
-    """A sum of ramps."""
     xp, fp = np.asarray(xp, dtype=float), np.asarray(fp, dtype=float)
-    if len(xp) > _MOST_POINTS or not (np.diff(xp) > 0).all():
-        raise TypeError("only a short table with rising arguments can be recorded")
-    ramps = zip(xp[:-1], np.diff(xp), np.diff(fp), strict=True)
-    return sum((rise * _clip((x - a) / run, 0, 1) for a, run, rise in ramps if rise), fp[0])
+    if xp.shape != fp.shape or not (np.isfinite([xp, fp]).all() and (np.diff(xp) > 0).all()):
+        raise TypeError("only a finite table with rising arguments can be recorded")
+    return _Symbolic(Interpolant(xp, fp).of(_expression(x)))
 
 
 # NumPy's functions that are no ufuncs, in terms of those that are.

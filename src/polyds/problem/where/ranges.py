@@ -4,20 +4,18 @@ Interval arithmetic alone cannot show that x² + y² stays 1 on an arc. So where
 part of the formula is smooth, that part's range is taken from samples and their second differences.
 """
 
-import operator
 from collections.abc import Callable
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.problem.formulas.enclosure import RULES, Enclosure, enclose
+from polyds.problem.formulas.enclosure import Enclosure, enclose, rule_of
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.formulas.functions import FUNCTIONS, Expression
 
 SAMPLES = np.linspace(0, 1, 17)
 LESS, AT_MOST, EQUAL = COMPARISONS = tuple(FUNCTIONS[name] for name in ("<", "<=", "=="))
-_RULES = {FUNCTIONS[name]: rule for name, rule in RULES.items()}
 _formula = lru_cache(maxsize=1024)(Formula)
 
 
@@ -46,11 +44,7 @@ def range_of(
         hull = np.hstack([points, points[:, 1:-1] - bends, points[:, 1:-1] + bends])
         found = enclose(node, hull[..., 0], hull[..., 1])
     else:
-        parts = [range_of(part, points, compare) for part in node.args]
-        if node.is_Add or node.is_Mul:
-            found = reduce(operator.add if node.is_Add else operator.mul, parts)
-        else:
-            found = _RULES[node.func](*parts)
+        found = rule_of(node)(*(range_of(part, points, compare) for part in node.args))
     return _narrowed(found, values_at(node, points)) if is_plain else found
 
 

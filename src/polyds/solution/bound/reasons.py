@@ -25,7 +25,8 @@ NEGLIGIBLE_SHARE = 1e-3
 # What may hide in rough data is added to the bound, but it may be no more than this share of it.
 _SHARE_UNSEEN = 0.5
 # The keys of a problem that are no terms, and that the proof covers or that are checked here.
-_COVERED_KEYS = {"boundary", "exact", "exact_gradient", "parameters", "initial", "point_sources"}
+_COVERED_KEYS = {"boundary", "exact", "exact_gradient", "initial", "point_sources"}
+_COVERED_KEYS |= {"parameters", "functions"}
 
 
 def of_problem(ds: Result, conditions: Conditions, cells: CellTerms) -> str:

@@ -15,6 +15,7 @@ from polyds.errors import ProblemError
 from polyds.mesh.locate import rings_around
 from polyds.mesh.mesh import Mesh
 from polyds.problem.coefficients import parse_coefficient
+from polyds.problem.parameters import with_parameters
 from polyds.problem.rasters.raster import check_systems, with_pixels
 from polyds.solution.flow import sides, sources, stepping, wedges
 from polyds.solution.flow.patches import Patch
@@ -52,7 +53,7 @@ def trace(
     mesh, starts = result.mesh, _checked(points)
     if max_time is not None and not (isinstance(max_time, Real) and max_time > 0):
         raise ProblemError(f"max_time: expected a positive number, not {shorten(max_time)}")
-    porosity = with_pixels(porosity, "porosity")
+    porosity = with_parameters(with_pixels(porosity, "porosity"), result.problem.names)
     check_systems([result.problem._with_pixels, porosity], mesh)
     (pores,) = parse_coefficient(porosity, "porosity", 0).on(mesh)
     if pores.variables:
