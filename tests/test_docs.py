@@ -103,6 +103,10 @@ RESULTS = {
     "layers": (lambda *given: max(flux("all")(*given), flux("right")(*given)), approx(1)),
     "heating": (sensor, approx(36.60, abs=0.01)),  # NAFEMS T3
     "furnace": (flux("right"), approx(through_the_wall(), rel=1e-4)),
+    "basin": (
+        lambda *given: polyds.evolve(*given, [4], tolerance=1e-3)[0].integral(),
+        approx(0.004 + 2 * 0.010 - 3 * 0.003),
+    ),
     "wax": (heat_in_the_wax, approx(200 * 3600, rel=1e-2)),
 }
 AREAS = {"hexagons": 1, "shaken": 1, "strip": 10, "l_shape": 3, "washer": 0.84 * np.pi, "dam": 600}

@@ -153,6 +153,11 @@ def from_points(key, rng):
     middle, width = rng.choice([0.5, rng.uniform(0.1, 0.9)]), 10 ** rng.uniform(-8, -1)
     width = max(width, 1e-3) if key == "dirichlet" else width
     points = np.union1d(rng.uniform(0, 1, rng.integers(3)), [0, middle - width, middle + width, 1])
+    mesh = draw_mesh(rng)
+    if key == "source" and rng.random() < 0.7:
+        # A source is seldom proven unless its kinks lie on edges.
+        middle, points = 0.5, np.array([0, 0.25, 0.75, 1])
+        mesh = polyds.structured_mesh("squares", 4)
     values = 10 ** (rng.choice([0, 1e-3, 0.3]) * rng.uniform(-1, 1, len(points)))
     k = np.searchsorted(points, middle)
     height = 10 ** rng.uniform(-1.5, 1.5) * (rng.choice([1, 1 / width]) if key == "source" else 1)
@@ -166,7 +171,7 @@ def from_points(key, rng):
     rules = [{"where": "left", "dirichlet": 1}, {"where": "right", "dirichlet": 0}]
     if key == "dirichlet":
         rules[0]["dirichlet"] = "top(y)"
-        return _harmonic(top, draw_mesh(rng), keys | {"boundary": rules})
+        return _harmonic(top, mesh, keys | {"boundary": rules})
     diffusion, source = (top, np.zeros_like) if key == "diffusion" else (np.ones_like, top)
     breaks = np.unique(np.linspace(points[:-1], points[1:], 1 + (8 if key == "diffusion" else 1)))
     z, dz = gauss(12)
@@ -187,7 +192,7 @@ def from_points(key, rng):
     norm = np.sqrt((inflow + added(x)) ** 2 @ resistances)
     keys |= {key: "top(x)", "boundary": rules}
     discharge = inflow if key == "diffusion" else None
-    return Case(draw_mesh(rng), keys, breaks, diffusion, error, norm, discharge, about=keys)
+    return Case(mesh, keys, breaks, diffusion, error, norm, discharge, about=keys)
 
 
 def _harmonic(left, mesh, keys):
