@@ -2,9 +2,10 @@
 
 import pytest
 import yaml
-from pipeline.running import plan_of, run_here, snakemake
+from pipeline.running import make, plan_of, run_here, snakemake
 from support import rows_of
 
+from polyds import load_solution
 from polyds.errors import ConfigError
 from polyds.pipeline.config.loading import load_config
 
@@ -52,3 +53,26 @@ def test_a_date_that_snakemake_has_read(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "rain.csv").write_text(RAIN.format(0))
     assert load_config([], yaml.safe_load(CONFIG))[0].functions["rain"].start == "2024-03-02"
+
+
+def test_each_problem_of_a_chain_has_its_functions(tmp_path, monkeypatch):
+    """The side `top` is no call of the function of that name."""
+    (tmp_path / "top.csv").write_text("x,top\n0,1\n1,3\n")
+    config = """
+    functions: {top: {file: top.csv}, gauge: {points: [[0, 0], [1, 0.5]]}}
+    meshes: {m: {generator: squares, n: 2}}
+    problems:
+      natural: {boundary: {where: all, dirichlet: top(x)}}
+      later: {initial: {problem: natural}, boundary: {where: top, flux: 0}}
+    studies:
+      s: {problem: later, methods: {ds: 1}, times: 1, time_tolerance: 0.01,
+          answers: {m: {mean: domain}, gap: m - gauge(t)}}
+    """
+    task = plan_of(tmp_path, config).solve("s", "m", "2")
+    assert task.sources == ["top.csv"]
+    assert list(task.description["problem"]["functions"]) == ["gauge"]
+    monkeypatch.chdir(tmp_path)
+    make(task)
+    (tmp_path / "top.csv").unlink()
+    solution = load_solution("results/s/m/2/ds_r1.npz")
+    assert solution.integral() - solution.answer("gauge(t)") == pytest.approx(1.5)

@@ -16,6 +16,7 @@ from polyds import PolydsWarning, Problem, evolve, solve
 from polyds.discrete.options import Options
 from polyds.discrete.repeated.stage import Stage
 from polyds.solvers.setup import discretize
+from polyds.solvers.stepping import Stepper
 from polyds.solvers.transient import Evolution
 
 SQUARES = polyds.structured_mesh("squares", 2)
@@ -86,6 +87,18 @@ def test_a_break_costs_one_step_and_at_most_one_factorisation(jitter, monkeypatc
         list(run)
     assert 60 <= len(run.ends) <= 64
     assert len(made) <= (64 if jitter else 5)
+
+
+def test_a_kink_starts_with_the_step_that_the_last_one_needed(monkeypatch):
+    tried, attempt = [], Stepper.attempt
+    monkeypatch.setattr(Stepper, "attempt", lambda *a: tried.append(0) or attempt(*a))
+    zigzag = functions(np.c_[np.arange(13), np.arange(13) % 2])
+    problem = Problem(boundary=across("f(t)", 0), functions=zigzag)
+    run = Evolution(
+        discretize(SQUARES, problem, "ds", 2, Options(), "evolve"), np.array([12.0]), 1e-4
+    )
+    list(run)
+    assert len(tried) - len(run.ends) < 11
 
 
 def test_an_output_at_a_jump_shows_the_state_before_it():

@@ -143,6 +143,8 @@ class _Clock:
         self.ends: list[float] = []
         self._wanted, self._last, self._progress = np.inf, 0.0, Progress("time")
         self._steps = self._least_steps = self._wary_steps = 0
+        # The first step of the next stretch, if that of the last had to be short.
+        self._opening = np.inf
 
     def advance(self, target: float) -> None:
         stepper, span = self.stepper, target - self.stepper.time
@@ -151,6 +153,8 @@ class _Clock:
             if stop - stepper.time > SAME_TIME * stop and not stepper.has_rate:
                 stepper.look_ahead(stop)
                 self._wanted = _FIRST_STEP * (stop - stepper.time)
+            elif not self._plan:
+                self._open(stop, span)
             while stop - stepper.time > SAME_TIME * stop:
                 self._step(stop, max(_LEAST_STEP * span, 10 * SAME_TIME * stepper.time))
             # At an output time, the solution is that from before a switch.
@@ -158,6 +162,16 @@ class _Clock:
                 stepper.restart(resume)
             elif stop < target and resume is None:
                 stepper.time = max(stepper.time, float(np.nextafter(stop, np.inf)))
+
+    def _open(self, stop: float, span: float) -> None:
+        """Take a stretch's first step. Each kink of a series needs about the same short one."""
+        stepper, start, tries = self.stepper, self.stepper.time, 0
+        is_held, self._wanted = self._opening < self._wanted, min(self._wanted, self._opening)
+        while stepper.time == start and stop - start > SAME_TIME * stop:
+            self._step(stop, max(_LEAST_STEP * span, 10 * SAME_TIME * start))
+            tries += 1
+        if tries:
+            self._opening = self._wanted if is_held or tries > 1 else np.inf
 
     def _smooth_until(self, target: float) -> tuple[float, float | None]:
         stop, resume = target, None
