@@ -2,6 +2,7 @@
 
 from contextlib import chdir
 
+import numpy as np
 import pytest
 from pipeline.running import make, plan_of
 from support import rows_of
@@ -9,6 +10,9 @@ from support import rows_of
 import polyds
 from polyds import ConfigError
 from polyds.cli import main
+from polyds.pipeline.report.figures import fields
+from polyds.pipeline.studies.measuring import boundary_fluxes
+from polyds.solution.solution import result_of
 
 # The flow is u = (k, 0), so p = x / k in the tracer's steady state: the age of the water.
 CONFIG = """\
@@ -117,3 +121,68 @@ def test_polyds_solve_takes_the_files_beside_the_problem(tmp_path, capsys):
         with pytest.raises(SystemExit):
             main(command)
         assert message in capsys.readouterr().err
+
+
+IN_TIME = """\
+meshes:
+  m: {generator: voronoi, cells: 12, wells: {W: {at: [0.5, 0.5], radius: 0.1}}}
+problems:
+  rest: {reaction: 1, source: 5, boundary: {where: all, flux: 0}}
+  drawn:
+    initial: {problem: rest}
+    storage: STORAGE
+    boundary: {where: W, total_flux: "RATE"}
+studies:
+  s: {problem: drawn, times: [1, 2], time_tolerance: 1.0e-3, METHODS}
+"""
+
+
+@pytest.mark.parametrize(
+    ("storage", "rate", "pumped", "methods"),
+    [
+        ("2", "where(t < 0.3, 1, 0)", 0.3, "methods: {ds: 2, mixed_full: 1}"),
+        ("2", "t / 10", 0.2, "methods: {ds: 1}, answers: {a: {mean: domain}}"),
+        ("2", "t^3 / 10", 0.4, "methods: {mixed_reduced: 1}"),
+        ("2\n    source: t^3", "0.1", 0.2, "methods: {ds: 1}"),
+        ("2 + (p - 5)^2", "0.1", 0.2, "methods: {ds: 1}"),
+    ],
+)
+def test_totals_hold_what_happened_between_the_outputs(tmp_path, storage, rate, pumped, methods):
+    config = IN_TIME.replace("STORAGE", storage).replace("RATE", rate).replace("METHODS", methods)
+    plan = plan_of(tmp_path, config)
+    with chdir(tmp_path):
+        make(plan.table("totals", "s"))
+    rows = [row for row in rows_of(tmp_path / "results/s/totals.csv") if float(row["time"]) == 2]
+    assert len(rows) == (3 + ("source" in storage)) * len(plan.runs("s"))
+    added = 4 * (1 - np.pi / 100) * ("source" in storage)
+    expected = {"well": -pumped, "storage": pumped - added, "source": added, "total": 0}
+    for row in rows:
+        assert float(row["net"]) == pytest.approx(expected[row["kind"]], abs=1e-6)
+
+
+def test_the_report_shows_the_wells_and_the_change(tmp_path, monkeypatch):
+    """A source of 2 raises p by 1 in each unit of time, from the 5 of `rest`."""
+    config = IN_TIME.replace("STORAGE", "2\n    source: 2").replace("RATE", "0")
+    plan = plan_of(tmp_path, config.replace("METHODS", "methods: {ds: 1}"))
+    panels, sheet = [], fields.sheet
+    monkeypatch.setattr(fields, "sheet", lambda own, names: panels.extend(own) or sheet(own, names))
+    with chdir(tmp_path):
+        make(plan.report())
+    (change,) = [panel.values for panel in panels if panel.title == "change of p since t = 0"]
+    assert (np.nanmin(change), np.nanmax(change)) == pytest.approx((2, 2))
+    assert [float(row["p"]) for row in rows_of(tmp_path / "results/s/wells.csv")] == pytest.approx(
+        [6, 7]
+    )
+    page = (tmp_path / "results/report.html").read_text(encoding="utf-8")
+    for text in ("p in the wells", "net inflow", "net inflow since t = 0"):
+        assert f'alt="{text} against t"' in page
+    assert "totals from t = 0 to 2" in page
+
+
+def test_the_rest_of_the_boundary_leaves_out_the_wells():
+    mesh = polyds.voronoi_mesh(cells=12, wells={"W": {"at": [0.5, 0.5], "radius": 0.1}})
+    heads = [{"where": "left", "dirichlet": 0}, {"where": "W", "total_flux": 1}]
+    inflow = {"where": "left", "inflow": 1}
+    plume = polyds.Problem(velocity=polyds.Problem(boundary=heads), diffusion=1, boundary=inflow)
+    fluxes = boundary_fluxes(result_of(polyds.solve(mesh, plume, "mixed_full", 1)))
+    assert (fluxes["W"], fluxes["the rest"]) == pytest.approx((1, 0), abs=1e-9)

@@ -1,13 +1,15 @@
 """What enters and what leaves, by each rule, source and region, and what is left over."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
 
 from polyds.common.arrays import Array
+from polyds.common.progress import warn
 from polyds.discrete.conditions import outline_of
+from polyds.errors import ProblemError
 from polyds.problem.boundary import assign_conditions
 from polyds.solution.result import Result
 
@@ -19,6 +21,9 @@ class Item(NamedTuple):
     name: str
     inflow: float
     outflow: float
+
+    def row(self) -> dict[str, str | float]:
+        return self._asdict() | {"net": self.inflow - self.outflow}
 
     @staticmethod
     def of(kind: str, name: str, gains: Array) -> "Item":
@@ -32,7 +37,37 @@ def budget(result: Result) -> list[Item]:
 
     What is released from storage counts as inflow.
     """
-    items = [*_through_edges(result), *_within_cells(result)]
+    return _with_total([*_through_edges(result), *_within_cells(result)])
+
+
+class Totals:
+    """The budget's items, integrated over the time steps so far. They are amounts, not rates."""
+
+    def __init__(self) -> None:
+        self._sums: dict[tuple[str, str], Array] = {}
+        self._is_known = True
+
+    def add(self, weighted: Iterable[tuple[float, Result]]) -> None:
+        """One step, as the weights and the results of a quadrature rule in time."""
+        step: dict[tuple[str, str], Array] = {}
+        try:
+            for weight, result in weighted if self._is_known else []:
+                for kind, name, *rates in budget(result)[:-1]:
+                    step[kind, name] = step.get((kind, name), 0.0) + weight * np.array(rates)
+        except ProblemError as error:
+            # Within a step, p may be out of the coefficients' range, and the step still be good.
+            warn(f"the budget has no totals from here on, since within a time step, {error}")
+            self._is_known = False
+        for key, amounts in step.items():
+            # Some weights are negative, so where a flow turns round, a side may come out so too.
+            self._sums[key] = self._sums.get(key, 0.0) + amounts - min(amounts.min(), 0.0)
+
+    def items(self) -> list[Item]:
+        items = [Item(*key, *amounts.tolist()) for key, amounts in self._sums.items()]
+        return _with_total(items) if items and self._is_known else []
+
+
+def _with_total(items: list[Item]) -> list[Item]:
     inflow, outflow = sum(item.inflow for item in items), sum(item.outflow for item in items)
     return [*items, Item("total", "", float(inflow), float(outflow))]
 

@@ -89,7 +89,9 @@ def edges_by_name(problem: Problem, outline: Outline) -> dict[str, Array]:
             edges[where] = select_edges(bcs, outline, where, "flux")
     for name in dict.fromkeys(bc.name for bc in bcs if bc.name not in edges):
         own = np.isin(owners, [number for number, bc in enumerate(bcs) if bc.name == name])
-        edges["the rest" if name == "all" and not own.all() else name] = own
+        is_rest = name == "all" and not own.all()
+        # A transport problem's default rule takes wells and lines too, which have their own names.
+        edges["the rest" if is_rest else name] = own & outline.exposed if is_rest else own
     if outline.exposed.any():
         edges["all"] = outline.exposed
     return edges

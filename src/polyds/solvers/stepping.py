@@ -6,6 +6,8 @@ the last rate of change, and loses less order to data that vary. The other (Hair
 SDIRK) needs no such rate, so it takes the first step, and that after a switch.
 """
 
+from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -31,6 +33,8 @@ _NEWTON_SHARE, _ROUNDING = 3e-3, 1e-12
 _INSTANT, _MOMENT = 1e-13, 1e-7
 # A guess that moves p by over this share of its range is at a front, and worse than none.
 _LEAP = 0.05
+# Data within this share of a straight line over a step count as linear in t.
+_STRAIGHT = 1e-10
 # The most Newton steps in a stage. Each may bring only one point into a narrow peak of s.
 _NEWTON_STEPS, _NEWTON_STEPS_WITH_PEAKS = 15, 50
 
@@ -90,11 +94,26 @@ class Stored(NamedTuple):
     total: Array
 
 
+class Taken(NamedTuple):
+    """A step: for each stage, its weight in time, and what it has found.
+
+    `data` are the loads and boundary values of the implicit stages.
+    """
+
+    weights: Array
+    stages: list[Stage]
+    states: list[State]
+    rates: list[Array]
+    storing: list[Array]
+    data: list[tuple[Array, Array]]
+
+
 class Stepper:
     """The solution at `time`, and the means to take it further.
 
     Attributes:
         has_rate: whether the last step tells the rate of change from here on.
+        on_step: if set, it is given the `_quadrature` of each step that is taken.
     """
 
     def __init__(self, base: Discretization, tolerance: float, first: float) -> None:
@@ -117,6 +136,7 @@ class Stepper:
         self._bounds = DataRange(self._assembler, initial)
         self._bounds.include(base)
         self._excused: Exception | None = None
+        self.on_step: Callable[[Iterator[tuple[float, Result]]], None] | None = None
         # The amount taken up since t = 0, the greatest so far, and the least s so far.
         self._taken_up, self._most_taken_up, self._least_storage = np.zeros(1), 0.0, 0.0
         if self._amount:
@@ -150,7 +170,8 @@ class Stepper:
         # If s depends on p, the scheme advances the stored amount, and `rates` only give guesses.
         stored = self._stored
         totals = [stored.storing] if stored and self.has_rate else []
-        reached = start
+        reached, data = start, []
+        stages, states = [self._stage] * self.has_rate, [self._state] * self.has_rate
         for row in scheme.rows:
             past = start + step * _sum(row, rates)
             time = end if row is scheme.rows[-1] else self.time + step * (sum(row) + DIAGONAL)
@@ -161,6 +182,9 @@ class Stepper:
             stage, state = self._solve(time, inverse_step, past, guess, amount)
             rates.append(self._rate(stage, state))
             reached = state.values
+            if self.on_step:
+                stages, states = [*stages, stage], [*states, state]
+                data.append(self._data)
             if self._newton and stored:
                 stored = _stored(self._newton, stage, state)
                 totals.append(stored.total)
@@ -175,9 +199,53 @@ class Stepper:
             self._stored, self._taken_up = stored, taken_up
             if self._newton and self._newton.capacity is not None:
                 self._least_storage = min(self._least_storage, float(self._newton.capacity.min()))
+            if self.on_step:
+                taken = Taken(step * np.array(weights), stages, states, rates, totals, data)
+                self.on_step(self._quadrature(taken, end - step / 2))
         else:
             self._range, self._most_taken_up = before
         return error
+
+    def _quadrature(self, taken: Taken, middle: float) -> Iterator[tuple[float, Result]]:
+        """The weights and results by which the scheme itself integrates any flux over the step."""
+        weights, stages, states, rates, storing, data = taken
+        times = np.array([stage.now.equation.moment.time for stage in stages])
+        if self._is_linear_over(times, data):
+            # The mean of the stages then solves the equation with mean data, so it serves for all.
+            shares = weights / weights.sum()
+            mean = State(
+                _sum(shares, [state.values for state in states]),
+                _sum(shares, [state.residual for state in states]),
+            )
+            now = stages[np.abs(times - middle).argmin()].now
+            conditions = copy(now.conditions)
+            conditions.beta = _sum(shares, [stage.now.conditions.beta for stage in stages])
+            yield (
+                weights.sum(),
+                Result.of(now.with_conditions(conditions), mean, _sum(shares, rates)),
+            )
+            return
+        for k in np.flatnonzero(weights):
+            now = stages[k].now.with_conditions(stages[k].conditions(states[k].values))
+            result = Result.of(now, states[k], rates[k])
+            if storing:
+                result = replace(result, storage_rate=self._assembler.polynomials(storing[k]))
+            yield weights[k], result
+
+    def _is_linear_over(self, times: Array, data: list[tuple[Array, Array]]) -> bool:
+        """Whether the matrix is constant, and the sources in the middle are their mean."""
+        if self._newton or len({self._coefficients.signature(time) for time in times}) > 1:
+            return False
+        times = times[-len(data) :]
+        keys = self._now.problem.using("t")
+        if all(key.startswith(("boundary", "initial")) for key in keys):
+            return True
+        shares = (times - times[0]) / (times[-1] - times[0] or 1)
+        for values in map(np.array, zip(*data, strict=True)):
+            gaps = values - values[0] - np.multiply.outer(shares, values[-1] - values[0])
+            if np.abs(gaps).max(initial=0) > _STRAIGHT * np.abs(values).max(initial=0):
+                return False
+        return True
 
     def _size_of_error(self, stage: Stage, gap: Array) -> float:
         """Stiff components die out, so the estimate goes through the stage's solve (Shampine)."""

@@ -23,6 +23,7 @@ from polyds.problem.fields import Places
 from polyds.problem.problem import Problem
 from polyds.problem.smoothness import Course
 from polyds.problem.timeline import SAME_TIME
+from polyds.solution.budget import Totals
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution
 from polyds.solvers.setup import check_tolerance, discretize, watched
@@ -65,12 +66,14 @@ def evolve(
     return [Solution(result) for result in results_at(discretization, times, tolerance)]
 
 
-def results_at(discretization: Discretization, times: Any, tolerance: float) -> Iterator[Result]:
-    """One at a time, so that a caller need not keep them."""
+def results_at(
+    discretization: Discretization, times: Any, tolerance: float, totals: Totals | None = None
+) -> Iterator[Result]:
+    """One at a time, so that a caller need not keep them. Each step is added to `totals`."""
     check_tolerance("tolerance", tolerance)
     times = checked_times(times)
     with watched(discretization, steady=False, with_storage=True):
-        yield from Evolution(discretization, times, tolerance)
+        yield from Evolution(discretization, times, tolerance, totals=totals)
 
 
 class Evolution:
@@ -89,12 +92,14 @@ class Evolution:
         tolerance: float,
         plan: Sequence[float] | None = None,
         between: Sequence[float] = (),
+        totals: Totals | None = None,
     ) -> None:
         self._times, end = times, float(times[-1]) or 1.0
         mesh, equation = discretization.mesh, discretization.equation
         held = discretization.reactions + equation.storage(Places.centroids_of(mesh))[:, 0] / end
         check_anchor(mesh, equation, discretization.conditions, held, in_time=True)
         stepper = Stepper(discretization, tolerance, float(times[times > 0].min(initial=end)))
+        stepper.on_step = totals.add if totals else None
         found = courses(discretization, times, _NEGLIGIBLE * tolerance)
         self._clock = _Clock(stepper, found, end, plan)
         self.ends, self._between = self._clock.ends, between

@@ -25,6 +25,15 @@ class Names:
     def time(self, name: str = "t") -> str:
         return with_unit(name, self._time)
 
+    def amount(self, name: str) -> str:
+        """With the unit of a flux over a time."""
+        rate, per = self._units["flux"], f"/{self._time}"
+        if not (rate and self._time):
+            return name
+        return with_unit(
+            name, rate.removesuffix(per) if rate.endswith(per) else f"{rate}·{self._time}"
+        )
+
     def unit_of(self, kind: str) -> str | None:
         """For a kind of answer. That of an integral or a formula is not known."""
         return self._units.get(kind)

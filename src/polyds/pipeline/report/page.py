@@ -11,7 +11,7 @@ import yaml
 from polyds.errors import printable
 from polyds.pipeline import paths
 from polyds.pipeline.jobs import Job
-from polyds.pipeline.report import answers, study_tables, tables
+from polyds.pipeline.report import answers, in_time, study_tables, tables
 from polyds.pipeline.report.failures import failure_notes
 from polyds.pipeline.report.layouts import when
 from polyds.pipeline.report.names import Names
@@ -45,6 +45,7 @@ def html(job: Job, meshes: list[Row], studies: list[Study]) -> str:
         paths=paths,
         tables=tables,
         answers=answers,
+        in_time=in_time,
         study_tables=study_tables,
         version=__version__,
     )

@@ -138,6 +138,26 @@ class Budget(StudyTable):
     name, columns = "budget", "kind name inflow outflow net"
 
 
+class Totals(StudyTable):
+    name, key, columns = "totals", "times", Budget.columns
+
+
+class Wells(StudyTable):
+    name, key, columns = "wells", "times", "name p"
+
+    def rows(self, solved: Solved, level: Level) -> list[Row]:
+        solution = solved.solution
+        return [
+            {"name": name, "p": solution.answer({"mean": {"where": name}})}
+            for name, kind in solution.mesh.features.items()
+            if kind == "well" and solution.time is not None
+        ]
+
+    def details(self, results: StudyResults, names: Names) -> Iterable[TextTable]:
+        title, rows = f"{names.p} in the wells", results.at_all_times[self.name]
+        yield side_by_side(title, rows, "name", {"p": ".8g"})
+
+
 class Probes(StudyTable):
     name, columns = "probes", "probe x y p u_x u_y"
 
@@ -164,7 +184,7 @@ class FlowPaths(StudyTable):
 
 # In the order of the report.
 _CLASSES = [Answers, Refinements, EigenvalueTable, Convergence, Bounds, Summary, Fluxes, Extremes]
-_CLASSES += [Budget, Probes, Profiles, FlowPaths]
+_CLASSES += [Budget, Totals, Wells, Probes, Profiles, FlowPaths]
 TABLES = {table.name: table() for table in _CLASSES}
 
 

@@ -1,7 +1,11 @@
 """Pictures of meshes, solutions and basis functions."""
 
+import warnings
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from polyds.common.arrays import Array
+from polyds.errors import PolydsWarning
 from polyds.io.stored import load_archive, load_mesh
 from polyds.io.stored_solutions import result_from
 from polyds.pipeline import paths
@@ -10,6 +14,7 @@ from polyds.pipeline.report.figures import adaptation, pictures
 from polyds.pipeline.report.figures.canvas import Mark
 from polyds.pipeline.report.figures.drawing import save_figure
 from polyds.pipeline.report.names import Names
+from polyds.problem.fields import Places
 
 if TYPE_CHECKING:
     from polyds.solution.result import Result
@@ -33,8 +38,26 @@ def draw_fields(job: Job, threads: int) -> None:
     if job["series"] == "modes":
         figure = mode_figure([own.result for own in solutions], *style)
     else:
-        figure = field_figure(solutions, *style, _marks(job, solutions[0].result))
+        first = solutions[0].result
+        figure = field_figure(solutions, *style, _marks(job, first), _initial(first))
     save_figure(paths.field_picture(job["study"], job["family"], job["level"]), figure)
+
+
+def _initial(result: "Result") -> Callable[[Places], Array] | None:
+    """p at t = 0, if the change since then shows anything new."""
+    from polyds.solution.solution import result_of
+    from polyds.solvers.solve import solve
+
+    if not result.time or result.equation.has_exact:
+        return None
+    if link := result.problem.links.get("initial"):
+        # The study has already given this solve's warnings.
+        with warnings.catch_warnings(action="ignore", category=PolydsWarning):
+            start = solve(result.mesh, link.problem, result.space.method, result.space.order)
+        return result_of(start).p_at
+    equation = result.problem.on(result.mesh)
+    (field,) = equation.fields("initial")
+    return None if field.constant == 0 else field
 
 
 def _marks(job: Job, result: "Result") -> list[Mark]:

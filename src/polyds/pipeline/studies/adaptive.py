@@ -9,7 +9,7 @@ from polyds.common.progress import log
 from polyds.pipeline import resources
 from polyds.pipeline.studies.level import Level, Solved
 from polyds.pipeline.studies.steady import Steady
-from polyds.pipeline.studies.transient import Transient, evolved
+from polyds.pipeline.studies.transient import Transient, evolved, totals_of
 
 if TYPE_CHECKING:
     from polyds.solvers.adaptive import Adaptation
@@ -75,8 +75,9 @@ def _of_ds(level: Level, last: "Adaptation") -> Iterator[Solved]:
     if not level.frames:
         yield Solved(last.solution, last.mixed, last.bound, rows, answers=last.answers)
         return
+    totals = totals_of(level, last.solution.mesh, last.solution.problem, last.solution.order)
     for frame, (solution, answers) in enumerate(zip(last.solutions, last.series, strict=True)):
-        own = rows if solution is last.solution else {}
+        own = (rows if solution is last.solution else {}) | {"totals": totals[frame]}
         yield Solved(solution, rows=own, answers=answers, **level.at(frame))
 
 

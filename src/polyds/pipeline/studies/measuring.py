@@ -33,7 +33,7 @@ def measure(
         ],
         "convergence": list(_errors(result)) if result.equation.has_exact else [],
         "fluxes": list(_fluxes(result, solved.partner)),
-        "budget": [item._asdict() | {"net": item.inflow - item.outflow} for item in budget(result)],
+        "budget": [item.row() for item in budget(result)],
         "probes": [_probe(solution, *item) for item in options["probes"].items()],
         "profiles": [
             row for item in options["profiles"].items() for row in _profile(solution, *item)

@@ -7,7 +7,7 @@ import numpy as np
 
 from polyds.common.progress import warn
 from polyds.pipeline import resources
-from polyds.pipeline.studies.level import Level, Solved, partner_run
+from polyds.pipeline.studies.level import Level, Row, Solved, partner_run
 from polyds.pipeline.studies.steady import Steady
 from polyds.problem.problem import Problem
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # Stepping through time costs about this many steady solves, besides one for each output.
 _COST = 100
+_TOLERANCE_OF_TOTALS = 1e-4
 
 
 class Transient(Steady):
@@ -42,19 +43,30 @@ class Transient(Steady):
                 yield from evolved(level, level.mesh, level.problem, (method, order))
 
 
-def evolved(level: Level, mesh: "Mesh", problem: Problem, run: tuple[str, int]) -> Iterator[Solved]:
+def evolved(
+    level: Level, mesh: "Mesh", problem: Problem, run: tuple[str, int], least_tolerance: float = 0
+) -> Iterator[Solved]:
+    from polyds.solution.budget import Totals
     from polyds.solution.solution import Solution
     from polyds.solvers.transient import results_at
 
     with level.running(*run):
         discretization = _discretized(level, mesh, problem, run)
-    results = results_at(discretization, level.frames, level.options["time_tolerance"])
+    totals, tolerance = Totals(), max(level.options["time_tolerance"], least_tolerance)
+    results = results_at(discretization, level.frames, tolerance, totals)
     for frame in range(len(level.frames)):
         with level.running(*run):
             result = next(results)
-        yield Solved(Solution(result), **level.at(frame))
+        rows = {"totals": [item.row() for item in totals.items()]}
+        yield Solved(Solution(result), rows=rows, **level.at(frame))
     # Run it to its end, which frees its factorisations before the next run makes its own.
     next(results, None)
+
+
+def totals_of(level: Level, mesh: "Mesh", problem: Problem, order: int) -> list[list[Row]]:
+    """For each output time of ds, from a run of their own; those for answers keep no steps."""
+    runs = evolved(level, mesh, problem, ("ds", order), _TOLERANCE_OF_TOTALS)
+    return [solved.rows["totals"] for solved in runs]
 
 
 def _with_answers(level: Level, order: int) -> Iterator[Solved]:
@@ -70,9 +82,11 @@ def _with_answers(level: Level, order: int) -> Iterator[Solved]:
         both = in_time(pair, level.questions, times, tolerance)
         for message in both.warnings:
             warn(message)
+    totals = totals_of(level, level.mesh, level.problem, order)
     for frame, snapshot in enumerate(both.snapshots):
         answers = {name: own.answer for name, own in snapshot.found.items()}
-        yield Solved(Solution(snapshot.terms.ds), answers=answers, **level.at(frame))
+        rows = {"totals": totals[frame]}
+        yield Solved(Solution(snapshot.terms.ds), rows=rows, answers=answers, **level.at(frame))
 
 
 def _discretized(level: Level, mesh: "Mesh", problem: Problem, run: tuple[str, int]) -> Any:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from polyds.pipeline.report.answers import answers, finest
 from polyds.pipeline.report.figures.drawing import label_values, new_figure, without_mathematics
+from polyds.pipeline.report.in_time import courses
 from polyds.pipeline.report.named_answers import headlines
 from polyds.pipeline.report.names import Names, case_of, listed, parameters_of, run_of, shown
 from polyds.pipeline.report.results import Row, StudyResults, grouped
@@ -20,7 +21,7 @@ _WIDE_RANGE = 100
 
 def answer_figures(results: StudyResults, names: Names) -> Iterator[tuple[str, Figure]]:
     """Each with a line that describes it."""
-    for answer in [*headlines(results, names), *answers(results, names)]:
+    for answer in [*headlines(results, names), *answers(results, names), *courses(results, names)]:
         rows = finest(answer.rows)
         last = [row for row in rows if row["time"] == results.time]
         for name in parameters_of(rows[0]):

@@ -3,7 +3,7 @@
 Fields are evaluated at pixels, so the cost is the same for any mesh and the order shows in full.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -23,6 +23,8 @@ from polyds.solution.result import Result
 _LOGARITHMIC_CONTRAST = 30
 # As shares of the largest value: what a solve leaves of a constant, and the foot of a log scale.
 _ROUNDING, _LEAST_SHOWN = 1e-11, 1e-6
+# The share of the pixels at one level that makes it a plateau.
+_PLATEAU = 0.2
 _CONTOURS, _FEWEST_CHANNELS, _MOST_CHANNELS = 12, 3, 40
 
 
@@ -43,8 +45,9 @@ def field_figure(
     names: Names,
     close_ups: Mapping[str, Sequence[float]],
     marks: Sequence[Mark] = (),
+    initial: Callable[[Places], Array] | None = None,
 ) -> Figure:
-    """p from ds and the flow from a mixed method, where there are both."""
+    """p and its change from ds, and the flow from a mixed method, where there are both."""
     scalar = min(solutions, key=lambda own: own.result.space.is_mixed)
     flow = max(solutions, key=lambda own: (own.result.space.is_mixed, len(own.paths)))
     stream = None
@@ -65,7 +68,21 @@ def field_figure(
         speed = length(canvas.values(flow.result, "u"))
         colors = {"cmap": "cividis", "norm": _norm(speed)}
         panels += [first, Panel(canvas, f"|u|{view}: {flow.run}", speed, colors, has_edges=True)]
+        if initial:
+            panels.append(_change(first, initial, f"change of {names.p} since t = 0{view}"))
     return sheet([*panels, *_checks(whole, scalar, panels[0].values)], names)
+
+
+def _change(last: Panel, initial: Callable[[Places], Array], title: str) -> Panel:
+    """A fall is red and a rise is blue."""
+    canvas, change = last.canvas, last.values.copy()
+    if (inside := canvas.cells >= 0).any():
+        change[inside] -= initial(_places(canvas))[:, 0]
+        change[np.abs(change) <= _ROUNDING * np.nanmax(np.abs(last.values))] = 0
+    reach = CenteredNorm(halfrange=np.nanmax(np.abs(change), initial=0) or 1)
+    panel = Panel(canvas, title, change, {"cmap": "RdBu", "norm": reach}, marks=last.marks)
+    panel.contours, panel.named = _levels(change), last.named
+    return panel
 
 
 def mode_figure(
@@ -91,7 +108,9 @@ def _levels(p: Array) -> Array:
         return np.empty(0)
     low, high = seen.min(), seen.max()
     levels = np.asarray(MaxNLocator(_CONTOURS, steps=[1, 2, 5, 10]).tick_values(low, high))
-    return _within(levels, low, high)
+    # One on a plateau, such as the clean water around a plume, would trace only noise.
+    shares = np.array([np.mean(np.abs(seen - level) < (high - low) / 1000) for level in levels])
+    return _within(levels[shares < _PLATEAU], low, high)
 
 
 def _within(levels: Array, low: float, high: float) -> Array:
