@@ -1,12 +1,13 @@
 """The example configs run, and give what they are there to show."""
 
 import shutil
+from contextlib import chdir
 
 import numpy as np
 import pyogrio.raw
 import pytest
 import shapely
-from pipeline.running import run_here
+from pipeline.running import make, plan_of, run_here
 from scipy.special import exp1
 from support import ROOT, circle, rows_of
 
@@ -128,6 +129,25 @@ def test_well_field(run, tmp_path):
     assert all(float(row["high"]) - float(row["low"]) <= 2e-3 for row in levels)
     assert {row["kind"] for row in levels} == {"guaranteed"}
     assert float(share["value"]) == pytest.approx(1 - recharge / 5000, rel=1e-7)
+
+
+def test_river_plume(tmp_path):
+    """Coarser and shorter than the example itself."""
+    shutil.copytree(ROOT / "config", tmp_path / "config")
+    text = (ROOT / "config/examples/river_plume.yaml").read_text(encoding="utf-8")
+    for old, new in [("700", "200"), ("60, count: 30", "6, count: 1"), ("count: 12", "count: 1")]:
+        text = text.replace(f": {old}", f": {new}").replace(f", {old}", f", {new}")
+    plan = plan_of(tmp_path, text.replace("mixed_full: 2", "mixed_full: 0"))
+    with chdir(tmp_path):
+        for study in plan.studies:
+            make(plan.table("totals", study))
+    water, solute = (
+        {row["name"] or row["kind"]: float(row["net"]) for row in rows_of(file)}
+        for file in (tmp_path / f"results/{study}/totals.csv" for study in ("pumping", "plume"))
+    )
+    assert (water["W2"], water["W3"]) == pytest.approx((-2 * 2500, -6 * 1000))
+    assert 0 < -solute["W2"] < 2500 * 1800 < solute["river"] < 5000 * 1800
+    assert (water["total"], solute["total"]) == pytest.approx((0, 0), abs=1e-2)
 
 
 def test_pumping_test(run, tmp_path):
