@@ -117,10 +117,10 @@ def test_a_diffusion_that_degenerates_gives_an_estimate(diffusion):
 
 @pytest.mark.parametrize(("kind", "name"), [(Reaction, "reaction"), (Neumann, "flux")])
 def test_what_is_not_marked_as_covered_gives_an_estimate(monkeypatch, kind, name):
-    solutions = pair(GRID, 1, reaction=1, boundary=[*across(), {"where": "top", "flux": 1}])
-    assert error_bound(*solutions).guaranteed
+    keys = {"reaction": 1, "boundary": [*across(), {"where": "top", "flux": 1}]}
+    assert error_bound(*pair(GRID, 1, **keys)).guaranteed
     monkeypatch.delattr(kind, "is_proven")
-    assert error_bound(*solutions).reason == f"the proof does not cover `{name}`"
+    assert error_bound(*pair(GRID, 1, **keys)).reason == f"the proof does not cover `{name}`"
 
 
 def test_a_small_jump_in_dirichlet_data_is_seen_at_a_large_level():
