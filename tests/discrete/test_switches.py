@@ -9,7 +9,7 @@ from support import METHODS, circle, expect_warnings, length_of, lloyd
 
 import polyds
 from polyds import PolydsWarning, Problem, ProblemError, adapt, flux_bounds, solve
-from polyds.discrete.conditions import outline_of
+from polyds.discrete.outline import outline_of
 from polyds.discrete.switches import describe_switch, with_vertices_at_switches
 
 GRID = polyds.structured_mesh("squares", 4)
@@ -31,7 +31,7 @@ def places(mesh, where):
 
 
 def selected_length(mesh, where):
-    outline = outline_of(mesh)
+    outline = outline_of(mesh, Problem())
     return mesh.arc_lengths(mesh.boundary_corners)[outline.select(where, "where")].sum()
 
 

@@ -14,6 +14,8 @@ from numpy.polynomial.legendre import legvander
 
 from polyds.common.arrays import Array, dot, length
 from polyds.discrete.integration import EdgeMeasure
+from polyds.discrete.lines import Lines
+from polyds.discrete.outline import edge_places, outline_of, ruled_corners
 from polyds.discrete.rough.patches import subdivide_sides
 from polyds.discrete.rough.source import NEGLIGIBLE
 from polyds.discrete.skeleton import Skeleton
@@ -22,50 +24,8 @@ from polyds.elements.quadrature import EXTRA_POINTS
 from polyds.mesh.mesh import Mesh
 from polyds.problem.boundary import BoundaryCondition, Neumann, assign_conditions
 from polyds.problem.equation import Equation
-from polyds.problem.fields import EdgePlaces, Places, enclose_size
+from polyds.problem.fields import Places, enclose_size
 from polyds.problem.problem import Problem
-from polyds.problem.where.outline import Outline
-
-
-def ruled_corners(mesh: Mesh) -> Array:
-    """A corner for each edge that a rule can act on: the boundary's, and then named inner ones."""
-    pairs = np.concatenate([np.empty((0, 2), dtype=np.int64), *mesh.boundaries.values()])
-    first, second = mesh.edge_corners[np.unique(mesh.find_edges(pairs))].T
-    return np.append(mesh.boundary_corners, first[first != second])
-
-
-def outline_of(mesh: Mesh) -> Outline:
-    """In the order of `ruled_corners`."""
-    corners = ruled_corners(mesh)
-    edges = mesh.corner_edges[corners]
-    named = {
-        name: np.isin(edges, mesh.find_edges(pairs)) for name, pairs in mesh.boundaries.items()
-    }
-    exposed = np.arange(len(corners)) < len(mesh.boundary_corners)
-    for name in mesh.features:
-        exposed &= ~named[name]
-    pairs, (is_curved, own) = mesh.side_pairs(corners), mesh.side_bulges.find(corners)
-    bulges = np.zeros((len(corners), *own.shape[1:]))
-    bulges[is_curved] = own
-    # Where the boundary touches itself, two edges start at one vertex, and neither follows.
-    starts, starting = pairs[exposed, 0], np.full(len(mesh.points), -1)
-    starting[starts] = np.flatnonzero(exposed)
-    for ends in pairs[exposed].T:
-        starting[np.flatnonzero(np.bincount(ends) > 1)] = -1
-    following = np.where(exposed, starting[pairs[:, 1]], -1)
-    return Outline(mesh.points[pairs], bulges, mesh.bounds, exposed, following, named)
-
-
-def edge_places(mesh: Mesh, corners: Array, z: Array) -> EdgePlaces:
-    (points, tangents), twins = mesh.side_points(corners, z), mesh.corners_across(corners)
-    x, y, normals = (
-        points[..., 0],
-        points[..., 1],
-        np.stack([tangents[..., 1], -tangents[..., 0]], 1),
-    )
-    inward = -normals * (twins != corners)[:, None, None]
-    across = EdgePlaces(x, y, mesh.corner_cells[twins], None, twins, -z, inward)
-    return EdgePlaces(x, y, mesh.corner_cells[corners], None, corners, z, normals, across)
 
 
 class Conditions:
@@ -80,14 +40,15 @@ class Conditions:
 
     def __init__(self, mesh: Mesh, problem: Problem, equation: Equation, points: int) -> None:
         self._mesh, self._equation, self.bcs = mesh, equation, problem.bcs
-        self.corners = ruled_corners(mesh)
+        self.corners = ruled_corners(mesh, problem)
         self.cells = mesh.corner_cells[self.corners]
-        self.outline = outline_of(mesh)
+        self.outline = outline_of(mesh, problem)
         self.owners = assign_conditions(problem.bcs, self.outline)
         flags = [(bc.gives_p, bc.ties_p) for bc in problem.bcs]
         self.is_dirichlet, self.is_tied = np.array([*flags, (False, False)])[self.owners].T
         ds = EdgeMeasure.on(mesh, self.corners, points + EXTRA_POINTS // 2 * bool(len(mesh.curves)))
         self.z, self.weights, self.lengths = ds.z, ds.weights, ds.weights.sum(axis=1)
+        self.lines = Lines(mesh, problem.bcs, equation, (self.corners, self.owners), ds)
         self.is_nonlinear = any("p" in bc.variables for bc in problem.bcs)
         self.alpha, self.beta = np.zeros((2, *self.weights.shape))
         for bc, rows in self._with_outflow():
@@ -113,7 +74,7 @@ class Conditions:
     def of(self, equation: Equation) -> "Conditions":
         """Those of the same problem at another moment."""
         other = self._copy()
-        other._equation = equation
+        other._equation, other.lines = equation, self.lines.of(equation)
         for bc, rows in self._with_outflow():
             if bc.variables or bc.from_exact or bc.follows_flow:
                 other._fill(bc, rows)
@@ -211,6 +172,38 @@ class Conditions:
         traces = skeleton.traces @ legendre(self.z, skeleton.space.order)
         matrices = (self.alpha * self.weights)[:, None, :] * traces @ traces.T
         return *skeleton.of_sides(self.corners), matrices
+
+    def line_matrices(self, skeleton: Skeleton) -> list[tuple[Array, Array, Array, Array]]:
+        """The same for each kind of line, after its rows. They map a constant to zero."""
+        lines, found = self.lines, []
+        if lines.is_cut.any():
+            unknowns, signs = map(np.hstack, zip(*map(skeleton.of_sides, lines.cut.T), strict=True))
+            matrices = lines.resistance_matrices(skeleton.traces)
+            found.append((np.flatnonzero(lines.is_cut), unknowns, signs, matrices))
+        if len(rows := np.flatnonzero(lines.is_conductive)):
+            unknowns, signs = skeleton.of_sides(self.corners[rows])
+            if skeleton.space.is_mixed:
+                unknowns = np.hstack([skeleton.of_nodes(lines.nodes[1]), unknowns])
+                signs = np.pad(signs, [(0, 0), (2, 0)], constant_values=1)
+                found.append((rows, unknowns, signs, lines.hybrid_matrices(skeleton.space.order)))
+            else:
+                found.append((rows, unknowns, signs, lines.conductance_matrices(skeleton.traces)))
+        return found
+
+    def through_lines(self, skeleton: Skeleton, values: Array) -> tuple[Array, Array]:
+        """The product of the `line_matrices` with these unknowns, and the flow on each ruled edge.
+
+        That is what leaves a cut edge's first side, or enters a conductive edge at its start.
+        """
+        product, flows = np.zeros(skeleton.size), np.zeros(len(self.corners))
+        for rows, unknowns, signs, matrices in self.line_matrices(skeleton):
+            ones = skeleton.constant()[unknowns]
+            varying = values[unknowns] * signs - values[unknowns[:, :1]] * ones
+            local = np.einsum("eij,ej->ei", matrices, varying)
+            product += np.bincount(unknowns.ravel(), (local * signs).ravel(), skeleton.size)
+            first = unknowns.shape[1] // 2 if self.lines.is_cut[rows[0]] else 1
+            flows[rows] = (local * ones)[:, :first].sum(axis=1)
+        return product, flows
 
     def load(self, skeleton: Skeleton, outflow: Array | None = None) -> Array:
         """−∫ β φ for each function φ of the skeleton, or the same for another `outflow`."""

@@ -18,28 +18,31 @@ class Constraints:
 
     Attributes:
         skeleton: its numbering has the ties, so that assembly applies them.
-        given: the unknowns on Dirichlet edges.
+        given: the unknowns on Dirichlet edges, and of the conductive lines that end there.
     """
 
     def __init__(self, space: Space, conditions: Conditions, is_conforming: bool) -> None:
         self._conditions, self._is_conforming = conditions, is_conforming
-        self.skeleton = Skeleton(space, self._tied_sides(space))
-        self.given = self.skeleton.of_sides(conditions.corners[conditions.is_dirichlet])[0]
+        self.skeleton = Skeleton(space, conditions.lines, self._tied_sides())
+        self.given = np.append(
+            self.skeleton.of_sides(conditions.corners[conditions.is_dirichlet])[0],
+            self.skeleton.nodes_at(conditions.lines.ends[conditions.is_dirichlet])[0],
+        )
 
-    def _tied_sides(self, space: Space) -> list[Array]:
+    def _tied_sides(self) -> list[Array]:
         """The corners of each `total_flux` rule. Its level would be that of any edge it touches."""
-        conditions, mesh = self._conditions, space.mesh
+        conditions = self._conditions
         ruled = np.flatnonzero(conditions.is_tied | conditions.is_dirichlet)
-        ends, owners = mesh.side_pairs(conditions.corners[ruled]), conditions.owners[ruled]
+        ends, owners = conditions.lines.ends[ruled], conditions.owners[ruled]
         numbers = np.unique(conditions.owners[conditions.is_tied]).tolist()
         for number in numbers:
             touching = np.isin(ends, ends[owners == number]) & (owners != number)[:, None]
             if touching.any():
                 own, other = (conditions.bcs[k] for k in (number, owners[touching.any(axis=1)][0]))
+                place = format_point(conditions.outline.ends[ruled][touching][0])
                 raise ProblemError(
-                    f"{own.key}.{own.kind}: its edges touch those of {other.key} "
-                    f"at {format_point(mesh.points[ends[touching][0]])}, so p cannot have a "
-                    "level of its own on them; leave a gap, or use `flux`"
+                    f"{own.key}.{own.kind}: its edges touch those of {other.key} at {place}, so p "
+                    "cannot have a level of its own on them; leave a gap, or use `flux`"
                 )
         return [conditions.edges_of(number) for number in numbers]
 
@@ -51,6 +54,9 @@ class Constraints:
         unknowns, signs = self.skeleton.of_sides(conditions.corners[rows])
         values = np.zeros(size)
         values[unknowns] = conditions.pressures(z)[rows] @ projection * signs
+        nodes, places = self.skeleton.nodes_at(conditions.lines.ends[rows])
+        if len(nodes):
+            values[nodes] = conditions.pressures(np.array([-1.0, 1.0]))[rows].ravel()[places]
         return values
 
     def imposed(self, vector: Array, values: Array) -> Array:

@@ -30,8 +30,8 @@ class Operator:
     """A linear operator on global vectors, which takes any number of loads.
 
     Attributes:
-        matrix: what is left of it on the shared unknowns: a part for each cell, and then one for
-            each edge of the boundary conditions.
+        matrix: what is left of it on the shared unknowns: a part for each cell, then for each edge
+            of a line with a property, and then for each edge of the boundary conditions.
         loads: global vectors: those that its form gave along with the matrices.
     """
 
@@ -42,7 +42,8 @@ class Operator:
         self.matrix = _with_boundary(discretization)
         if not discretization.is_conforming:
             self.matrix.constant = discretization.skeleton.constant()
-            self.matrix.floating_parts = space.mesh.cell_count * has_null_space
+            floating = len(self.matrix.cells) - len(discretization.conditions.cells)
+            self.matrix.floating_parts = floating * has_null_space
         self._eliminations: list[_Elimination] = []
         self.loads: list[Array] = []
 
@@ -99,13 +100,19 @@ class Operator:
 
 
 def _with_boundary(discretization: Discretization) -> CellMatrix:
-    """Room for a part on each cell, followed by the parts of the boundary conditions."""
+    """Room for a part on each cell, followed by the parts of the lines and the conditions."""
     numbering, conditions = discretization.numbering, discretization.conditions
-    cells, edges = discretization.mesh.cell_count, len(conditions.cells)
+    start, skeleton = discretization.mesh.cell_count, discretization.skeleton
+    everywhere = np.arange(len(conditions.cells)), *conditions.edge_matrices(skeleton)
+    groups = [*conditions.line_matrices(skeleton), everywhere]
+    cells = [conditions.cells[rows] for rows, *_ in groups]
+    sizes = [np.full(len(rows), unknowns.shape[1]) for rows, unknowns, *_ in groups]
     matrix = CellMatrix(
         numbering.shared_size,
-        np.append(np.arange(cells), conditions.cells),
-        np.append(numbering.part_sizes, np.full(edges, discretization.space.order + 1)),
+        np.concatenate([np.arange(start), *cells]),
+        np.concatenate([numbering.part_sizes, *sizes]),
     )
-    matrix.put(cells + np.arange(edges), *conditions.edge_matrices(discretization.skeleton))
+    for rows, unknowns, signs, matrices in groups:
+        matrix.put(start + np.arange(len(rows)), unknowns, signs, matrices)
+        start += len(rows)
     return matrix

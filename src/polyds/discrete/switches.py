@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.discrete.conditions import outline_of, ruled_corners
+from polyds.discrete.outline import outline_of, ruled_corners
 from polyds.mesh.mesh import Mesh
 from polyds.mesh.refinement.insertion import insert_vertices
 from polyds.mesh.refinement.refine import Refinement
@@ -23,7 +23,7 @@ def describe_switch(mesh: Mesh, problem: Problem) -> str:
     """Empty if every rule is known to hold on whole edges; otherwise why not, and where."""
     if not any(bc.has_condition for bc in problem.bcs):
         return ""
-    outline, wheres = outline_of(mesh), wheres_of(problem.bcs)
+    outline, wheres = outline_of(mesh, problem), wheres_of(problem.bcs)
     return outline.describe_switch(wheres) or outline.describe_untraced(wheres)
 
 
@@ -40,7 +40,7 @@ def with_vertices_at_switches(
     problem.on(mesh)
     state, origins = _rooted(mesh), np.arange(mesh.cell_count)
     for _ in range(_MOST_ROUNDS):
-        corners, z, counts = _most_central(state, wheres or wheres_of(problem.bcs))
+        corners, z, counts = _most_central(state, problem, wheres or wheres_of(problem.bcs))
         if len(corners) == 0 or state.mesh.cell_count + len(corners) > max_cells:
             break
         # Refinement comes first, as shapes keep only while one tree grows.
@@ -66,14 +66,16 @@ def _rooted(mesh: Mesh) -> Refinement:
     return Refinement(mesh, Tree.rooted_in(mesh), np.arange(mesh.cell_count))
 
 
-def _most_central(state: Refinement, wheres: Mapping[str, Any]) -> tuple[Array, Array, Array]:
+def _most_central(
+    state: Refinement, problem: Problem, wheres: Mapping[str, Any]
+) -> tuple[Array, Array, Array]:
     """For each edge with switches: its corner, the z of the most central, and their number."""
     mesh = state.mesh
-    found = outline_of(mesh).switches(wheres)
+    found = outline_of(mesh, problem).switches(wheres)
     found = sorted((s for s in found if s.kind in ("inside", "at vertex")), key=lambda s: abs(s.z))
     rows, first, counts = np.unique(
         np.array([switch.row for switch in found], dtype=int), return_index=True, return_counts=True
     )
-    corners, z = ruled_corners(mesh)[rows], np.array([switch.z for switch in found])[first]
+    corners, z = ruled_corners(mesh, problem)[rows], np.array([switch.z for switch in found])[first]
     allowed = state.tree.can_split[state.leaves[mesh.corner_cells[corners]]]
     return corners[allowed], z[allowed], counts[allowed]

@@ -49,6 +49,7 @@ def result_content(result: Result) -> dict[str, Any]:
             "fans": space.fans,
             "coefficients": result.coefficients,
             "edge_fluxes": result.solved_fluxes,
+            "line_flows": result.line_flows,
             "has_zero_mean": result.has_zero_mean,
             "time": result.time,
             "time_of_data": result.equation.moment.time,
@@ -150,6 +151,7 @@ def result_from(
         stored["edge_fluxes"],
         stored["has_zero_mean"],
         time=stored.get("time"),
+        line_flows=stored.get("line_flows"),
         rate=stored.get("rate"),
         storage_rate=stored.get("storage_rate"),
     )

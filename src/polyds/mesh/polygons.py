@@ -174,6 +174,25 @@ class Polygons:
         """For each cell, which edge-connected piece of the mesh it is in."""
         return components(self.corner_cells[self.edge_corners], self.cell_count)
 
+    def sectors(self, is_cut: Array) -> Array:
+        """The vertex of each corner, if the mesh were cut open along a mask of edges.
+
+        A vertex gets a further number, after all points, for each further sector around it.
+        """
+        one, other = self.edge_corners[~is_cut & (np.diff(self.edge_corners)[:, 0] != 0)].T
+        links = np.column_stack([np.append(one, other), self.next_corners[np.append(other, one)]])
+        # Away from the cut, cells that meet only at a vertex go on sharing it.
+        corners = np.flatnonzero(np.isin(self.indices, self.edges[is_cut]))
+        _, firsts, owners = np.unique(
+            components(links, len(self.indices))[corners], return_index=True, return_inverse=True
+        )
+        vertices = self.indices[corners[firsts]]
+        further = np.delete(np.arange(len(firsts)), np.unique(vertices, return_index=True)[1])
+        vertices[further] = len(self.points) + np.arange(len(further))
+        sectors = self.indices.copy()
+        sectors[corners] = vertices[owners]
+        return sectors
+
     # Geometry
 
     @cached_property

@@ -56,13 +56,16 @@ class _Transposed(BoundaryCondition):
         self.key, self.name, self.label, self.where = bc.key, bc.name, None, edges
         self.gives_p, self.ties_p, self.is_proven = bc.gives_p, bc.ties_p, bc.is_proven
         self.has_condition, self.from_exact, self.variables = False, False, frozenset()
+        self.kind, self.is_line, self.between = bc.kind, bc.is_line, bc.between
         self._rule, self._equation, self._level, self._inflow = bc, equation, level, inflow
 
     def fields(self, mesh: MeshLike, equation: Equation) -> list[Field]:
-        in_matrix = [self._rule.field(part, mesh, self._equation) for part in self._rule.parts[:-1]]
+        in_matrix = [self._rule.field(part, mesh, self._equation) for part in self._rule.in_matrix]
         return [*in_matrix, constant_field(self.key, self._level)]
 
     def value(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
+        if self.is_line:
+            return self._rule.value(mesh, self._equation, at)
         return np.full(at.x.shape, self._level)
 
     def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:

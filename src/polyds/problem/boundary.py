@@ -16,7 +16,7 @@ from polyds.problem.equation import Equation
 from polyds.problem.fields import EdgePlaces, Field, MeshLike, Places
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.formulas.functions import PRESSURE
-from polyds.problem.where.outline import EVERYWHERE, Outline, is_condition
+from polyds.problem.where.outline import EVERYWHERE, Between, Outline, is_condition
 
 _ALONG_A_WALL = 1e-13
 SWITCH_HINT = "Put a vertex there, as a point of the domain's outline, or use `adapt`, which does"
@@ -36,24 +36,27 @@ class BoundaryCondition:
         ties_p: whether p is one unknown on all its edges, and β their total outflow.
         has_level: whether g is a value of p.
         follows_flow: whether it depends on the velocity.
+        is_line: whether g is a property of an inner line, and so in the matrix.
         is_proven: whether docs/method.md proves the error bound for it.
         data: the parsed parts, but for a g that is the word `exact`.
     """
 
-    kind: ClassVar[str]
+    kind: str
     parts: ClassVar[tuple[str, ...]] = ("",)
     form = "g"
-    gives_p = ties_p = has_level = follows_flow = is_proven = False
+    gives_p = ties_p = has_level = follows_flow = is_line = is_proven = False
 
     def __init__(self, options: Mapping[str, Any], key: str, has_exact: bool) -> None:
-        self.key, self.where, self._options = key, options["where"], options
+        self.key, self._options = key, options
+        self.where = Between.parse(options["where"], f"{key}.where")
         self.wheres = wheres = self.where if isinstance(self.where, list | tuple) else [self.where]
         for where in wheres:
             if isinstance(where, str) and is_condition(where):
                 Formula.parse(where, f"{key}.where")
-        names = [str(w) for w in wheres if not (callable(w) or is_condition(str(w)))]
+        names = [str(w) for w in wheres if not (callable(w) or is_condition(w))]
         self.has_condition = len(names) < len(wheres)
-        self.mesh_names = [name for name in names if name not in ("all", *SIDES)]
+        self.between = [where for where in wheres if isinstance(where, Between)]
+        self.mesh_names = [name for name in names if name not in ("all", *SIDES, *self.between)]
         self.label = None if options.get("name") is None else str(options["name"])
         self.name = self.label or (
             key if any(map(callable, wheres)) else ", ".join(map(str, wheres))
@@ -81,6 +84,11 @@ class BoundaryCondition:
         self.variables = frozenset().union(*(part.variables for part in self.data.values()))
         if (self.gives_p or self.follows_flow) and "p" in self.variables:
             raise ProblemError(f"{key}: gives p, so it cannot depend on p")
+
+    @property
+    def in_matrix(self) -> tuple[str, ...]:
+        """The parts on which the operator depends."""
+        return self.parts if self.is_line else self.parts[:-1]
 
     def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:
         """α and β. For the word `exact`, β still lacks the exact u·ν."""
@@ -110,7 +118,8 @@ class BoundaryCondition:
             name: part.given if parents is None else part.for_children(parents)
             for name, part in self.data.items()
         }
-        given[self.parts[-1]] = given.get(self.parts[-1], "exact") if value is None else value
+        is_kept = value is None or self.is_line
+        given[self.parts[-1]] = given.get(self.parts[-1], "exact") if is_kept else value
         return {**self._options, self.kind: given.get("", given)}
 
 
@@ -182,8 +191,44 @@ class Inflow(BoundaryCondition):
         return alpha, (-alpha if self.from_exact else water - alpha) * value
 
 
+class Line(BoundaryCondition):
+    """A property g of an inner line, which takes nothing from the domain. It may be 0."""
+
+    is_line = is_proven = True
+
+    def __init__(self, options: Mapping[str, Any], key: str, has_exact: bool) -> None:
+        super().__init__(options, key, has_exact)
+        if self.from_exact:
+            raise ProblemError(f"{key}.{self.kind}: expected a number or a formula, not `exact`")
+        if "p" in self.variables:
+            raise ProblemError(f"{key}.{self.kind}: it cannot depend on p")
+
+    def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:
+        return np.zeros(at.x.shape), np.zeros(at.x.shape)
+
+    def value(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
+        values = super().value(mesh, equation, at)
+        if (values <= 0).any() and self.field("", mesh, equation).constant != 0:
+            raise ProblemError(
+                f"{self.key}.{self.kind}: is not positive at {at.first(values <= 0)}"
+            )
+        return values
+
+
+class Resistance(Line):
+    """u·ν = (p − p on the other side) / R."""
+
+    kind = "resistance_across"
+
+
+class Conductance(Line):
+    """p is continuous, and the line carries −T ∂p/∂s."""
+
+    kind = "conductance_along"
+
+
 KINDS: dict[str, type[BoundaryCondition]] = {
-    bc.kind: bc for bc in (Dirichlet, Neumann, Robin, TotalFlux, Inflow)
+    bc.kind: bc for bc in (Dirichlet, Neumann, Robin, TotalFlux, Inflow, Resistance, Conductance)
 }
 
 
@@ -240,6 +285,12 @@ def assign_conditions(bcs: Sequence[BoundaryCondition], outline: Outline) -> Arr
             raise ProblemError(
                 f"{bc.key}.where: {bc.name!r} matches no edge that an earlier rule has not "
                 "taken; the first match wins"
+            )
+        if bc.is_line and (outer := matched & (owners < 0) & ~outline.is_inner).any():
+            raise ProblemError(
+                f"{bc.key}.{bc.kind}: needs cells on both sides, but {bc.name!r} is on the "
+                f"boundary at {format_point(outline.ends[outer][0].mean(axis=0))}. Use one of the "
+                "mesh's `inner_lines`, or {between: [a, b]}"
             )
         owners[matched & (owners < 0)] = number
     return owners

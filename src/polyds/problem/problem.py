@@ -11,7 +11,7 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.names import shorten, suggest
 from polyds.errors import ProblemError
-from polyds.problem.boundary import parse_conditions
+from polyds.problem.boundary import BoundaryCondition, Conductance, Line, parse_conditions
 from polyds.problem.coefficients import (
     FORMS,
     ByRegion,
@@ -162,6 +162,11 @@ class Problem:
             raise ProblemError(f"{key}: needs a `velocity`")
         for key in inflows if "velocity" in self.using("p") else []:
             raise ProblemError(f"{key}: cannot take a `velocity` that depends on p")
+        if self.is_transport:
+            self.check_none(Line, "velocity", "no water would carry p across or along that line")
+        if flow := self.links.get("velocity"):
+            reason = "what that line's water carries is not followed"
+            flow.problem.check_none(Conductance, "velocity.problem", reason)
 
     def with_fields(self, mesh: MeshLike, fields: Mapping[str, list[Field]]) -> "Problem":
         """For one mesh, with what its `links` give there. A flow's third field is its sinks."""
@@ -180,9 +185,19 @@ class Problem:
         return keys + [r.key for r in bcs if not any(key.startswith(r.key) for key in keys)]
 
     def regions(self) -> list[tuple[str, str]]:
-        """The keys of the coefficients that name a region, each with that name."""
+        """The keys that name a region, each with that name."""
         by_region = [part for part in self._coefficients.values() if isinstance(part, ByRegion)]
-        return [(part.key, name) for part in by_region for name in part.parts if name != "default"]
+        named = [(part.key, name) for part in by_region for name in part.parts]
+        named += [(f"{r.key}.where", n) for r in self.bcs for own in r.between for n in own.regions]
+        return [(key, name) for key, name in named if name != "default"]
+
+    def check_none(self, kind: type[BoundaryCondition], other: str, reason: str) -> None:
+        """Refuse the `other` feature, if the problem has a condition of this kind."""
+        for bc in self.bcs:
+            if isinstance(bc, kind):
+                raise ProblemError(
+                    f"{other}: cannot be combined with `{bc.kind}` ({bc.key}), since {reason}"
+                )
 
     def check_steady(self, remedy: str) -> None:
         """Storage and the initial values play no part in a steady problem."""
@@ -203,7 +218,7 @@ class Problem:
         """That of all data, and that of the coefficients, on which the matrix depends."""
         data = [part for part in self._data if part.key != "initial"]
         in_matrix = [self._coefficients[key] for key in self._in_operator()]
-        in_matrix += [bc.data[name] for bc in self.bcs for name in bc.parts[:-1]]
+        in_matrix += [bc.data[name] for bc in self.bcs for name in bc.in_matrix]
         # Derived data have its rate of change, which its values do not tell.
         exact = self._coefficients["exact"].expressions_in("t") if "exact" in self.arguments else []
         derived = [None, *rates_of_series(exact)] if exact else []
@@ -306,6 +321,10 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem({', '.join(f'{k}={shorten(v)}' for k, v in self.arguments.items())})"
+
+
+def check_traceable(problem: Problem) -> None:
+    problem.check_none(Conductance, "paths", "they would end where the water enters that line")
 
 
 def _link(value: Any, key: str) -> Any:

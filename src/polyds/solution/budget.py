@@ -8,10 +8,12 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.progress import warn
-from polyds.discrete.conditions import outline_of
+from polyds.discrete.outline import outline_of
 from polyds.errors import ProblemError
-from polyds.problem.boundary import assign_conditions
+from polyds.problem.boundary import Conductance, Resistance, assign_conditions
 from polyds.solution.result import Result
+
+CARRIED = {Resistance.kind: "across line", Conductance.kind: "along line"}
 
 
 class Item(NamedTuple):
@@ -35,9 +37,10 @@ class Item(NamedTuple):
 def budget(result: Result) -> list[Item]:
     """The last item is the "total", whose inflow less its outflow is what is left over.
 
-    What is released from storage counts as inflow.
+    What is released from storage counts as inflow. What a line carries stays in the domain, so the
+    total leaves it out.
     """
-    return _with_total([*_through_edges(result), *_within_cells(result)])
+    return _with_total([*_through_edges(result), *_within_cells(result), *_carried(result)])
 
 
 class Totals:
@@ -68,17 +71,19 @@ class Totals:
 
 
 def _with_total(items: list[Item]) -> list[Item]:
-    inflow, outflow = sum(item.inflow for item in items), sum(item.outflow for item in items)
+    counted = [item for item in items if item.kind not in CARRIED.values()]
+    inflow, outflow = sum(item.inflow for item in counted), sum(item.outflow for item in counted)
     return [*items, Item("total", "", float(inflow), float(outflow))]
 
 
 def _through_edges(result: Result) -> Iterator[Item]:
     """By rule; each well or line that a rule takes has an item of its own."""
     mesh, bcs, gains = result.mesh, result.problem.bcs, -result.edge_fluxes
-    outline = outline_of(mesh)
+    outline = outline_of(mesh, result.problem)
     owners = assign_conditions(bcs, outline)
-    for name in dict.fromkeys(bc.name for bc in bcs):
-        own = np.isin(owners, [number for number, bc in enumerate(bcs) if bc.name == name])
+    names = {number: bc.name for number, bc in enumerate(bcs) if not bc.is_line}
+    for name in dict.fromkeys(names.values()):
+        own = np.isin(owners, [number for number in names if names[number] == name])
         is_all = own.all()
         for feature, kind in mesh.features.items():
             if (part := own & outline.named[feature]).any():
@@ -90,6 +95,23 @@ def _through_edges(result: Result) -> Iterator[Item]:
                 "the rest" if name == "all" and not is_all and len(bcs) > 1 else name,
                 gains[own],
             )
+
+
+def _carried(result: Result) -> Iterator[Item]:
+    """All that crosses each resistance, and the most that runs along each conductive line."""
+    if result.line_flows is None:
+        return
+    bcs, flows = result.problem.bcs, np.abs(result.line_flows)
+    outline = outline_of(result.mesh, result.problem)
+    owners, parts = assign_conditions(bcs, outline), dict[tuple[str, str], Array]()
+    for number, bc in enumerate(bcs):
+        for where in bc.wheres if bc.is_line else []:
+            own = (owners == number) & outline.select(where, bc.key)
+            key = bc.kind, bc.label or str(where)
+            parts[key] = parts.get(key, own) | own
+    for (kind, name), own in parts.items():
+        flow = float(flows[own].sum() if kind == Resistance.kind else flows[own].max(initial=0.0))
+        yield Item(CARRIED[kind], name, flow, flow)
 
 
 def _within_cells(result: Result) -> Iterator[Item]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.discrete.batches import CellBatch
-from polyds.discrete.conditions import outline_of, ruled_corners
 from polyds.discrete.integration import CellMeasure
+from polyds.discrete.outline import outline_of, ruled_corners
 from polyds.solution.fluxes import edges_by_name
 from polyds.solution.result import Result
 
@@ -73,9 +73,11 @@ def closest(
 
 def extremes(result: Result) -> Iterator[dict[str, Any]]:
     """Those on each part of the boundary."""
-    corners = ruled_corners(result.mesh)
+    corners = ruled_corners(result.mesh, result.problem)
     coarse = on_edges(result, corners)
-    for name, mask in edges_by_name(result.problem, outline_of(result.mesh)).items():
+    for name, mask in edges_by_name(
+        result.problem, outline_of(result.mesh, result.problem)
+    ).items():
         row: dict[str, Any] = {"boundary": name}
         for end, sign in (("min", 1), ("max", -1)) if mask.any() else ():
             samples = (sign * coarse[mask]).min(axis=1)

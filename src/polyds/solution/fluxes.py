@@ -32,6 +32,9 @@ def from_residual(
     unknowns = skeleton.of_sides(conditions.corners[rows])[0]
     if function.space.is_mixed:
         fluxes[rows] = state.residual[unknowns[:, 0]]
+        # The edges that a conductive line ends on share what it carries.
+        nodes, places = skeleton.nodes_at(conditions.lines.ends[rows])
+        np.add.at(fluxes, rows[places // 2], state.residual[nodes] / np.bincount(nodes)[nodes])
     elif len(rows):
         ends, size = unknowns[:, :2], skeleton.vertex_count
         guesses = through_edges(function, conditions.corners[rows])
@@ -47,6 +50,13 @@ def from_residual(
             guesses - guesses.sum() * conditions.lengths[rows] / conditions.lengths[rows].sum()
         )
     return fluxes
+
+
+def in_lines(discretization: Discretization, state: State) -> Array | None:
+    """The flows of `Conditions.through_lines`, if there are such lines."""
+    if not any(bc.is_line for bc in discretization.problem.bcs):
+        return None
+    return discretization.conditions.through_lines(discretization.skeleton, state.values)[1]
 
 
 def through_edges(function: DiscreteFunction, corners: Array) -> Array:

@@ -11,7 +11,7 @@ from polyds.discrete.integration import CellMeasure
 from polyds.errors import ProblemError
 from polyds.problem.adjoint import AdjointData
 from polyds.problem.answers import Part, Question
-from polyds.problem.boundary import select_edges
+from polyds.problem.boundary import BoundaryCondition, Resistance, select_edges
 from polyds.solution import extremes
 from polyds.solution.fluxes import cut_edges
 from polyds.solution.panels import dirichlet_jumps
@@ -59,7 +59,17 @@ class Functional:
         for item in items:
             self.edges |= select_edges(problem.bcs, outline, item, key)
             self.fault = self.fault or cut_edges(problem, outline, item, outline.exposed)
+        for bc in (problem.bcs[k] for k in np.unique(self.conditions.owners[self.edges]) if k >= 0):
+            self._check(bc)
         self.untraced = outline.describe_untraced({"the condition": items})
+
+    def _check(self, bc: BoundaryCondition) -> None:
+        """Refuse edges on which the answer has no meaning."""
+        if isinstance(bc, Resistance):
+            raise ProblemError(
+                f"{self.key}: p has two values on {bc.name!r}, which has `{bc.kind}`; ask for a "
+                "region or a point on one side"
+            )
 
     def value(self) -> float:
         raise NotImplementedError
@@ -87,6 +97,13 @@ class Functional:
 
 
 class Flux(Functional):
+    def _check(self, bc: BoundaryCondition) -> None:
+        if bc.is_line:
+            raise ProblemError(
+                f"{self.key}: nothing leaves the domain at {bc.name!r}, which has `{bc.kind}`; the "
+                "budget shows what it carries"
+            )
+
     def value(self) -> float:
         return float(self.result.edge_fluxes[self.edges].sum())
 

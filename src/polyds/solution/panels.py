@@ -158,12 +158,10 @@ class DirichletData:
 
 def dirichlet_jumps(result: Result) -> list[Array]:
     conditions = Conditions(result.mesh, result.problem, result.equation, 2)
-    return [place for _, place in find_jumps(result, conditions, DirichletData(result, conditions))]
+    return [place for _, place in find_jumps(conditions, DirichletData(result, conditions))]
 
 
-def find_jumps(
-    ds: Result, conditions: Conditions, data: DirichletData
-) -> Iterator[tuple[float, Array]]:
+def find_jumps(conditions: Conditions, data: DirichletData) -> Iterator[tuple[float, Array]]:
     """Their sizes and places: those inside edges, and then those at vertices, the largest first."""
     if not data.levels:
         return
@@ -178,14 +176,15 @@ def find_jumps(
                 limits[np.searchsorted(whole.rows, row), end] = values[end - 1]
             elif abs(values[-1] - values[0]) > data.least_jump:
                 yield np.ptp(values), data.point(row, start)
-    # The sides of a slit have vertices of their own.
-    vertices, owners = np.unique(
-        ds.mesh.side_pairs(conditions.corners[whole.rows]).ravel(), return_inverse=True
+    # The sides of a slit or of a resistance have vertices of their own.
+    _, firsts, owners = np.unique(
+        conditions.lines.ends[whole.rows].ravel(), return_index=True, return_inverse=True
     )
-    low, high = np.full(len(vertices), np.inf), np.full(len(vertices), -np.inf)
+    points = conditions.outline.ends[whole.rows].reshape(-1, 2)[firsts]
+    low, high = np.full(len(points), np.inf), np.full(len(points), -np.inf)
     np.minimum.at(low, owners, limits.ravel())
     np.maximum.at(high, owners, limits.ravel())
     for k in np.argsort(low - high, kind="stable")[
         : np.count_nonzero(high - low > data.least_jump)
     ]:
-        yield high[k] - low[k], ds.mesh.points[vertices[k]]
+        yield high[k] - low[k], points[k]

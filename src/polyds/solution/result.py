@@ -7,11 +7,11 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.progress import stage
-from polyds.discrete.conditions import ruled_corners
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import State
 from polyds.discrete.function import DiscreteFunction
 from polyds.discrete.neumann import exact_mean
+from polyds.discrete.outline import ruled_corners
 from polyds.discrete.rough.source import Source, subdivide_source
 from polyds.errors import ProblemError
 from polyds.problem.fields import Moment
@@ -28,6 +28,7 @@ class Result(DiscreteFunction):
         has_zero_mean: whether the problem fixes p only up to a constant.
         time: the output time. If data switch just then, the equation's own is just before it.
         time_error: the error in p that the time steps allowed, if that is known.
+        line_flows: what crosses each ruled edge with a resistance, or runs along a conductive one.
     """
 
     problem: Problem
@@ -36,6 +37,7 @@ class Result(DiscreteFunction):
     solved_source: Source | None = None
     time: float | None = None
     time_error: float | None = None
+    line_flows: Array | None = None
 
     def __post_init__(self) -> None:
         if self.problem.using("p"):
@@ -58,12 +60,13 @@ class Result(DiscreteFunction):
                 fluxes.from_residual(discretization, function, state),
                 balance is not None and balance.has_zero_mean,
                 discretization.source,
+                line_flows=fluxes.in_lines(discretization, state),
                 rate=function.rate,
             )
 
     @cached_property
     def edge_fluxes(self) -> Array:
-        corners = ruled_corners(self.mesh)
+        corners = ruled_corners(self.mesh, self.problem)
         if self.solved_fluxes is not None:
             # Format 1 has none for inner edges, since no rule could act on them.
             return np.pad(self.solved_fluxes, (0, len(corners) - len(self.solved_fluxes)))

@@ -7,8 +7,8 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.progress import warn
-from polyds.discrete.conditions import outline_of
 from polyds.discrete.function import DiscreteFunction
+from polyds.discrete.outline import outline_of
 from polyds.errors import ProblemError
 from polyds.mesh.mesh import Mesh
 from polyds.problem.answers import AnswerFormula, parse_answer
@@ -93,7 +93,7 @@ class Solution:
 
     def boundary_flux(self, where: Any = "all") -> float:
         """∫ u·ν, outward, over the edges that `where` selects, or over the rule of that `name`."""
-        outline, fluxes = outline_of(self.mesh), self._result.edge_fluxes
+        outline, fluxes = outline_of(self.mesh, self.problem), self._result.edge_fluxes
         where = with_parameters(where, self.problem.names)
         chosen = select_edges(self.problem.bcs, outline, where, "boundary_flux")
         if fault := cut_edges(self.problem, outline, where, fluxes != 0):

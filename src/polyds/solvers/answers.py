@@ -270,10 +270,9 @@ def _unbounded(functional: Functional, data: AdjointData) -> str:
     for number in np.unique(conditions.owners[conditions.is_tied]):
         if np.ptp(data.levels[conditions.owners == number]):
             return f"it takes only a part of the edges of {conditions.bcs[number].key}"
-    held = conditions.is_dirichlet
-    ends = functional.mesh.side_pairs(conditions.corners)
+    held, ends = conditions.is_dirichlet, conditions.lines.ends
     for vertex in np.intersect1d(ends[held & (data.levels != 0)], ends[held & (data.levels == 0)]):
-        place = format_point(functional.mesh.points[vertex])
+        place = format_point(conditions.outline.ends[ends == vertex][0])
         return f"other Dirichlet edges meet these at {place}, so no energy bounds their flux"
     return ""
 

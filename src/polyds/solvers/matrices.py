@@ -26,7 +26,7 @@ class System:
     of them stands for all, and the others have empty rows.
 
     Attributes:
-        stiffness: SciPy's CSR, with every term of the equation and the Robin rules.
+        stiffness: SciPy's CSR, with every term of the equation, the Robin rules and the lines.
         mass: the same for (s p, w), with s the `storage`.
         load: from the source and the rules, but without the Dirichlet values.
         free: a mask of the unknowns to solve for.
@@ -36,10 +36,10 @@ class System:
     def __init__(self, discretization: Discretization) -> None:
         self._discretization, self._assembler = discretization, Assembler(discretization)
         equation, assembler = discretization.equation, self._assembler
-        robin = assembler.scattered(
-            [discretization.conditions.edge_matrices(discretization.skeleton)]
-        )
-        self.stiffness = robin + assembler.matrix(lambda t, _: t.matrices(equation.values(t.at)))
+        conditions, skeleton = discretization.conditions, discretization.skeleton
+        on_edges = [own[1:] for own in conditions.line_matrices(skeleton)]
+        self.stiffness = assembler.scattered([*on_edges, conditions.edge_matrices(skeleton)])
+        self.stiffness += assembler.matrix(lambda t, _: t.matrices(equation.values(t.at)))
         self.mass = assembler.matrix(lambda t, _: t.matrices({"reaction": equation.storage(t.at)}))
         operator = assembler.operator()
         self.load, own = operator.loads[0], (0, len(operator.loads[0]) - operator.matrix.size)

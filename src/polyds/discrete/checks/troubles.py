@@ -102,7 +102,7 @@ def _stray_edges(discretization: Discretization) -> Iterator[str]:
             continue
         middles = mesh.points[mesh.edges].mean(axis=1)
         slack = conditions.outline.slack.min()
-        wheres = [w for w in bc.wheres if callable(w) or is_condition(str(w))]
+        wheres = [w for w in bc.wheres if callable(w) or is_condition(w)]
         masks = [holds_at(where, bc.key, middles[:, None], slack)[:, 0] for where in wheres]
         band = middles[np.any(masks, axis=0)]
         if len(band) < 3 * len(corners):

@@ -10,8 +10,8 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.discrete.assembler import Assembler
-from polyds.discrete.conditions import edge_places
 from polyds.discrete.discretization import Discretization
+from polyds.discrete.outline import edge_places
 from polyds.elements.quadrature import gauss
 from polyds.errors import ProblemError
 

@@ -128,6 +128,7 @@ class Stage:
         outflow = conditions.alpha * conditions.trace(now.skeleton, vector)
         outflow += conditions.beta * conditions.is_nonlinear
         residual[: now.skeleton.size] += conditions.load(now.skeleton, outflow)
+        residual[: now.skeleton.size] -= conditions.through_lines(now.skeleton, vector)[0]
         return residual
 
     def factorize_jacobian(self, vector: Array, lagged: bool = False) -> Factorization:

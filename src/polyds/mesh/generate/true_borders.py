@@ -7,7 +7,6 @@ import shapely
 
 from polyds.common.arrays import Array, length
 from polyds.common.edge_modes import bulge_nodes, fit_bulges
-from polyds.common.graphs import components
 from polyds.errors import MeshError
 from polyds.geometry.borders import Border
 from polyds.geometry.conics import Conic
@@ -109,13 +108,7 @@ def open_barriers(draft: Draft, barriers: list[str]) -> Draft:
     is_cut = np.zeros(len(old.edges), dtype=bool)
     for name in barriers:
         is_cut[old.find_edges(draft.boundaries[name])] = True
-    one, other = old.edge_corners[~is_cut & (np.diff(old.edge_corners)[:, 0] != 0)].T
-    links = np.column_stack([[*one, *other], old.next_corners[np.append(other, one)]])
-    sectors = components(links.astype(np.int64), len(old.indices))
-    # Away from the barriers, cells that meet only at a vertex go on sharing it.
-    on_barrier = np.isin(old.indices, old.edges[is_cut])
-    keys = np.where(on_barrier, len(old.points) + sectors, old.indices)
-    _, first, indices = np.unique(keys, return_index=True, return_inverse=True)
+    _, first, indices = np.unique(old.sectors(is_cut), return_index=True, return_inverse=True)
     new = Polygons(old.points[old.indices[first]], old.offsets, indices)
 
     def lips(pairs: Array) -> tuple[Array, Array]:

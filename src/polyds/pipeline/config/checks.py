@@ -29,7 +29,7 @@ from polyds.problem.answers import Part, Question, parse_answers
 from polyds.problem.coefficients import parse_coefficient
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.parameters import with_parameters
-from polyds.problem.problem import Problem
+from polyds.problem.problem import Problem, check_traceable
 from polyds.problem.user_functions import parse_functions
 
 
@@ -149,6 +149,9 @@ class Checker:
         problem = self._problems.get(study.problem)
         if problem is None:
             return
+        if study.paths:
+            with self._under(f"studies.{name}."):
+                check_traceable(problem)
         methods = study.methods
         mixed = study.adapt or study.answers or methods.mixed_full or methods.mixed_reduced
         with self._under(f"studies.{name}.solver: "):

@@ -7,7 +7,7 @@ import numpy as np
 
 from polyds.common.arrays import Array, format_point
 from polyds.common.progress import warn
-from polyds.discrete.conditions import outline_of
+from polyds.discrete.outline import outline_of
 from polyds.pipeline.studies.level import Row, Solved
 from polyds.problem.fields import Places
 from polyds.solution import fluxes, measures
@@ -94,7 +94,9 @@ def _errors(result: Result) -> Iterator[Row]:
 
 
 def boundary_fluxes(result: Result) -> dict[str, float]:
-    return fluxes.by_name(result.problem, outline_of(result.mesh), result.edge_fluxes)
+    return fluxes.by_name(
+        result.problem, outline_of(result.mesh, result.problem), result.edge_fluxes
+    )
 
 
 def _values(solution: Solution, points: Any) -> list[Row]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from polyds.common.arrays import SIDES, Array, format_point, length
-from polyds.common.names import suggest
+from polyds.common.names import shorten, suggest
 from polyds.errors import ProblemError
 from polyds.problem.where.condition import Test, read_condition
 from polyds.problem.where.edges import Edges
@@ -32,17 +32,41 @@ class _Everywhere(str):
 EVERYWHERE = _Everywhere("all")
 
 
+class Between(str):
+    """The name of the edges that two `regions` share."""
+
+    regions: tuple[str, str]
+
+    @staticmethod
+    def parse(where: Any, key: str) -> Any:
+        """A `where`, with such a name for each `{between: [a, b]}` in it."""
+        if isinstance(where, list | tuple):
+            return [Between.parse(item, key) for item in where]
+        if not isinstance(where, Mapping):
+            return where
+        names = where.get("between") if len(where) == 1 else None
+        if not (isinstance(names, list | tuple) and len({*map(str, names)}) == len(names) == 2):
+            raise ProblemError(
+                f"{key}: expected {{between: [a, b]}} with two regions, not {shorten(where)}"
+            )
+        between = Between("between {} and {}".format(*names))
+        between.regions = str(names[0]), str(names[1])
+        return between
+
+
 @dataclass(frozen=True)
 class Outline(Edges):
     """The edges on which rules can act: those of the boundary, and named ones inside the domain.
 
     Attributes:
         named: a mask for each name.
+        is_inner: a mask of those with cells on both sides.
 
     `wheres` in its methods are the `where` of rules by their keys, of which the first match wins.
     """
 
     named: Mapping[str, Array]
+    is_inner: Array
     _conditions: dict[int, tuple[Any, Test, bool]] = field(default_factory=dict, init=False)
 
     def select(self, where: Any, key: str) -> Array:
@@ -121,8 +145,8 @@ class Outline(Edges):
 
 def has_condition(where: Any) -> bool:
     items = where if isinstance(where, list | tuple) else [where]
-    return any(callable(item) or is_condition(str(item)) for item in items)
+    return any(callable(item) or is_condition(item) for item in items)
 
 
-def is_condition(where: str) -> bool:
-    return any(mark in where for mark in "<>=≤≥")
+def is_condition(where: Any) -> bool:
+    return not isinstance(where, Between) and any(mark in str(where) for mark in "<>=≤≥")

@@ -94,14 +94,13 @@ class Lifts:
 
     def _on_curves(self, conditions: Conditions) -> tuple[Array, ...]:
         """The two sides of a curve meet in between, and both go to the level of a well."""
-        ds, mesh = self._ds, self._ds.mesh
-        rows = np.flatnonzero(
-            mesh.side_bulges.find(conditions.corners)[0] & ~conditions.is_dirichlet
-        )
+        ds, mesh, lines = self._ds, self._ds.mesh, conditions.lines
+        is_curved = mesh.side_bulges.find(conditions.corners)[0]
+        rows = np.flatnonzero(is_curved & ~conditions.is_dirichlet & ~lines.is_cut)
         corners = np.append(conditions.corners[rows], unruled_curves(mesh, conditions))
-        is_tied, is_robin = np.zeros((2, len(corners)), dtype=bool)
+        is_tied, has_energy = np.zeros((2, len(corners)), dtype=bool)
         is_tied[: len(rows)] = conditions.is_tied[rows]
-        is_robin[: len(rows)] = conditions.alpha[rows].any(axis=1)
+        has_energy[: len(rows)] = conditions.alpha[rows].any(axis=1) | lines.is_conductive[rows]
         across = mesh.corners_across(corners)
         inner = across != corners
         wells, shared = (
@@ -112,8 +111,8 @@ class Lifts:
         first, second = corners[shared], across[shared]
         jumps = without_ends(on_sides(ds, second, -NODES) - on_sides(ds, first, NODES))
         here, there = self._whole(first, jumps), self._whole(second, jumps[:, ::-1])
-        # The norm takes a Robin edge's trace from its first side, so that one stays.
-        share = np.where(is_robin[shared], 0, there / (here + there + 1e-300))
+        # On a Robin or conductive edge, the norm takes the first side's trace, so that one stays.
+        share = np.where(has_energy[shared], 0, there / (here + there + 1e-300))
         traces = [to_level, share[:, None] * jumps, (share[:, None] - 1) * jumps[:, ::-1]]
         energies = np.concatenate(
             [self._whole(wells, to_level), share**2 * here, (1 - share) ** 2 * there]

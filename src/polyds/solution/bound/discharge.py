@@ -135,7 +135,8 @@ class _Discharge:
         gaps = on_sides(ds, conditions.corners[rows], conditions.z) - self._levels[rows, None]
         on_robin = (gaps**2 * (conditions.alpha * conditions.weights)[rows]).sum()
         (coarse, _), (fine, lift) = (self._energy(terms, extra) for extra in _EXTRA_DEGREES)
-        energy, offset = fine + on_robin, max(abs(self._low), abs(self._high)) / drop
+        energy = fine + on_robin + terms.line_energy
+        offset = max(abs(self._low), abs(self._high)) / drop
         allowance = abs(fine - coarse) + _ROUNDING * energy * (1 + 1e-4 * offset)
         allowance += 2 * terms.rounding * np.sqrt(energy) + self._hidden_energy(terms)
         low = max(energy - (np.sqrt(terms.residual.sum()) + np.sqrt(lift)) ** 2 - allowance, 0)

@@ -49,7 +49,8 @@ def interval(primal: BoundTerms, dual: BoundTerms, data: AdjointData) -> tuple[f
     with np.errstate(invalid="ignore"):
         hidden = own.energy * own.rough * dual.cells.energy / primal.cells.least
     unseen += np.sqrt(hidden[own.energy > 0]).sum()
-    middle = in_cells.sum() + on_edges.sum() + of_lifts
+    on_lines = primal.lines.traces.product(dual.lines.traces, conditions)
+    middle = in_cells.sum() + on_edges.sum() - on_lines + of_lifts
     return float(middle), float(second_order + by_rule + unseen + rounding), float(rounding)
 
 

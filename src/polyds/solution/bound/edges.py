@@ -1,17 +1,16 @@
 """The terms of the bound for what the normal flux misses: flux data, Robin rules and curves."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from numpy.polynomial.legendre import legint, legvander
 
 from polyds.common.arrays import Array
 from polyds.discrete.conditions import Conditions
 from polyds.elements.quadrature import gauss
 from polyds.mesh.mesh import Mesh
 from polyds.solution.bound.cells import GREATEST_VARIATION, CellTerms, offsets
-from polyds.solution.bound.wedges import Wedges, on_sides
+from polyds.solution.bound.lines import LineTerms
+from polyds.solution.bound.wedges import Wedges, antiderivative, on_sides
 from polyds.solution.result import Result
 
 EDGE_POINTS = 32
@@ -40,7 +39,9 @@ def unruled_curves(mesh: Mesh, conditions: Conditions) -> Array:
     return corners[~is_ruled & (corners < mesh.corners_across(corners))]
 
 
-def edge_terms(ds: Result, mixed: Result, conditions: Conditions, cells: CellTerms) -> EdgeTerms:
+def edge_terms(
+    ds: Result, mixed: Result, conditions: Conditions, cells: CellTerms, lines: LineTerms
+) -> EdgeTerms:
     mesh, z, dz = ds.mesh, conditions.z, 2 * gauss(len(conditions.z))[1]
     rows = np.flatnonzero(~conditions.is_dirichlet)
     corners = np.append(conditions.corners[rows], unruled_curves(mesh, conditions))
@@ -53,27 +54,28 @@ def edge_terms(ds: Result, mixed: Result, conditions: Conditions, cells: CellTer
     # The residual u_h·ν − α p_h − β, and α, are per dz.
     residual, alpha = on_sides(mixed, corners, z), np.zeros((len(corners), len(z)))
     residual[inner] += on_sides(mixed, across[inner], -z)
-    residual[: len(rows)] -= conditions.beta[rows] * speeds
+    residual[: len(rows)] -= conditions.beta[rows] * speeds + lines.taken[rows]
     alpha[: len(rows)] = conditions.alpha[rows] * speeds
     is_robin = alpha.any(axis=1)
     residual[is_robin] -= alpha[is_robin] * on_sides(ds, corners[is_robin], z)
     # Test functions are constant on a well, so only its total counts.
     for number in np.unique(conditions.owners[conditions.is_tied]):
         own = np.flatnonzero(conditions.owners[rows] == number)
-        residual[own] = (residual[own] @ dz).mean() / 2
+        residual[own] = (residual[own] @ dz + lines.into_wells[rows[own]]).mean() / 2
 
     q = offsets(residual @ dz, alpha @ dz, cells.least[owners], cells.gap)
     rest, robin = residual - q[:, None] * alpha, q**2 * (alpha @ dz)
     imbalance = rest @ dz
     rest -= imbalance[:, None] / 2
-    stream = rest @ _antiderivative(len(z))
+    stream = rest @ antiderivative(len(z))
     here = Wedges.of(mesh, corners, z).lift_energy(ds.equation, stream, rest, dz, as_flux=True)
     there = np.zeros(len(corners))
     if inner.any():
         beyond = Wedges.of(mesh, across[inner], -z)
         there[inner] = beyond.lift_energy(ds.equation, stream[inner], -rest[inner], dz, True)
     here, there = here * cells.contrast[owners], there * cells.contrast[mesh.corner_cells[across]]
-    share = np.where(inner, there / (here + there + 1e-300), 1)
+    is_shared = inner & ~np.isin(corners, conditions.corners[conditions.lines.is_cut])
+    share = np.where(is_shared, there / (here + there + 1e-300), 1)
     here, there = share**2 * here, (1 - share) ** 2 * there
     # Where α is large, it is better to pair all the residual with it.
     whole = residual**2 / np.maximum(alpha, 1e-100) @ dz
@@ -90,10 +92,3 @@ def edge_terms(ds: Result, mixed: Result, conditions: Conditions, cells: CellTer
         corners,
         imbalance * weak,
     )
-
-
-@cache
-def _antiderivative(points: int) -> Array:
-    """Values at the Gauss points times this are those of their integral from −1."""
-    z = gauss(points)[0]
-    return (legvander(z, points) @ legint(np.linalg.inv(legvander(z, points - 1)), lbnd=-1)).T

@@ -6,12 +6,12 @@ conductor does not cross a poor one.
 """
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from polyds.common.arrays import Array
+from polyds.common.graphs import NO_GROUND, flows_to_ground, grounded_tree
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.conditions import Conditions
+from polyds.elements.quadrature import gauss
 from polyds.mesh.mesh import Mesh
 from polyds.solution.bound.cells import CellTerms
 from polyds.solution.bound.wedges import Wedges
@@ -20,7 +20,6 @@ from polyds.solution.result import Result
 # A source of width w in a cell of size h has a dual norm of (log(h/w)/π)^½ times its mass, and a
 # adaptive rule's patches stop at w = 1e-12 h.
 _CONCENTRATION = 3.0
-_NO_GROUND = 1e300
 
 
 class Network:
@@ -35,18 +34,16 @@ class Network:
         self.crossing = (
             _trace_constants(mesh, cells.poincare) / np.sqrt(cells.least)[mesh.corner_cells]
         )
+        # The trace on a cut edge is that of its first side, and the second reaches it through R.
+        lines, dz = conditions.lines, gauss(len(conditions.z))[1]
+        self.crossing[lines.cut[:, 1]] += np.sqrt((dz**2 / lines.across()).sum(axis=1))
         grounding = self._grounding(conditions, cells)
         pairs = mesh.edge_corners[mesh.edge_corners[:, 0] != mesh.edge_corners[:, 1]]
-        ends = np.vstack([np.sort(mesh.corner_cells[pairs]), np.c_[:count, np.full(count, count)]])
-        # Two cells may share several edges, and a sparse matrix would add their weights.
-        keys, kept = np.unique(ends @ [count + 1, 1], return_index=True)
-        weights = np.append(self.crossing[pairs].sum(axis=1), np.minimum(grounding, _NO_GROUND))
-        graph = coo_array((weights[kept], tuple(ends[kept].T)), shape=(count + 1, count + 1))
-        parents = breadth_first_order(minimum_spanning_tree(graph), count, directed=False)[1][:-1]
-        self._parents = parents = parents.astype(np.int64)
-        links = kept[np.searchsorted(keys, np.sort(np.c_[:count, parents]) @ [count + 1, 1])]
+        weights = self.crossing[pairs].sum(axis=1)
+        parents, links = grounded_tree(mesh.corner_cells[pairs], weights, grounding)
+        self._parents = parents
         # What a unit flow from each cell to its parent costs in that cell, and in the parent.
-        self._here = np.where(grounding < _NO_GROUND, grounding, 0.0)
+        self._here = np.where(grounding < NO_GROUND, grounding, 0.0)
         self._there, inner = np.zeros(count), np.flatnonzero(parents < count)
         first, second = pairs[links[inner]].T
         is_own = mesh.corner_cells[first] == inner
@@ -67,16 +64,7 @@ class Network:
 
     def _carried(self, masses: Array) -> Array:
         """The cost in each cell of sending these masses (cells,) to the ground."""
-        count = len(masses)
-        flows, ancestors = np.append(masses, 0.0), np.append(self._parents, count)
-        # Each pass doubles the number of generations that a cell's flow takes in.
-        while (ancestors < count).any():
-            flows, ancestors = (
-                flows + np.bincount(ancestors, flows, count + 1),
-                ancestors[ancestors],
-            )
-            flows[count] = 0
-        flows = np.abs(flows[:count])
+        count, flows = len(masses), np.abs(flows_to_ground(self._parents, masses))
         return flows * self._here + np.bincount(self._parents, flows * self._there, count + 1)[:-1]
 
     def cost(self, in_cells: Array, corners: Array, on_sides: Array, rest: Array) -> Array:

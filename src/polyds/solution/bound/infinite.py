@@ -9,7 +9,7 @@ from polyds.solution.result import Result
 def infinite_energy(ds: Result) -> str | None:
     """A sentence that names the cause and the place, if there is one."""
     conditions = Conditions(ds.mesh, ds.problem, ds.equation, 2)
-    return point_source(ds) or jump(ds, conditions, DirichletData(ds, conditions))
+    return point_source(ds) or jump(conditions, DirichletData(ds, conditions))
 
 
 def point_source(ds: Result) -> str | None:
@@ -19,8 +19,8 @@ def point_source(ds: Result) -> str | None:
     return None
 
 
-def jump(ds: Result, conditions: Conditions, data: DirichletData) -> str | None:
-    for size, place in find_jumps(ds, conditions, data):
+def jump(conditions: Conditions, data: DirichletData) -> str | None:
+    for size, place in find_jumps(conditions, data):
         return (
             f"the Dirichlet data jump by {size:.3g} at {format_point(place)}, so the solution has "
             "infinite energy"

@@ -15,7 +15,7 @@ from polyds.problem.fields import Field, Places
 from polyds.problem.terms import TERMS
 from polyds.solution.bound.cells import CellTerms
 from polyds.solution.bound.conformity import Lifts
-from polyds.solution.bound.eigenvalues import inner_hulls
+from polyds.solution.bound.eigenvalues import EigenvalueRange, inner_hulls
 from polyds.solution.bound.imbalance import Network
 from polyds.solution.bound.infinite import jump, point_source
 from polyds.solution.panels import DirichletData
@@ -79,6 +79,8 @@ def _of_conditions(ds: Result, conditions: Conditions) -> str:
         given, at = bc.fields(mesh, ds.equation), Patches.whole(mesh, corners, True).rule(4)[0]
         if reason := _unknown_between_samples(given, at):
             return reason
+        if bc.is_line and (reason := _of_line(mesh, given[0], corners)):
+            return reason
         # An exact flux has D in it.
         given += ds.equation.fields("diffusion") * (bc.from_exact and not bc.gives_p)
         for field in given:
@@ -91,6 +93,19 @@ def _of_conditions(ds: Result, conditions: Conditions) -> str:
                     return (
                         f"{field.key}: the edges do not follow the raster's pixels, as at {place}"
                     )
+    return ""
+
+
+def _of_line(mesh: Mesh, field: Field, corners: Array) -> str:
+    """The edge's rule must integrate R or T, and its inverse too."""
+    if field.constant is not None:
+        return ""
+    outlines, lengths = Patches.whole(mesh, corners, True).outlines()
+    with np.errstate(all="ignore"):
+        found = EigenvalueRange.of([field], inner_hulls(outlines, lengths**2, mesh.rounding)[1])
+    if (is_rough := ~found.are_bounded | (found.rough > 0)).any():
+        place = outlines.first(is_rough[:, None])
+        return f"{field.key}: it varies too sharply along the edge from {place}"
     return ""
 
 
@@ -115,7 +130,7 @@ def _of_cells(mesh: Mesh, cells: CellTerms) -> str:
 
 
 def of_dirichlet_data(ds: Result, conditions: Conditions, data: DirichletData, lifts: Lifts) -> str:
-    if reason := jump(ds, conditions, data) or data.trouble:
+    if reason := jump(conditions, data) or data.trouble:
         return reason
     places = [
         data.place(level.rows[panel], level.starts[panel])

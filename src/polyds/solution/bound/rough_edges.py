@@ -25,7 +25,7 @@ def missed_outflow(ds: Result, conditions: Conditions) -> Array:
     order = np.argsort(conditions.corners)
     for number, bc in enumerate(ds.problem.bcs):
         fields, corners = bc.fields(mesh, ds.equation), conditions.edges_of(number)
-        if bc.gives_p or all(f.is_always_smooth for f in fields) or not len(corners):
+        if bc.gives_p or bc.is_line or all(f.is_always_smooth for f in fields) or not len(corners):
             continue
         if not (
             subdivision := subdivide_sides(

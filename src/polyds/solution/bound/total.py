@@ -13,6 +13,7 @@ from polyds.solution.bound.cells import cell_terms
 from polyds.solution.bound.conformity import Lifts
 from polyds.solution.bound.edges import EDGE_POINTS, EdgeTerms, edge_terms
 from polyds.solution.bound.imbalance import Network, flux_jumps
+from polyds.solution.bound.lines import LineTerms, squared_line_error
 from polyds.solution.bound.rough_edges import missed_outflow
 from polyds.solution.bound.wedges import on_sides
 from polyds.solution.measures import energy_error
@@ -28,7 +29,8 @@ _NOISE = 4 * float(np.finfo(float).eps)
 class ErrorBound:
     """A bound on the energy norm of e = p − p_h.
 
-    Its square is ‖D^½ ∇e‖² + ‖a^½ e‖², plus ‖α^½ e‖² on Robin edges.
+    Its square is ‖D^½ ∇e‖² + ‖a^½ e‖², plus ‖α^½ e‖² on Robin edges, ‖R^(−½) [e]‖² across
+    resistances and ‖T^½ ∂e/∂s‖² along conductive lines.
 
     Attributes:
         total: the root of the sum of the squares of `per_cell`.
@@ -50,7 +52,7 @@ class BoundTerms:
 
     Attributes:
         residual: (cells,); its sum bounds the square of the residual's dual norm.
-        norm: (‖D^½ ∇p_h‖² + ‖|a|^½ p_h‖²)^½.
+        norm: (‖D^½ ∇p_h‖² + ‖|a|^½ p_h‖² + the same for the lines)^½.
         rounding: the part of the bound that comes from the precision of p_h.
         imbalance: the part that comes from what u_h does not balance.
         missed: what the edges' rule may miss of the outflow through each ruled edge.
@@ -59,9 +61,14 @@ class BoundTerms:
     def __init__(self, ds: Result, mixed: Result, conditions: Conditions) -> None:
         mesh, self.ds, self.mixed, self.conditions = ds.mesh, ds, mixed, conditions
         self.cells = cells = cell_terms(ds, mixed)
-        edges = edge_terms(ds, mixed, conditions, cells)
+        self.lines = lines = LineTerms(ds, mixed, conditions, cells.greatest)
+        edges = edge_terms(ds, mixed, conditions, cells, lines)
         self.residual = (cells.flux + np.sqrt(edges.flux)) ** 2 + cells.reaction + edges.robin
-        self.norm = float(np.sqrt(cells.energy.sum()))
+        # Both sides of a line should be refined.
+        beside = mesh.corner_cells[mesh.edge_corners[mesh.corner_edges[conditions.corners]]].ravel()
+        self.residual += np.bincount(beside, lines.squares.repeat(2) / 2, mesh.cell_count)
+        self.line_energy = lines.traces.product(lines.traces, conditions)
+        self.norm = float(np.sqrt(cells.energy.sum() + self.line_energy))
         # A bump of some height in the data has an energy of about D times its square.
         unseen = np.sqrt(self.residual.sum() / cells.greatest[conditions.cells])
         self.data = DirichletData(ds, conditions, reasons.NEGLIGIBLE_SHARE * unseen)
@@ -71,6 +78,7 @@ class BoundTerms:
         noise = _NOISE * cells.levels
         np.maximum.at(noise, owners, np.minimum(lifts.missed, self.data.greatest_miss))
         rounding = noise * np.sqrt(cells.greatest / mesh.areas) * mesh.diameters
+        rounding += noise * np.sqrt(np.bincount(conditions.cells, lines.stiffness, mesh.cell_count))
         self.rounding, self.imbalance = float(np.linalg.norm(rounding)), 0.0
         self.missed = np.zeros(len(conditions.corners))
         reason = reasons.of_problem(ds, conditions, cells)
@@ -137,12 +145,12 @@ def with_error(bound: ErrorBound, ds: Result) -> ErrorBound:
         return bound
     conditions = conditions_of(ds)
     rows = np.flatnonzero(conditions.alpha.any(axis=1))
-    on_robin = 0.0
+    on_edges = squared_line_error(ds, conditions)
     if len(rows):
         exact = ds.equation.exact(conditions.places(conditions.z)[rows])
         gaps = exact - on_sides(ds, conditions.corners[rows], conditions.z)
-        on_robin = (gaps**2 * (conditions.alpha * conditions.weights)[rows]).sum()
-    return replace(bound, error=float(np.sqrt(energy_error(ds) ** 2 + on_robin)))
+        on_edges += (gaps**2 * (conditions.alpha * conditions.weights)[rows]).sum()
+    return replace(bound, error=float(np.sqrt(energy_error(ds) ** 2 + on_edges)))
 
 
 def terms_of(ds: Result, mixed: Result) -> BoundTerms:

@@ -1,11 +1,14 @@
 """The wedge x = c + s γ(z) between a cell's centre c and one of its sides, and lifts into it."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from numpy.polynomial.legendre import legint, legvander
 
 from polyds.common.arrays import Array, cross, dot
 from polyds.discrete.function import DiscreteFunction
+from polyds.elements.quadrature import gauss
 from polyds.mesh.mesh import Mesh
 from polyds.problem.equation import Equation
 from polyds.problem.fields import Places
@@ -74,8 +77,8 @@ class Wedges:
         return (worst * weights).sum(axis=1)
 
 
-def on_sides(function: DiscreteFunction, corners: Array, z: Array) -> Array:
-    """A ds function's p, or a mixed one's u·ν per dz, on the sides of these corners: (n, z)."""
+def on_sides(function: DiscreteFunction, corners: Array, z: Array, slope: bool = False) -> Array:
+    """A ds function's p or its `slope` in z, or a mixed one's u·ν per dz: (corners, z)."""
     mesh, space, out = function.mesh, function.space, np.empty((len(corners), len(z)))
     cells = mesh.corner_cells[corners]
     for rows in space.groups(cells, len(z) / 4):
@@ -86,9 +89,19 @@ def on_sides(function: DiscreteFunction, corners: Array, z: Array) -> Array:
         sample = function.sample(batch, np.ascontiguousarray(points))
         if space.is_mixed:
             out[rows] = (sample.u * batch.polygons.edge_normals(z)[own]).sum(axis=1) / 2
+        elif slope:
+            normals, gradient = batch.polygons.edge_normals(z)[own], sample.gradient
+            out[rows] = (normals[:, 0] * gradient[:, 1] - normals[:, 1] * gradient[:, 0]) / 2
         else:
             out[rows] = sample.p
     return out
+
+
+@cache
+def antiderivative(points: int) -> Array:
+    """Values at the Gauss points times this are those of their integral from −1."""
+    z = gauss(points)[0]
+    return (legvander(z, points) @ legint(np.linalg.inv(legvander(z, points - 1)), lbnd=-1)).T
 
 
 def poincare_constants(mesh: Mesh) -> Array:

@@ -16,6 +16,7 @@ from polyds.mesh.locate import rings_around
 from polyds.mesh.mesh import Mesh
 from polyds.problem.coefficients import parse_coefficient
 from polyds.problem.parameters import with_parameters
+from polyds.problem.problem import check_traceable
 from polyds.problem.rasters.raster import check_systems, with_pixels
 from polyds.solution.flow import sides, sources, stepping, wedges
 from polyds.solution.flow.patches import Patch
@@ -50,6 +51,7 @@ def trace(
     result: Result, points: Any, porosity: Any, backward: bool, max_time: float | None
 ) -> list[FlowPath]:
     """`Solution.trace`, which has checked that the solution is steady and mixed."""
+    check_traceable(result.problem)
     mesh, starts = result.mesh, _checked(points)
     if max_time is not None and not (isinstance(max_time, Real) and max_time > 0):
         raise ProblemError(f"max_time: expected a positive number, not {shorten(max_time)}")

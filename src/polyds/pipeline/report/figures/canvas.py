@@ -210,8 +210,8 @@ def _draw(axes: Any, bar: Any, panel: Panel, names: Names) -> None:
     axes.add_collection(LineCollection(list(canvas.outline), **pen))
     labels = _Labels(axes)
     if panel.named:
-        for name, pieces in list(_named_parts(mesh, panel.named))[:_MOST_NAMES]:
-            _name(labels, canvas, name, pieces, name in mesh.features)
+        for name, pieces, is_inside in list(_named_parts(mesh, panel.named))[:_MOST_NAMES]:
+            _name(labels, canvas, name, pieces, is_inside)
     _mark(labels, canvas, panel.marks[:_MOST_MARKS])
 
 
@@ -227,23 +227,25 @@ def _mark(labels: "_Labels", canvas: Canvas, marks: Sequence[Mark]) -> None:
                 labels.add(mark.name, at, shares)
 
 
-def _named_parts(mesh: Mesh, problem: "Problem") -> Iterator[tuple[str, Array]]:
-    """Each with the points (edges, points, 2) along its edges."""
-    from polyds.discrete.conditions import outline_of, ruled_corners
+def _named_parts(mesh: Mesh, problem: "Problem") -> Iterator[tuple[str, Array, bool]]:
+    """Each with the points (edges, points, 2) along its edges, and whether it lies inside."""
+    from polyds.discrete.outline import outline_of, ruled_corners
     from polyds.problem.boundary import assign_conditions
 
-    outline = outline_of(mesh)
-    points = mesh.side_points(ruled_corners(mesh), np.linspace(-1, 1, 9))[0]
+    outline = outline_of(mesh, problem)
+    points = mesh.side_points(ruled_corners(mesh, problem), np.linspace(-1, 1, 9))[0]
     owners, parts = assign_conditions(problem.bcs, outline), dict(outline.named)
     unnamed = ~np.any([np.zeros(len(owners), bool), *parts.values()], axis=0)
     for number, bc in enumerate(problem.bcs):
         if bc.name != "all":
             parts.setdefault(bc.name, (owners == number) & unnamed)
-    yield from ((source.name, np.array([[source.at]])) for source in problem.point_sources)
-    yield from ((name, points[own]) for name, own in parts.items() if own.any())
+    yield from ((source.name, np.array([[source.at]]), True) for source in problem.point_sources)
+    for name, own in parts.items():
+        if own.any():
+            yield name, points[own], name in mesh.features or bool(outline.is_inner[own].all())
 
 
-def _name(labels: "_Labels", canvas: Canvas, name: str, pieces: Array, is_feature: bool) -> None:
+def _name(labels: "_Labels", canvas: Canvas, name: str, pieces: Array, is_inside: bool) -> None:
     """Write the name at the point in view that is nearest to the middle of its part."""
     axes, low, size = labels.axes, canvas.bounds[0], np.ptp(canvas.bounds, axis=0)
     shares = (pieces.reshape(-1, 2) - low) / size
@@ -253,7 +255,7 @@ def _name(labels: "_Labels", canvas: Canvas, name: str, pieces: Array, is_featur
     at = seen[length(seen - (seen.min(axis=0) + seen.max(axis=0)) / 2).argmin()]
     if np.ptp(shares, axis=0).max() < 0.02:
         axes.plot(*(low + at * size), "o", color="C3", markeredgecolor="white", markersize=5)
-    elif is_feature:
+    elif is_inside:
         axes.add_collection(LineCollection(list(pieces), colors="C3", linewidths=1.8))
     labels.add(name, at)
 
