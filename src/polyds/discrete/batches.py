@@ -6,6 +6,7 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.elements.batch import PolygonBatch
+from polyds.mesh.axis import lies_on_axis
 from polyds.mesh.mesh import Mesh
 from polyds.problem.fields import Places
 
@@ -19,14 +20,15 @@ class CellBatch:
     polygons: PolygonBatch
 
     @staticmethod
-    def of(mesh: Mesh, cells: Array) -> "CellBatch":
+    def of(mesh: Mesh, cells: Array, is_axisymmetric: bool) -> "CellBatch":
         corners = mesh.offsets[cells, None] + np.arange(mesh.sides[cells[0]])
         bulges = None
         if mesh.is_curved[cells].any():
             is_curved, own = mesh.side_bulges.find(corners)
             bulges = np.zeros((*corners.shape, *own.shape[1:]))
             bulges[is_curved] = own
-        return CellBatch(cells, corners, PolygonBatch(mesh.coordinates(corners), bulges))
+        on_axis = lies_on_axis(mesh, corners) if is_axisymmetric else None
+        return CellBatch(cells, corners, PolygonBatch(mesh.coordinates(corners), bulges, on_axis))
 
     def chords(self) -> "CellBatch":
         if self.polygons.bulges is None:

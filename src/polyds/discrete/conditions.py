@@ -36,6 +36,7 @@ class Conditions:
         is_dirichlet: on these edges p is given; on the others, u·ν = α p + β.
         is_tied: on these p is one unknown for each rule, and β is its total flux, spread evenly.
         weights: of the Gauss points, for integrals along the edges.
+        lengths: their sums; in a body of revolution, the areas that the edges sweep.
     """
 
     def __init__(self, mesh: Mesh, problem: Problem, equation: Equation, points: int) -> None:
@@ -46,7 +47,8 @@ class Conditions:
         self.owners = assign_conditions(problem.bcs, self.outline)
         flags = [(bc.gives_p, bc.ties_p) for bc in problem.bcs]
         self.is_dirichlet, self.is_tied = np.array([*flags, (False, False)])[self.owners].T
-        ds = EdgeMeasure.on(mesh, self.corners, points + EXTRA_POINTS // 2 * bool(len(mesh.curves)))
+        points += EXTRA_POINTS // 2 * bool(len(mesh.curves))
+        ds = EdgeMeasure.on(mesh, self.corners, points, equation.is_axisymmetric)
         self.z, self.weights, self.lengths = ds.z, ds.weights, ds.weights.sum(axis=1)
         self.lines = Lines(mesh, problem.bcs, equation, (self.corners, self.owners), ds)
         self.is_nonlinear = any("p" in bc.variables for bc in problem.bcs)
@@ -144,7 +146,8 @@ class Conditions:
         z = patches.parameters((self.z + 1) / 2)[:, 1]
         # The Lagrange polynomials of the edge's Gauss points, at the points of each patch.
         lagrange = legvander(z, degree) @ np.linalg.inv(legvander(self.z, degree))
-        fluxes = self.outflow(bc, patches.corners, z)[1] * patches.rule(degree + 1)[1]
+        at, weights = patches.rule(degree + 1)
+        fluxes = self.outflow(bc, patches.corners, z)[1] * weights * self._equation.density(at.x)
         self.beta[owners] = 0
         np.add.at(
             self.beta, owners, np.einsum("ep,epq->eq", fluxes, lagrange) / self.weights[owners]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -25,6 +26,7 @@ class Discretization:
     """It numbers the unknowns and binds the problem to the mesh, but forms no matrix."""
 
     def __init__(self, space: Space, problem: Problem, options: Options) -> None:
+        space = replace(space, is_axisymmetric=problem.is_axisymmetric)
         space, self.defects = treat_bad_cells(space, options.split_bad_cells)
         if options.split_bad_cells:
             space = with_fans_around(space, [source.at for source in problem.point_sources])

@@ -120,6 +120,9 @@ class MixedTables(Tables):
     A reduced method's p has degree r − 1, and in b p or D(p) it would cost u one order. There it is
     lifted to degree r: by its gradient in a linear problem, and by λ in a nonlinear one.
 
+    In a body of revolution every integral has the density, and div v gains v_x / x. On the axis, a
+    constant density and λ − p in the place of λ make u·ν vanish.
+
     If it `is_upwinded`, b p gives way to its upwind projection in the cells that need that.
     """
 
@@ -143,7 +146,7 @@ class MixedTables(Tables):
 
     @cached_property
     def _moments(self) -> Array:
-        return self._basis.edge_moments()
+        return self._basis.weighted_moments()
 
     def values(self, equation: Equation, at: Places, in_flux: Places | None = None) -> Values:
         values = equation.values(at, in_flux)
@@ -169,7 +172,9 @@ class MixedTables(Tables):
         radial = slice(basis.curl_count, basis.size)
         system = np.zeros((len(self.weights), self.size, self.size))
         system[:, p, radial] = self._mass * basis.divergence_factors
-        system[:, radial, p] = -system[:, p, radial].transpose(0, 2, 1)
+        if self.batch.polygons.is_axisymmetric:
+            system[:, p, u] += self._hoop
+        system[:, u, p] = -system[:, p, u].transpose(0, 2, 1)
         system[:, u, lam], system[:, lam, u] = self._moments.transpose(0, 2, 1), -self._moments
         for term in (*OPERATOR, UPWIND):
             if term.key in values:
@@ -193,6 +198,18 @@ class MixedTables(Tables):
     @cached_property
     def _mass(self) -> Array:
         return inner(self.scalars, self.scalars, self.weights)
+
+    @cached_property
+    def _hoop(self) -> Array:
+        """(v_x / x, w), and ⟨v·ν, w⟩ on the axis."""
+        polygons, degree, order = self.batch.polygons, self._basis.degree, self._basis.order
+        traces = np.zeros((*self.scalars.shape[:2], polygons.sides, order + 1))
+        traces[..., : degree + 1] = polygons.edge_moments(degree) * (2 * np.arange(degree + 1) + 1)
+        traces *= polygons.on_axis[:, None, :, None]
+        inside = inner(
+            self.scalars, self.vectors[:, :, 0], self.weights / polygons.radii(self.points)
+        )
+        return inside + traces.reshape(*traces.shape[:2], -1) @ self._moments
 
     def carried(self, values: Values) -> tuple[slice, Array]:
         """The unknowns that the p in b p depends on, and its table (cells, unknowns, points)."""
@@ -227,7 +244,10 @@ class MixedTables(Tables):
         polygons, order = self.batch.polygons, self._basis.order
         z, edge_weights = gauss(order + EXTRA_POINTS)
         normals = polygons.edge_normals(z) * edge_weights
-        slopes = polygons.monomial_gradients(polygons.edge_points(z), order)[:, 1:]
+        rim = polygons.edge_points(z)
+        slopes = (
+            polygons.monomial_gradients(rim, order)[:, 1:] * polygons.density(rim)[:, None, None]
+        )
         fluxes = (slopes.reshape(*slopes.shape[:3], -1, len(z)) * normals[:, None]).sum(axis=2)
         on_edges = (fluxes @ legendre(z, order).T).reshape(*slopes.shape[:2], -1)
         laplacians = np.einsum(
@@ -235,6 +255,8 @@ class MixedTables(Tables):
             polygons.differentiation(order)[:, 1:],
             polygons.monomial_gradients(self.points, order - 1),
         )
+        if polygons.is_axisymmetric:
+            laplacians += self._lift_gradients[:, :, 0] / polygons.radii(self.points)[:, None]
         inside = -inner(laplacians, self.scalars, self.weights)
         return self._lifted(np.concatenate([inside, on_edges], axis=2), 0)
 

@@ -83,7 +83,20 @@ class DiscreteFunction:
         carried = equation.velocity(at) * p[:, None] if equation.has_velocity else 0.0
         gradient = (diffusion := self._diffusion(at, batch, points)).inverse() @ (carried - u)
         divergence = combine(basis.divergence(local[:, : basis.size]), scalars)
+        if self.space.is_axisymmetric:
+            divergence += self._hoop(batch, points, u)
         return Sample(at, p, u, gradient, divergence, diffusion)
+
+    def _hoop(self, batch: CellBatch, points: Array, u: Array) -> Array:
+        """u_x / x; on the axis, its value just inside the cell."""
+        polygons = batch.polygons
+        radii = polygons.radii(points)
+        is_near = radii < _INWARDS[0] / 2 * polygons.centers[:, :1]
+        is_near &= np.any(polygons.on_axis, axis=1, keepdims=True)
+        if not is_near.any():
+            return np.asarray(u[:, 0] / radii)
+        moved = points * (1 - _INWARDS[0] * is_near[:, None])
+        return np.asarray(self.sample(batch, moved).u[:, 0] / polygons.radii(moved))
 
     def _diffusion(self, at: Places, batch: CellBatch, points: Array) -> Tensor:
         """D at the places of these local points; where it is not definite, just inside the cell."""

@@ -1,10 +1,11 @@
-"""The two measures: dx on the cells and ds along edges. Each may be weighted by a density."""
+"""The two measures: dx on the cells and ds along edges. In a body of revolution, both have 2πx."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from polyds.common import revolution
 from polyds.common.arrays import Array, length
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.space import Space
@@ -17,7 +18,7 @@ Density = Callable[[Places], Array]
 
 @dataclass(frozen=True)
 class CellMeasure:
-    """By a rule of this `degree`, or else by the space's accurate one."""
+    """By a rule of this `degree`, or else by the space's accurate one, times any `density`."""
 
     space: Space
     degree: int | None = None
@@ -53,7 +54,7 @@ class EdgeMeasure:
     normals: Array
 
     @staticmethod
-    def on(mesh: Mesh, corners: Array, count: int, density: Density | None = None) -> "EdgeMeasure":
+    def on(mesh: Mesh, corners: Array, count: int, is_axisymmetric: bool = False) -> "EdgeMeasure":
         """With `count` points on the side of each corner."""
         z, weights = gauss(count)
         points, tangents = mesh.side_points(corners, z)
@@ -62,4 +63,6 @@ class EdgeMeasure:
             length(tangents),
         )
         normals = np.stack([tangents[..., 1] / speeds, -tangents[..., 0] / speeds], axis=1)
-        return EdgeMeasure(z, at, 2 * speeds * weights * (density(at) if density else 1.0), normals)
+        return EdgeMeasure(
+            z, at, 2 * speeds * weights * revolution.density(is_axisymmetric, at.x), normals
+        )

@@ -15,6 +15,7 @@ from polyds.common.arrays import Array, length
 from polyds.discrete.integration import EdgeMeasure
 from polyds.elements.polynomials import legendre
 from polyds.elements.quadrature import gauss
+from polyds.mesh.axis import is_on_axis
 from polyds.mesh.mesh import Mesh
 from polyds.problem.boundary import BoundaryCondition, Conductance, Resistance
 from polyds.problem.equation import Equation
@@ -43,7 +44,10 @@ class Lines:
         """`ruled` has the corner of each ruled edge, and the number of its condition."""
         self._mesh, (self._corners, owners), self._ds = mesh, ruled, ds
         self._rules = [(bc, np.flatnonzero(owners == k)) for k, bc in enumerate(bcs) if bc.is_line]
-        self.values = self._sampled(equation, ds.places)
+        self.values, self._is_axisymmetric = (
+            self._sampled(equation, ds.places),
+            equation.is_axisymmetric,
+        )
         kinds = np.array([*(bc.kind for bc in bcs), ""])[owners]
         self.is_resistive, self.is_conductive = (
             (kinds == line.kind) & self.values.any(axis=1) for line in (Resistance, Conductance)
@@ -92,6 +96,10 @@ class Lines:
         return mesh.sectors(np.isin(np.arange(len(mesh.edges)), mesh.corner_edges[self.cut]))
 
     @cached_property
+    def sector_count(self) -> int:
+        return max(len(self._mesh.points), int(self.sectors.max()) + 1)
+
+    @cached_property
     def ends(self) -> Array:
         """The `sectors` at the start and at the end of each ruled edge: (edges, 2)."""
         return self.sectors[
@@ -100,9 +108,19 @@ class Lines:
 
     @cached_property
     def nodes(self) -> tuple[Array, Array]:
-        """The sector of each node of the conductive lines, and the nodes (n, 2) of their edges."""
-        sectors, nodes = np.unique(self.ends[self.is_conductive].ravel(), return_inverse=True)
-        return sectors, nodes.reshape(-1, 2)
+        """A key for each node of the conductive lines, and the nodes (n, 2) of their edges.
+
+        The key is its sector, modulo `sector_count`.
+        """
+        ends = self.ends[self.is_conductive].ravel()
+        if self._is_axisymmetric:
+            # A point of the axis passes no flow, so each end there is a node of its own.
+            x = self._mesh.points[self._mesh.side_pairs(self._corners[self.is_conductive]), 0]
+            ends = ends + self.sector_count * (1 + np.arange(len(ends))) * is_on_axis(
+                self._mesh, x.ravel()
+            )
+        keys, nodes = np.unique(ends, return_inverse=True)
+        return keys, nodes.reshape(-1, 2)
 
     def speeds(self, rows: Array) -> Array:
         """ds/dz."""

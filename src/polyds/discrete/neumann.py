@@ -59,13 +59,14 @@ def check_anchor(
     mesh: Mesh, equation: Equation, conditions: Conditions, reactions: Array, in_time: bool = False
 ) -> None:
     """With no Dirichlet edge, a tiny Robin coefficient or reaction is lost in rounding."""
+    density = np.broadcast_to(equation.density(mesh.centroids[:, 0]), mesh.cell_count)
     robin = (conditions.alpha * conditions.weights).sum()
-    anchor = robin + np.abs(reactions).max(axis=0) @ mesh.areas
+    anchor = robin + np.abs(reactions).max(axis=0) @ (mesh.areas * density)
     if conditions.is_dirichlet.any() or anchor == 0:
         return
     at = Places.centroids_of(mesh)
     diffusion = equation.diffusion(at)
-    error = 100 * _EPSILON * np.mean(diffusion.xx + diffusion.yy) * mesh.cell_count / anchor
+    error = 100 * _EPSILON * np.mean(diffusion.xx + diffusion.yy) * density.sum() / anchor
     holder = "storage, over so long a time," if in_time else "Robin coefficient or reaction"
     cause = f"only a very small {holder} fixes the level of p"
     if error > 1e-1:
@@ -86,7 +87,9 @@ class Compatibility:
         self._space, self._equation, mesh = space, equation, space.mesh
         # With a velocity, solutions differ by more than a constant, so the exact one picks ours.
         self.has_zero_mean = not (equation.has_velocity and equation.has_exact)
-        self.integral = 0.0 if self.has_zero_mean else exact_mean(space, equation) * mesh.area
+        self.integral = (
+            0.0 if self.has_zero_mean else exact_mean(space, equation) * space.volumes.sum()
+        )
         gaps = []
         for extra in (0, 3, 6):
             degree = space.form_degree + extra
@@ -116,7 +119,7 @@ class Compatibility:
 
     def check_removed_source(self, removed: float) -> None:
         """`removed` is the uniform source that the solve took off. With advection, it decides."""
-        imbalance = abs(removed) * self._space.mesh.area
+        imbalance = abs(removed) * self._space.volumes.sum()
         if self._equation.has("advection"):
             if imbalance > self._slack + _IMBALANCE_WITH_ADVECTION * self._scale:
                 self._refuse(f"with this advection, the source is too large by about {removed:.3g}")
@@ -137,4 +140,4 @@ class Compatibility:
 
 def exact_mean(space: Space, equation: Equation) -> float:
     dx = CellMeasure(space, density=equation.exact)
-    return dx.integral(lambda *_: np.ones(1), "mean") / space.mesh.area
+    return dx.integral(lambda *_: np.ones(1), "mean") / float(space.volumes.sum())

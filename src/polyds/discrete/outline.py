@@ -5,6 +5,7 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.names import suggest
 from polyds.errors import ProblemError
+from polyds.mesh.axis import lies_on_axis
 from polyds.mesh.mesh import Mesh
 from polyds.problem.fields import EdgePlaces
 from polyds.problem.problem import Problem
@@ -66,7 +67,9 @@ def outline_of(mesh: Mesh, problem: Problem) -> Outline:
     for ends in pairs[exposed].T:
         starting[np.flatnonzero(np.bincount(ends) > 1)] = -1
     following = np.where(exposed, starting[pairs[:, 1]], -1)
-    return Outline(mesh.points[pairs], bulges, mesh.bounds, exposed, following, named, is_inner)
+    on_axis = lies_on_axis(mesh, corners) if problem.is_axisymmetric else np.zeros_like(exposed)
+    shape = mesh.points[pairs], bulges, mesh.bounds, exposed, following
+    return Outline(*shape, named, is_inner, on_axis)
 
 
 def edge_places(mesh: Mesh, corners: Array, z: Array) -> EdgePlaces:

@@ -85,7 +85,11 @@ def _on_sides(batch: CellBatch, sides: Array, order: int) -> tuple[Array, Point,
     normals, at = batch.polygons.edge_normals(z)[own], batch.places(points)
     lengths = length(normals.transpose(0, 2, 1))
     unit = (normals.transpose(1, 0, 2) / lengths)[:, :, None, None]
-    return points, EdgePoint(at.x[:, None, None], at.y[:, None, None], unit), lengths * weights
+    return (
+        points,
+        EdgePoint(at.x[:, None, None], at.y[:, None, None], unit),
+        lengths * weights * batch.polygons.density(points),
+    )
 
 
 def _integrals(

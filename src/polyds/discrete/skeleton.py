@@ -33,7 +33,7 @@ class Skeleton:
         self.traces = np.eye(order + 1) if space.is_mixed else polynomials.traces(order)
         self.mode_degrees = np.arange(0 if space.is_mixed else 2, order + 1)
         self._sectors, self._second_sides = lines.sectors, lines.cut[:, 1]
-        self._sector_count = max(len(mesh.points), int(lines.sectors.max()) + 1)
+        self._sector_count = lines.sector_count
         self._edge_count = len(mesh.edges) + len(self._second_sides)
         self._corner_edges = mesh.corner_edges
         if len(self._second_sides):
@@ -128,7 +128,7 @@ class Skeleton:
         values = np.tile([0.5, 0.5, -0.5, 0.5], len(edges))
         rows = np.append(rows, np.arange(self._first_node, self.size))
         values = np.append(values, np.ones(len(self._nodes)))
-        columns = np.append(np.tile(edges, 2), self._nodes)
+        columns = np.append(np.tile(edges, 2), self._nodes % count)
         return sparse.csr_array((values, (rows, columns)), (self.size, count))
 
     def patches(self) -> tuple[Array, Array]:
@@ -137,4 +137,4 @@ class Skeleton:
         modes = self.modes(np.arange(len(edges)))
         vertices = np.concatenate([own, *(np.repeat(ends, modes.shape[1]) for ends in edges.T)])
         members = [own, modes.ravel(), modes.ravel(), np.arange(self._first_node, self.size)]
-        return np.append(vertices, self._nodes), np.concatenate(members)
+        return np.append(vertices, self._nodes % self._sector_count), np.concatenate(members)

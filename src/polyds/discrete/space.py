@@ -1,7 +1,7 @@
 """A method at an order on a mesh: its local bases, their sizes, and work on batches of cells."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -10,6 +10,7 @@ import numpy as np
 from polyds.common.arrays import Array, offsets_of
 from polyds.common.limits import MAX_SIDES, check_order, is_integer
 from polyds.common.progress import Progress
+from polyds.common.revolution import density
 from polyds.common.threads import map_in_threads
 from polyds.discrete.batches import CellBatch
 from polyds.elements import polynomials
@@ -20,6 +21,7 @@ from polyds.elements.serendipity.curved import CurvedBasis
 from polyds.elements.serendipity.fan import FanBasis
 from polyds.elements.shape import fan_dimension, serendipity_dimension
 from polyds.errors import SolverError
+from polyds.mesh.axis import check_half_plane
 from polyds.mesh.mesh import Mesh
 
 Result = TypeVar("Result")
@@ -31,7 +33,8 @@ _TABLE_ENTRIES = 200_000
 class Space:
     """A cell's coefficients are those of its DS basis, or its vector and then its scalar basis.
 
-    On the cells listed in `fans`, polynomials on triangles take the place of DS.
+    On the cells listed in `fans`, polynomials on triangles take the place of DS. If it
+    `is_axisymmetric`, the rules of its batches integrate over the body of revolution.
     """
 
     mesh: Mesh
@@ -40,11 +43,14 @@ class Space:
     choices: Choices = field(default_factory=Choices)
     threads: int = 1
     fans: Array = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    is_axisymmetric: bool = False
 
     def __post_init__(self) -> None:
         check_order(self.method, self.order)
         if not is_integer(self.threads) or self.threads < 1:
             raise SolverError(f"threads: expected a whole number from 1, not {self.threads!r}")
+        if self.is_axisymmetric:
+            check_half_plane(self.mesh)
         # A NumPy integer of another width would compile every kernel again.
         object.__setattr__(self, "order", int(self.order))
 
@@ -87,9 +93,26 @@ class Space:
         return SerendipityBasis(batch.polygons, self.potential_order, self.choices)
 
     def mixed(self, batch: CellBatch) -> MixedBasis:
-        return MixedBasis(self.serendipity(batch), self.scalar_degree)
+        potentials = self.serendipity(replace(batch, polygons=batch.polygons.in_plane()))
+        return MixedBasis(potentials, self.scalar_degree, batch.polygons)
 
     # Sizes
+
+    @cached_property
+    def volumes(self) -> Array:
+        """The area of each cell, or by Pappus's rule the volume of its ring."""
+        return np.asarray(
+            self.mesh.areas * density(self.is_axisymmetric, self.mesh.centroids[:, 0])
+        )
+
+    @cached_property
+    def densities(self) -> Array:
+        """The greatest on each cell."""
+        mesh = self.mesh
+        if not self.is_axisymmetric:
+            return np.ones(mesh.cell_count)
+        traced = mesh.traced()
+        return density(True, traced.per_cell(np.maximum, traced.points[traced.indices, 0]))
 
     @cached_property
     def is_fan(self) -> Array:
@@ -130,7 +153,7 @@ class Space:
 
     def batch(self, cells: Array) -> CellBatch:
         """The cells must be one of the `groups`."""
-        return CellBatch.of(self.mesh, cells)
+        return CellBatch.of(self.mesh, cells, self.is_axisymmetric)
 
     def groups(self, cells: Array, points_per_side: float) -> Iterator[Array]:
         """Positions in `cells`, in groups that have one kind of basis and fit in a batch."""

@@ -54,6 +54,8 @@ def projected_flux(
         x, y, batch.cells.repeat(polygons.sides), None, batch.corners.ravel(), z, normals
     )
     water, modes = 2 * dz * equation.outflow_of_water(at).reshape(shape), legendre(z, order)
+    if polygons.is_axisymmetric:
+        water *= polygons.density(rim).reshape(shape)
     p = polygons.monomials(rim, basis.degree).reshape(polygons.count, -1, *shape[1:])
     leaving = np.einsum("cnkz,ckz,jz->ckjn", p, np.maximum(water, 0), modes, optimize=True)
     entering = np.minimum(water, 0)[:, :, None] * modes @ modes.T
@@ -68,9 +70,9 @@ def projected_flux(
     along = (tests * equation.velocity(batch.places(points))[:, None]).sum(axis=2)
     inside = inner(along, polygons.monomials(points, basis.degree), weights)
     moments = inner(tests, vectors, weights)
-    # This is zero but for the high modes on a curve, which must not reach the divergence.
-    moments[:, : gradients.shape[1], bubbles] = 0
-    matrix = np.concatenate([basis.edge_moments(), moments], axis=1)
+    # In the plane this is zero but for high modes on a curve, which must not reach the divergence.
+    moments[:, : gradients.shape[1], bubbles] *= polygons.is_axisymmetric
+    matrix = np.concatenate([basis.weighted_moments(), moments], axis=1)
     wanted = np.concatenate([on_edges, np.pad(inside, [(0, 0), (0, 0), (0, size)])], axis=1)
     scale = 1 / np.abs(matrix).max(axis=2, keepdims=True)
     return np.linalg.solve(scale * matrix, scale * wanted)

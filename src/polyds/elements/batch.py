@@ -1,5 +1,6 @@
 """A batch of convex polygons with the same number of sides."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from polyds.common.arrays import Array, cross, length
 from polyds.common.edge_modes import modes_at
 from polyds.common.jit import kernel
+from polyds.common.revolution import density
 from polyds.elements import polynomials
 from polyds.elements.quadrature import EXTRA_POINTS, fan_rule, gauss, triangle_rule
 
@@ -22,11 +24,15 @@ class PolygonBatch:
         vertices: local vertices, (cells, N, 2).
         frames: (cells, 2, 2); maps a local point to coordinates (ξ, η) in which the cell is round
             and fits the unit disc. Polynomials written in them stay independent on thin cells.
+        on_axis: a mask (cells, N) of the edges on the axis. Giving one makes a body of revolution.
     """
 
-    def __init__(self, vertices: Array, bulges: Array | None = None) -> None:
+    def __init__(
+        self, vertices: Array, bulges: Array | None = None, on_axis: Array | None = None
+    ) -> None:
         """`bulges` (cells, N, modes, 2) bend the sides, as `common/edge_modes.py` says."""
-        self.bulges = bulges
+        self.bulges, self.is_axisymmetric = bulges, on_axis is not None
+        self.on_axis = np.zeros((1, 1), dtype=bool) if on_axis is None else on_axis
         self.centers, self.vertices, self.frames = _center(np.array(vertices, float, order="C"))
         self.count, self.sides = self.vertices.shape[:2]
 
@@ -56,8 +62,30 @@ class PolygonBatch:
         """x and y of local points, each (cells, points)."""
         return points[:, 0] + self.centers[:, :1], points[:, 1] + self.centers[:, 1:]
 
+    def in_plane(self) -> "PolygonBatch":
+        """The same polygons with no density."""
+        if not self.is_axisymmetric:
+            return self
+        plane = copy(self)
+        plane.is_axisymmetric = False
+        return plane
+
+    def radii(self, points: Array) -> Array:
+        """x at local points, kept off 0."""
+        return np.maximum(points[:, 0] + self.centers[:, :1], 1e-100)
+
+    def density(self, points: Array) -> Array:
+        """That of integrals, at local points. It broadcasts to (cells, points)."""
+        return density(True, self.radii(points)) if self.is_axisymmetric else np.ones((1, 1))
+
     def quadrature(self, degree: int) -> tuple[Array, Array]:
-        """Points and weights (cells, points) of a rule exact to this degree."""
+        """Points and weights (cells, points) of a rule exact to this degree, with the density."""
+        if not self.is_axisymmetric:
+            return self._plane_rule(degree)
+        points, weights = self._plane_rule(degree + 1)
+        return points, weights * self.density(points)
+
+    def _plane_rule(self, degree: int) -> tuple[Array, Array]:
         if self.bulges is None:
             return fan_rule(self.vertices, triangle_rule(degree))
         # The triangle on a side γ(z) is x = s γ(z), with the weight s γ × γ′.

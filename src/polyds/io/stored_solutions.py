@@ -144,7 +144,9 @@ def result_from(
     equation = problem.on(mesh)
     equation = equation.within(stored.get("p_range", equation.p_range))
     return Result(
-        Space(mesh, stored["method"], stored["order"], choices, threads, fans),
+        Space(
+            mesh, stored["method"], stored["order"], choices, threads, fans, problem.is_axisymmetric
+        ),
         equation.at(replace(equation.moment, time=stored.get("time_of_data", 0.0))),
         stored["coefficients"],
         problem,

@@ -59,6 +59,11 @@ class _Transposed(BoundaryCondition):
         self.kind, self.is_line, self.between = bc.kind, bc.is_line, bc.between
         self._rule, self._equation, self._level, self._inflow = bc, equation, level, inflow
 
+    @property
+    def is_no_flow(self) -> bool:
+        """An answer's part on the axis has no area, so it gives no data."""
+        return True
+
     def fields(self, mesh: MeshLike, equation: Equation) -> list[Field]:
         in_matrix = [self._rule.field(part, mesh, self._equation) for part in self._rule.in_matrix]
         return [*in_matrix, constant_field(self.key, self._level)]
@@ -91,7 +96,7 @@ class AdjointProblem(Problem):
         lengths: Array,
         duration: float | None = None,
     ) -> None:
-        super().__init__()
+        super().__init__(axisymmetric=problem.is_axisymmetric)
         self.bcs = list(_conditions(problem.bcs, equation, data, owners, lengths))
         if data.point is not None:
             rate = Text("answer", 0, 1, Formula.parse(1, "answer"))
@@ -107,6 +112,7 @@ class AdjointProblem(Problem):
         if duration:
             stored = _Frozen(equation.fields("storage")[0], 1 / duration)
             fields["reaction"] = [SumField([*fields.get("reaction", []), stored])]
+        fields |= equation.geometry()
         is_loaded = data.sources.any()
         fields["source"] = [
             CellField("answer", data.sources) if is_loaded else constant_field("answer", 0)

@@ -86,6 +86,10 @@ class BoundaryCondition:
             raise ProblemError(f"{key}: gives p, so it cannot depend on p")
 
     @property
+    def is_no_flow(self) -> bool:
+        return False
+
+    @property
     def in_matrix(self) -> tuple[str, ...]:
         """The parts on which the operator depends."""
         return self.parts if self.is_line else self.parts[:-1]
@@ -134,6 +138,10 @@ class Neumann(BoundaryCondition):
     """u·ν = g."""
 
     kind, is_proven = "flux", True
+
+    @property
+    def is_no_flow(self) -> bool:
+        return not self.from_exact and set(self.data[""].constants) == {0}
 
     def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:
         zero = np.zeros(at.x.shape)
@@ -269,6 +277,14 @@ def assign_conditions(bcs: Sequence[BoundaryCondition], outline: Outline) -> Arr
     owners = np.full(len(outline.ends), -1)
     for number, bc in enumerate(bcs):
         matched = outline.select(bc.where, f"{bc.key}.where")
+        if matched.any() and outline.on_axis[matched].all():
+            if bc.is_no_flow:
+                continue
+            raise ProblemError(
+                f"{bc.key}.where: {bc.name!r} matches only edges on the axis, which take no "
+                "condition. For a line source or a thin well, start the mesh at its radius"
+            )
+        matched = matched & ~outline.on_axis
         if not (matched & (owners < 0)).any():
             for switch in outline.switches(wheres_of(bcs[: number + 1])):
                 if switch.number == number:

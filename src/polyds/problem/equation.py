@@ -7,6 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from polyds.common.arrays import Array
+from polyds.common.revolution import density
 from polyds.errors import ProblemError
 from polyds.problem.computed import FlowField
 from polyds.problem.fields import EdgePlaces, Field, Moment, OfPressure, Places
@@ -37,7 +38,7 @@ class Equation:
         self.moment, self.p_range = moment, p_range
         self._fields = {key: [field.at(moment) for field in own] for key, own in fields.items()}
         self.in_p = {key for key, own in fields.items() if any("p" in f.variables for f in own)}
-        self.has_exact = "exact" in fields
+        self.has_exact, self.is_axisymmetric = "exact" in fields, "curvature" in fields
         self.terms = [
             term for term in OPERATOR if any(f.constant != 0 for f in fields.get(term.key, []))
         ]
@@ -47,6 +48,13 @@ class Equation:
 
     def has(self, key: str) -> bool:
         return TERMS[key] in self.terms
+
+    def density(self, x: Array) -> Array:
+        return density(self.is_axisymmetric, x)
+
+    def geometry(self) -> dict[str, list[Field]]:
+        """The fields that say which body it holds in."""
+        return {key: self._fields[key] for key in ["curvature"] if key in self._fields}
 
     def values(self, at: Places, in_flux: Places | None = None) -> Values:
         """The operator's coefficients. Those in the flux may see another p than the others do."""
@@ -228,6 +236,12 @@ class Equation:
             product
             for term in (*self.terms, TERMS["storage"])
             for product in term.of_exact(self._fields[term.key], exact, self._gradient)
+        ]
+        terms += [
+            (*product, curvature)
+            for curvature in self.fields("curvature")
+            for term in self.terms
+            for product in term.radial(self._fields[term.key], exact, self._gradient)
         ]
         return [
             (sign, *(OfPressure(f, exact) if "p" in f.variables else f for f in factors))

@@ -245,6 +245,23 @@ class CellField(Field):
         return constant_field(self.key, 0)
 
 
+class Curvature(Field):
+    """1/x, by which u_x adds to div u in a body of revolution. The density 2πx cancels it."""
+
+    may_jump = False
+
+    def values(self, at: Places) -> Array:
+        return 1 / np.maximum(at.x, 1e-100)
+
+    def enclose(self, at: Places) -> Enclosure:
+        """Where x is greatest, as a bound on an integral takes the density."""
+        least = self.values(at).min(axis=1)
+        return Enclosure(least, least)
+
+    def is_enclosed(self, at: Places) -> Array:
+        return np.ones(len(at.x), dtype=bool)
+
+
 class SumField(Field):
     def __init__(self, parts: Sequence[Field]) -> None:
         super().__init__(" + ".join(part.key for part in parts))

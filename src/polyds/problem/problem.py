@@ -22,7 +22,15 @@ from polyds.problem.coefficients import (
 )
 from polyds.problem.computed import SampledField
 from polyds.problem.equation import Equation
-from polyds.problem.fields import Field, MeshLike, Moment, Places, add_fields, constant_field
+from polyds.problem.fields import (
+    Curvature,
+    Field,
+    MeshLike,
+    Moment,
+    Places,
+    add_fields,
+    constant_field,
+)
 from polyds.problem.parameters import checked_parameters, with_parameters
 from polyds.problem.point_sources import parse_point_sources
 from polyds.problem.rasters.raster import check_pixels, check_systems, with_pixels
@@ -68,6 +76,7 @@ class Problem:
         parameters: numbers by name, which any formula may use.
         functions: by name, as `{"points": [[0, 1], [10, 2]]}` or `{"file": table}`, which any
             formula may call.
+        axisymmetric: whether x is the radius and y the axis. Totals are then for the whole body.
     """
 
     def __init__(
@@ -87,6 +96,7 @@ class Problem:
         parameters: Any = None,
         dispersivity: Any = None,
         functions: Any = None,
+        axisymmetric: Any = False,
         **others: Any,
     ) -> None:
         given = {
@@ -102,11 +112,13 @@ class Problem:
             "storage": storage,
             "initial": initial,
             "dispersivity": dispersivity,
+            "axisymmetric": _flag(axisymmetric, "axisymmetric"),
         }
         for key in sorted(others.keys() - TERMS.keys()):
             valid = dict.fromkeys([*given, *TERMS, "parameters", "functions"])
             raise ProblemError(f"unknown key '{key}'. {suggest(key, valid)}")
         self.arguments = {key: v for key, v in (given | others).items() if v is not None}
+        self.is_axisymmetric = "axisymmetric" in self.arguments
         # Files are read once, so that a stored solution holds the pixels that were solved with.
         self._with_pixels = {key: with_pixels(value, key) for key, value in self.arguments.items()}
         links = {key: _link(self.arguments.get(key), key) for key in LINKS}
@@ -167,6 +179,8 @@ class Problem:
         if flow := self.links.get("velocity"):
             reason = "what that line's water carries is not followed"
             flow.problem.check_none(Conductance, "velocity.problem", reason)
+            if flow.problem.is_axisymmetric != self.is_axisymmetric:
+                raise ProblemError("axisymmetric: it must be the same as in `velocity.problem`")
 
     def with_fields(self, mesh: MeshLike, fields: Mapping[str, list[Field]]) -> "Problem":
         """For one mesh, with what its `links` give there. A flow's third field is its sinks."""
@@ -256,6 +270,7 @@ class Problem:
         kept = {key: self._coefficients[key].given for key in self._in_operator()}
         bcs = [bc.options(value=0) for bc in self.bcs]
         named = {key: self.arguments.get(key) for key in ("parameters", "functions")}
+        kept["axisymmetric"] = self.is_axisymmetric
         return Problem(boundary=bcs, **named, **kept)
 
     def check_for_any_mesh(self) -> None:
@@ -293,6 +308,8 @@ class Problem:
             size = np.ptp(mesh.bounds, axis=0).max() / np.sqrt(mesh.cell_count)
             floor = constant_field("diffusion", _LEAST_DIFFUSION * speed * size)
             fields["diffusion"] = add_fields(fields["diffusion"], [floor])
+        if self.is_axisymmetric:
+            fields["curvature"] = [Curvature("axisymmetric")]
         initial = fields.setdefault("initial", fields.get("exact", [constant_field("initial", 0)]))
         return Equation(fields, Moment(0.0, initial[0]))
 
@@ -325,6 +342,18 @@ class Problem:
 
 def check_traceable(problem: Problem) -> None:
     problem.check_none(Conductance, "paths", "they would end where the water enters that line")
+    if problem.is_axisymmetric and problem.point_sources:
+        raise ProblemError(
+            "paths: cannot be combined with both `axisymmetric` and `point_sources`; give the "
+            "source a well's wall or a region"
+        )
+
+
+def _flag(value: Any, key: str) -> bool | None:
+    """None if it is off, so that this is the same as leaving it out."""
+    if value is not None and not isinstance(value, bool | np.bool_):
+        raise ProblemError(f"{key}: expected true or false, not {shorten(value)}")
+    return True if value else None
 
 
 def _link(value: Any, key: str) -> Any:

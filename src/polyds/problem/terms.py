@@ -64,6 +64,10 @@ class Term:
         """The source that it needs for this p."""
         raise NotImplementedError
 
+    def radial(self, fields: list[Field], p: Field, gradient: list[Field]) -> Iterator[Product]:
+        """Its part of u_x for this p."""
+        yield from ()
+
 
 def _slope(
     sign: float, field: Field, axis: int, gradient: list[Field], factor: Field
@@ -101,6 +105,9 @@ class Diffusion(Term):
             yield -1.0, entry, gradient[j].derivative(i)
             yield from _slope(-1.0, entry, i, gradient, gradient[j])
 
+    def radial(self, fields: list[Field], p: Field, gradient: list[Field]) -> Iterator[Product]:
+        yield from ((-1.0, entry, slope) for entry, slope in zip(fields, gradient, strict=False))
+
 
 class Velocity(Term):
     """b: two numbers or formulas; or {problem: name} for the flux u of that problem."""
@@ -127,6 +134,9 @@ class Velocity(Term):
         for axis, entry in enumerate(fields):
             yield 1.0, entry, gradient[axis]
             yield from _slope(1.0, entry, axis, gradient, p)
+
+    def radial(self, fields: list[Field], p: Field, gradient: list[Field]) -> Iterator[Product]:
+        yield 1.0, fields[0], p
 
 
 class Upwind(Term):

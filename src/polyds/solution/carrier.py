@@ -42,7 +42,7 @@ def flow_of(result: Result) -> Flow:
         local = result.coefficients[space.positions(cells)][:, : basis.size]
         vectors, bubbles = basis.tabulate(points, weights)[0], bubbles_of(basis)
         u = combine(local, vectors)
-        if basis.degree:
+        if basis.degree and not polygons.is_axisymmetric:
             # On a curve, the bubbles have moments against gradients, which `projected_flux` omits.
             gradients = polygons.monomial_gradients(points, basis.degree)[:, 1:]
             stray = inner(gradients, vectors[:, bubbles], weights) @ local[:, bubbles, None]
@@ -56,9 +56,10 @@ def flow_of(result: Result) -> Flow:
         )
         flow.inside[cells[:, None], :, i, j] = fit
         flow.centers[cells], flow.frames[cells] = polygons.centers, polygons.frames
-        flow.moments[batch.corners.ravel()] = (basis.edge_moments() @ local[..., None]).reshape(
-            -1, degree
-        )
+        moments = (basis.weighted_moments() @ local[..., None]).reshape(len(cells), -1, degree, 1)
+        if polygons.is_axisymmetric:
+            moments = np.linalg.solve(basis.edge_masses(), moments)
+        flow.moments[batch.corners] = moments[..., 0]
 
     list(space.map(on_batch, space.partition(space.form_degree), "velocity"))
     return flow

@@ -73,7 +73,7 @@ def through_edges(function: DiscreteFunction, corners: Array) -> Array:
 
 def _through_sides(function: DiscreteFunction, corners: Array) -> Array:
     count = function.space.order + 3 + EXTRA_POINTS * bool(len(function.mesh.curves))
-    ds = EdgeMeasure.on(function.mesh, corners, count)
+    ds = EdgeMeasure.on(function.mesh, corners, count, function.space.is_axisymmetric)
     u = function.evaluate(ds.places.cells, np.stack([ds.places.x, ds.places.y], axis=1), "u")
     return (u * ds.normals).sum(axis=1) * ds.weights @ np.column_stack([1 - ds.z, 1 + ds.z]) / 2
 

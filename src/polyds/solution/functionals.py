@@ -142,7 +142,10 @@ class Integral(Functional):
 
 class Mean(Integral):
     def _weight(self) -> float:
-        return float(1 / (self.mesh.areas @ self.cells + self.conditions.lengths @ self.edges))
+        if self.edges.any() and self.conditions.outline.on_axis[self.edges].all():
+            raise ProblemError(f"{self.key}: these edges are on the axis, so they have no area")
+        volume = self.result.space.volumes @ self.cells
+        return float(1 / (volume + self.conditions.lengths @ self.edges))
 
 
 class PointValue(Functional):

@@ -126,6 +126,7 @@ def on_patches(
         groups = [g[rows] for g in groups for rows in space.groups(cells[g], points**2 / 8)]
     for rows in groups:
         at, weights = patches[rows].rule(points)
+        weights = weights * functions[0].equation.density(at.x)
         results.append(integrals(*(function.sample_at(at) for function in functions), weights))
     return np.concatenate(results, axis=1)[:, np.argsort(np.concatenate(groups))]
 
@@ -143,7 +144,7 @@ def overview(function: DiscreteFunction) -> dict[str, float]:
     integrals, squares, least, greatest = CellMeasure(function.space).per_cell(figures, "integrals")
     return {
         "p_integral": float(integrals.sum()),
-        "p_mean": float(integrals.sum() / function.mesh.area),
+        "p_mean": float(integrals.sum() / function.space.volumes.sum()),
         "p_norm": float(np.sqrt(squares.sum())),
         "p_min": float(least.min()),
         "p_max": float(greatest.max()),
@@ -185,7 +186,8 @@ def cell_outflows(function: DiscreteFunction) -> Array:
     def on_batch(batch: CellBatch) -> Array:
         polygons = batch.polygons
         z, weights = gauss(space.order + (2 if polygons.bulges is None else 2 * EXTRA_POINTS))
-        u = function.sample(batch, polygons.edge_points(z)).u
+        rim = polygons.edge_points(z)
+        u = function.sample(batch, rim).u * polygons.density(rim)[:, None]
         return (u * (polygons.edge_normals(z) * weights).reshape(u.shape)).sum(axis=(1, 2))[None]
 
     return space.per_cell(on_batch, "outflows")[0]

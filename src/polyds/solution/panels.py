@@ -76,7 +76,9 @@ class DirichletData:
             return
         ends = np.abs(mesh.points[mesh.side_pairs(conditions.corners)]).max(axis=(1, 2))
         # The step in z that the coordinates of each edge can just tell.
-        self._grain = np.maximum(2 * np.spacing(ends) / conditions.lengths, np.spacing(1.0))
+        self._grain = np.maximum(
+            2 * np.spacing(ends) / mesh.arc_lengths(conditions.corners), np.spacing(1.0)
+        )
         starts, width = -np.ones(len(rows)), 2.0
         values = self._values(rows, starts[:, None] + NODES + 1)
         cells = conditions.cells[rows]

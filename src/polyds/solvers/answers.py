@@ -159,7 +159,7 @@ class Assessor:
         if dual:
             # Each rival counts as it would with the adjoint's source in it, or an extreme that is
             # tied along a line would move on to the next cell at each step.
-            parts += rivals * dual.bound.per_cell.max() * np.sqrt(primal.cells.least)
+            parts += rivals * dual.bound.per_cell.max() * np.sqrt(primal.cells.conductance)
         per_cell = np.sqrt(error * _shares(parts))
         if self._past:
             of_steps = TIMES_THE_GAP * abs(
@@ -191,7 +191,7 @@ class Assessor:
         if (gaps := functional.rivals()) is None:
             return 0 * own
         # An error of this energy changes p by about so much.
-        return np.maximum(own / np.sqrt(self._terms.cells.least) - gaps, 0)
+        return np.maximum(own / np.sqrt(self._terms.cells.conductance) - gaps, 0)
 
     @property
     def _passed(self) -> Array | None:
@@ -214,7 +214,9 @@ class Assessor:
         """
         if not (self._ds.time and self._ds.time_error):
             return 0.0
-        weight = data.sources @ self._ds.mesh.areas + data.inflows @ self._terms.conditions.lengths
+        weight = (
+            data.sources @ self._ds.space.volumes + data.inflows @ self._terms.conditions.lengths
+        )
         if data.levels.any() and dual:
             weight += np.abs(dual.ds.edge_fluxes * (data.levels > 0)).sum()
         return float(TIMES_THE_GAP * self._ds.time_error * (weight + (data.point is not None)))
@@ -234,10 +236,10 @@ class Assessor:
         """If p has no mean, a uniform source changes no answer, and makes the adjoint solvable."""
         if not self._ds.has_zero_mean:
             return data
-        mesh, lengths = self._ds.mesh, self._terms.conditions.lengths
-        total = data.sources @ mesh.areas + data.inflows @ lengths + (data.point is not None)
-        sources = data.sources - total / mesh.area
-        return replace(data, sources=sources * (np.abs(sources) > 1e-12 * abs(total) / mesh.area))
+        volumes, lengths = self._ds.space.volumes, self._terms.conditions.lengths
+        total = data.sources @ volumes + data.inflows @ lengths + (data.point is not None)
+        sources = data.sources - (mean := total / volumes.sum())
+        return replace(data, sources=sources * (np.abs(sources) > 1e-12 * abs(mean)))
 
     def _adjoint(self, data: AdjointData) -> BoundTerms:
         ds, conditions = self._ds, self._terms.conditions

@@ -1,6 +1,7 @@
 """Nodal interpolation into DS_r, and the projections onto V_r^s × W_s (section 7)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,10 @@ def _from_cells(
     exact: Any, space: Space, local: Callable[[Equation, CellBatch], Array]
 ) -> Solution:
     problem = exact if isinstance(exact, Problem) else Problem(exact=exact)
-    equation = problem.on(space.mesh)
+    space, equation = (
+        replace(space, is_axisymmetric=problem.is_axisymmetric),
+        problem.on(space.mesh),
+    )
     if not equation.has_exact:
         raise ProblemError("the problem has no `exact` to interpolate or project")
     coefficients, groups = np.empty(space.offsets[-1]), space.partition(space.accurate_degree)

@@ -34,7 +34,11 @@ class Noise:
 def is_constant(terms: BoundTerms) -> bool:
     """Whether the data make p a constant, which has no energy to measure the bound against."""
     cells, conditions = terms.cells, terms.conditions
-    noise = _NOISE_OF_A_CONSTANT * cells.levels.max() * np.sqrt(cells.greatest.max())
+    noise = (
+        _NOISE_OF_A_CONSTANT
+        * cells.levels.max()
+        * np.sqrt((cells.greatest * terms.ds.space.densities).max())
+    )
     if max(terms.bound.total, terms.norm) > noise or cells.has_source:
         return False
     is_robin = conditions.alpha > 0

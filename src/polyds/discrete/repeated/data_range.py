@@ -128,7 +128,8 @@ def _flow(now: Discretization, level: float) -> tuple[Array, bool]:
         edge_places(mesh, corners, z), p=np.full((len(corners), len(z)), level), across=None
     )
     flows = now.equation.outflow_of_water(at)
-    outflows, across = flows @ weights, mesh.corners_across(corners)
+    density = now.equation.density(at.x)
+    outflows, across = flows * density @ weights, mesh.corners_across(corners)
     is_inner = across != corners
     # What an inner line takes of the water is its condition's concern.
     is_plain = is_inner & ~np.isin(mesh.corner_edges, mesh.corner_edges[ruled])
@@ -138,4 +139,4 @@ def _flow(now: Discretization, level: float) -> tuple[Array, bool]:
     normal = (flows + flows[across, ::-1] * is_inner[:, None]) / np.hypot(
         *at.normals.transpose(1, 0, 2)
     )
-    return normal[ruled], bool(np.abs(left).max() <= _CANCELLED * np.abs(flows).max())
+    return normal[ruled], bool(np.abs(left).max() <= _CANCELLED * np.abs(flows * density).max())

@@ -38,6 +38,16 @@ class Patches:
         limits = np.array([[1.0 * on_sides, 1.0], [-1.0, 1.0]])
         return Patches(mesh, corners, np.tile(limits, (len(corners), 1, 1)))
 
+    @staticmethod
+    def joined(parts: "list[Patches]") -> "Patches":
+        corners, limits = zip(*((part.corners, part.limits) for part in parts), strict=True)
+        return Patches(parts[0].mesh, np.concatenate(corners), np.concatenate(limits))
+
+    def with_cells(self, cells: Array) -> "Patches":
+        """With whole ones for those of the cells that have none."""
+        corners = self.mesh.corners_of(np.setdiff1d(cells, self.cells))
+        return Patches.joined([self, Patches.whole(self.mesh, corners)])
+
     def __len__(self) -> int:
         return len(self.corners)
 

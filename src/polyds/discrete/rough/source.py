@@ -96,7 +96,7 @@ class Source:
                 sampled = (self._equation.source(batch.places(points)) * weights).sum(axis=1)
                 missed[rows] -= sampled * self.is_rough[batch.cells]
         if self.subdivision:
-            self.trouble = self._judge(np.abs(missed), sizes)
+            self.trouble = self._judge(np.abs(missed) / space.densities[cells], sizes)
 
     def _moments(self, centers: Array, frames: Array) -> tuple[Array, Array]:
         """∫ f m on each rough cell for its monomials m, and ∫ |f| on each patch."""
@@ -107,10 +107,11 @@ class Source:
             part = slice(start, start + _PATCHES_AT_ONCE)
             at, weights = patches[part].rule(max(degree + 3, 7))
             rows, weighted = self._rows[at.cells], self._equation.source(at) * weights
+            sizes[part] = np.abs(weighted).sum(axis=1)
+            weighted *= self._equation.density(at.x)
             local = np.stack([at.x, at.y], axis=1) - centers[rows, :, None]
             tests = polynomials.monomials(frames[rows], local, degree)
             np.add.at(moments, rows, np.einsum("cmp,cp->cm", tests, weighted))
-            sizes[part] = np.abs(weighted).sum(axis=1)
         return moments, sizes
 
     def _judge(self, missed: Array, sizes: Array) -> str | None:

@@ -7,6 +7,7 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.jit import simd_kernel
 from polyds.elements import polynomials
+from polyds.elements.batch import PolygonBatch
 from polyds.elements.quadrature import EXTRA_POINTS, gauss
 from polyds.elements.serendipity.basis import Potentials, edge_functions
 
@@ -22,9 +23,15 @@ class MixedBasis:
     The curl of the first vertex function is left out, since the curl of a constant vanishes.
     """
 
-    def __init__(self, potentials: Potentials, degree: int) -> None:
+    def __init__(
+        self, potentials: Potentials, degree: int, batch: PolygonBatch | None = None
+    ) -> None:
+        """In a body of revolution, only `batch` has the density.
+
+        div u has the term u_x / x, which cancels it, so the curls need the plane's correction.
+        """
         self.potentials, self.degree = potentials, degree
-        self.batch, self.order = potentials.batch, potentials.order - 1
+        self.batch, self.order = batch or potentials.batch, potentials.order - 1
         self.curl_count = potentials.size - 1
         self.size = self.curl_count + polynomials.dimension(degree)
         # Euler's identity: div(x m) = (2 + deg m) m.
@@ -41,7 +48,8 @@ class MixedBasis:
         if weights is None:
             gradients = self.potentials.tabulate(points)[1]
         else:
-            gradients = self.potentials.tabulate_corrected(points, weights)[1]
+            plain = weights / self.batch.density(points) if self.batch.is_axisymmetric else weights
+            gradients = self.potentials.tabulate_corrected(points, plain)[1]
         scalars = self.batch.monomials(points, self.degree) if scalars is None else scalars
         return _curls_and_radials(gradients, scalars, points), scalars
 
@@ -63,6 +71,39 @@ class MixedBasis:
             moments[batch.curved_sides, :, self.curl_count :] = self._radial_moments()[
                 batch.curved_sides
             ]
+        return moments.reshape(batch.count, -1, self.size)
+
+    def edge_masses(self) -> Array:
+        """What takes each edge's moments to those with the density: (cells, N, r + 1, r + 1).
+
+        It is exact where v·ν is a polynomial. On the axis it is a constant that is not 0.
+        """
+        batch, (z, weights) = self.batch, gauss(self.order + EXTRA_POINTS)
+        density = batch.density(batch.edge_points(z)).reshape(batch.count, batch.sides, -1)
+        at_centres = batch.density(np.zeros((batch.count, 2, 1)))[..., None]
+        density, modes = (
+            np.where(batch.on_axis[..., None], at_centres, density),
+            polynomials.legendre(z, self.order),
+        )
+        return np.asarray(
+            (density * weights)[:, :, None] * modes @ modes.T * (2 * np.arange(self.order + 1) + 1)
+        )
+
+    def weighted_moments(self) -> Array:
+        """`edge_moments` with the density. Those on the axis serve to make v·ν vanish there."""
+        batch, moments = self.batch, self.edge_moments()
+        if not batch.is_axisymmetric:
+            return moments
+        moments = self.edge_masses() @ moments.reshape(batch.count, batch.sides, -1, self.size)
+        if batch.bulges is not None:
+            z, weights = gauss(self.order + 2 * EXTRA_POINTS)
+            rim, normals = batch.edge_points(z), batch.edge_normals(z) * weights
+            vectors = self.tabulate(rim)[0] * batch.density(rim)[:, None, None]
+            fluxes = (vectors.reshape(batch.count, -1, *normals.shape[1:]) * normals[:, None]).sum(
+                2
+            )
+            on_curves = (fluxes @ polynomials.legendre(z, self.order).T).transpose(0, 2, 3, 1)
+            moments[batch.curved_sides] = on_curves[batch.curved_sides]
         return moments.reshape(batch.count, -1, self.size)
 
     def _radial_moments(self) -> Array:

@@ -11,6 +11,7 @@ from polyds.common.names import suggest
 from polyds.common.simd import pad
 from polyds.elements import polynomials
 from polyds.elements.batch import PolygonBatch
+from polyds.elements.quadrature import EXTRA_POINTS, gauss
 from polyds.elements.serendipity import lines
 from polyds.elements.serendipity.correction import correct_gradients
 from polyds.elements.serendipity.residues import edge_coefficients
@@ -18,7 +19,7 @@ from polyds.elements.serendipity.stiffness import split_stiffness, stiffness
 from polyds.elements.serendipity.tabulation import BasisArrays, evaluate, tabulate
 from polyds.elements.shape import serendipity_dimension
 from polyds.errors import ElementError
-from polyds.linalg.dense import inner
+from polyds.linalg.dense import inner, solve_definite
 
 INDEX_CHOICES = ("N-2", "N-1")
 
@@ -121,6 +122,8 @@ class SerendipityBasis(Potentials):
         return jets[:, 0] + level, jets[:, 1:]
 
     def tabulate_corrected(self, points: Array, weights: Array) -> tuple[Array, Array]:
+        if self.batch.is_axisymmetric and self.batch.sides > 3:
+            return corrected(self, points, weights)
         values, gradients = tabulate(self._arrays, pad(points))
         if self.batch.sides > 3:
             _correct(self._arrays, pad(points), pad(weights), values, gradients)
@@ -129,6 +132,8 @@ class SerendipityBasis(Potentials):
     def stiffness(
         self, points: Array, weights: Array, diffusion: Array, sources: Array
     ) -> tuple[Array, Array]:
+        if self.batch.is_axisymmetric:
+            return super().stiffness(points, weights, diffusion, sources)
         sides, known = self.batch.sides, (self._arrays, pad(points), pad(weights))
         is_full = self.power == self.order - sides + 2
         # At lower orders, the supplements are too large a part of the basis to save anything.
@@ -137,6 +142,28 @@ class SerendipityBasis(Potentials):
             matrices *= diffusion[:, :, None]
             return matrices, loads
         return stiffness(*known, pad(weights * diffusion), pad(sources))
+
+
+def corrected(basis: Potentials, points: Array, weights: Array) -> tuple[Array, Array]:
+    """As in `correction.py`, but for any true boundary and with the rule's density ρ.
+
+    Q(ρ (∇φ + c)·v) = ∫_∂E ρ φ v·ν − Q(φ div ρv).
+    """
+    batch, degree = basis.batch, basis.order - 1
+    values, gradients = basis.tabulate(points)
+    z, edge_weights = gauss(basis.order + (2 if batch.bulges is None else EXTRA_POINTS))
+    rim = batch.edge_points(z)
+    normals = (batch.edge_normals(z) * edge_weights).reshape(batch.count, 2, 1, -1)
+    on_rim = batch.monomials(rim, degree) * batch.density(rim)[:, None]
+    traces, tests = basis.tabulate(rim)[0].transpose(0, 2, 1), batch.monomials(points, degree)
+    slopes, mass = batch.monomial_gradients(points, degree), inner(tests, tests, weights)
+    if batch.is_axisymmetric:
+        slopes[:, :, 0] += tests / batch.radii(points)[:, None]
+    for axis in range(2):
+        missing = (on_rim * normals[:, axis]) @ traces - inner(slopes[:, :, axis], values, weights)
+        missing -= inner(tests, gradients[:, :, axis], weights)
+        gradients[:, :, axis] += solve_definite(mass, missing).transpose(0, 2, 1) @ tests
+    return values, gradients
 
 
 def _cut(table: Array, points: Array) -> Array:

@@ -9,8 +9,7 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.elements import polynomials
 from polyds.elements.quadrature import EXTRA_POINTS, gauss
-from polyds.elements.serendipity.basis import Potentials, edge_functions
-from polyds.linalg.dense import inner, solve_definite
+from polyds.elements.serendipity.basis import Potentials, corrected, edge_functions
 
 
 class CurvedBasis(Potentials):
@@ -24,7 +23,6 @@ class CurvedBasis(Potentials):
         traces = straight.tabulate(batch.edge_points(z))[0].reshape(
             batch.count, self.size, batch.sides, -1
         )
-        self._traces = traces[..., 2:]
         modes = (traces @ polynomials.trace_projection(self.order, count)).transpose(0, 2, 3, 1)
         self.to_curved = np.tile(np.eye(self.size), (batch.count, 1, 1))
         cells, sides = np.nonzero(batch.curved_sides)
@@ -44,26 +42,9 @@ class CurvedBasis(Potentials):
         return self.straight.evaluate(straight, points)
 
     def tabulate_corrected(self, points: Array, weights: Array) -> tuple[Array, Array]:
-        """As in `correction.py`, but with ∫ φ v·ν by quadrature on the true boundary."""
-        values, gradients = self.straight.tabulate(points)
-        if self._needs_correction:
-            batch, degree = self.batch, self.order - 1
-            z, edge_weights = gauss(self._traces.shape[-1])
-            normals = (batch.edge_normals(z) * edge_weights).reshape(batch.count, 1, 2, -1)
-            fluxes = self._traces.reshape(batch.count, self.size, 1, -1) * normals
-            on_rim, tests = (
-                batch.monomials(batch.edge_points(z), degree),
-                batch.monomials(points, degree),
-            )
-            slopes = batch.monomial_gradients(points, degree)
-            for axis in range(2):
-                missing = on_rim @ fluxes[:, :, axis].transpose(0, 2, 1)
-                missing -= inner(slopes[:, :, axis], values, weights) + inner(
-                    tests, gradients[:, :, axis], weights
-                )
-                fit = solve_definite(inner(tests, tests, weights), missing)
-                gradients[:, :, axis] += fit.transpose(0, 2, 1) @ tests
-        return self._changed(values, gradients)
+        if not self._needs_correction:
+            return self.tabulate(points)
+        return self._changed(*corrected(self.straight, points, weights))
 
     def _changed(self, values: Array, gradients: Array) -> tuple[Array, Array]:
         change = self._from_curved.transpose(0, 2, 1)

@@ -62,6 +62,8 @@ class _Data(ConfigSection):
 
     {problem: name} is that problem's steady solution.
     """
+    axisymmetric: StrictBool | None = None
+    """Whether x is the radius and y the axis. Totals are then for the whole body."""
 
 
 _TERM_KEYS: dict[str, Any] = {

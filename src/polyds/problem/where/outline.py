@@ -61,12 +61,14 @@ class Outline(Edges):
     Attributes:
         named: a mask for each name.
         is_inner: a mask of those with cells on both sides.
+        on_axis: a mask of those on the axis of a body of revolution, which take no condition.
 
     `wheres` in its methods are the `where` of rules by their keys, of which the first match wins.
     """
 
     named: Mapping[str, Array]
     is_inner: Array
+    on_axis: Array
     _conditions: dict[int, tuple[Any, Test, bool]] = field(default_factory=dict, init=False)
 
     def select(self, where: Any, key: str) -> Array:
@@ -81,7 +83,8 @@ class Outline(Edges):
     def switches(self, wheres: Mapping[str, Any]) -> list[Switch]:
         if not any(self._conditions_in(where) for where in wheres.values()):
             return []
-        return find_switches(self, [partial(self._test, w, key) for key, w in wheres.items()])
+        found = find_switches(self, [partial(self._test, w, key) for key, w in wheres.items()])
+        return [switch for switch in found if not self.on_axis[switch.row]]
 
     def describe_switch(self, wheres: Mapping[str, Any], among: Array | None = None) -> str:
         """Where a condition does not hold on whole edges, of all or of a mask; empty if nowhere."""

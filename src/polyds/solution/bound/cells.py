@@ -32,6 +32,7 @@ class CellTerms:
         change: of `flux`, from the usual rule to that on the patches of a rough f or a.
         energy: ‖D^½ ∇p_h‖² + ‖|a|^½ p_h‖².
         least, greatest: the eigenvalues of D.
+        conductance: `least` times the greatest density.
         poincare: C in ‖v − mean‖ ≤ C ‖∇v‖.
         capacity, squared_capacity: ∫ a and ∫ a².
         levels: the root mean square of p_h.
@@ -45,6 +46,7 @@ class CellTerms:
     energy: Array
     least: Array
     greatest: Array
+    conductance: Array
     poincare: Array
     capacity: Array
     squared_capacity: Array
@@ -71,23 +73,23 @@ def offsets(imbalance: Array, capacity: Array, least: Array, gap: float) -> Arra
 
 
 def cell_terms(ds: Result, mixed: Result) -> CellTerms:
-    mesh, equation = ds.mesh, ds.equation
+    mesh, equation, volumes = ds.mesh, ds.equation, ds.space.volumes
     on_cells, least, greatest = _on_whole_cells(ds, mixed)
-    sampled, level = on_cells[2].copy(), float(_root(on_cells[4] / mesh.areas).max())
+    sampled, level = on_cells[2].copy(), float(_root(on_cells[4] / volumes).max())
     quadrature = Quadrature(ds, mixed, level)
     table, diffusion = quadrature.integrate(partial(_integrals, quadrature.equation), on_cells)
     mismatch, energy, residual, imbalance, squares, gaps, source, *with_reaction = table
     mismatch = mismatch + diffusion.mismatch
     is_known = diffusion.is_bounded & (diffusion.low < np.inf)
     least, greatest = np.where(is_known, [diffusion.low, diffusion.high], [least, greatest])
-    gap, constants = float(_root(gaps / mesh.areas).max()), poincare_constants(mesh)
+    gap, constants = float(_root(gaps / volumes).max()), poincare_constants(ds.space)
     poincare = constants / np.sqrt(least)
     change = poincare * np.abs(_root(residual) - _root(sampled)) * quadrature.is_subdivided
     flux, negative = _root(mismatch) + poincare * _root(residual), False
     reaction, capacity, a_a = np.zeros((3, mesh.cell_count))
     if equation.has_reaction:
         capacity, a_a, a_residual, a_gap, a_gap_gap, whole, negatives = with_reaction
-        q = offsets(imbalance, capacity, least, gap)
+        q = offsets(imbalance, capacity, least * ds.space.densities, gap)
         flux = _root(mismatch) + poincare * _root(residual - 2 * q * a_residual + q**2 * a_a)
         reaction = np.maximum(a_gap_gap + 2 * q * a_gap + q**2 * capacity, 0)
         # Where the reaction is strong, it is better to pair all the residual with it.
@@ -102,10 +104,11 @@ def cell_terms(ds: Result, mixed: Result) -> CellTerms:
         energy=energy,
         least=least,
         greatest=greatest,
+        conductance=least * ds.space.densities,
         poincare=constants,
         capacity=capacity,
         squared_capacity=a_a,
-        levels=_root(squares / mesh.areas),
+        levels=_root(squares / volumes),
         gap=gap,
         has_negative_reaction=negative,
         has_source=bool(source.any()),

@@ -189,7 +189,7 @@ class _Discharge:
             on_rim = power * outward * values[:, None] + along * slopes[:, None]
             for depth, weight in zip((s + 1) / 2, s_weights, strict=True):
                 at, gradient = wedges.places(depth), depth ** (power - 1) * on_rim
-                weights = 2 * dz * weight * depth * wedges.swept
+                weights = 2 * dz * weight * depth * wedges.swept * equation.density(at.x)
                 u = ds.evaluate(at.cells, np.stack([at.x, at.y], axis=1), "u")
                 energy -= 2 * ((u * gradient).sum(axis=1) * weights).sum()
                 lift += energy_norm(gradient, equation.diffusion(at), weights).sum()

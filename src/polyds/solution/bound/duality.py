@@ -107,7 +107,7 @@ def _residual_of(terms: BoundTerms, beta: Array, other: BoundTerms) -> float:
                 conditions.alpha[rows] @ change * on_sides(terms.ds, ruled, z) + beta[rows] @ change
             )
             flux[is_ruled] -= outflow * length(mesh.side_points(ruled, z)[1])
-        return flux
+        return np.asarray(flux * terms.ds.equation.density(mesh.side_points(corners, z)[0][..., 0]))
 
     return other.lifts.integral(weight)
 
@@ -117,5 +117,6 @@ def of_data(primal: BoundTerms, dual: BoundTerms) -> Array:
     conditions, mesh = primal.conditions, primal.ds.mesh
     corners, (z, weights) = conditions.corners[conditions.is_dirichlet], gauss(len(conditions.z))
     gaps = conditions.pressures(z)[conditions.is_dirichlet] - on_sides(primal.ds, corners, z)
+    gaps *= primal.ds.equation.density(mesh.side_points(corners, z)[0][..., 0])
     errors = np.abs(gaps * on_sides(dual.mixed, corners, z) @ weights) * 2
     return np.bincount(mesh.corner_cells[corners], errors, mesh.cell_count)

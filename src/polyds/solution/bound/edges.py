@@ -43,7 +43,7 @@ def edge_terms(
     ds: Result, mixed: Result, conditions: Conditions, cells: CellTerms, lines: LineTerms
 ) -> EdgeTerms:
     mesh, z, dz = ds.mesh, conditions.z, 2 * gauss(len(conditions.z))[1]
-    rows = np.flatnonzero(~conditions.is_dirichlet)
+    rows = np.flatnonzero(~conditions.is_dirichlet & ~conditions.outline.on_axis)
     corners = np.append(conditions.corners[rows], unruled_curves(mesh, conditions))
     if len(corners) == 0:
         return EdgeTerms(
@@ -51,9 +51,12 @@ def edge_terms(
         )
     across, owners = mesh.corners_across(corners), mesh.corner_cells[corners]
     inner, speeds = across != corners, conditions.weights[rows] / dz
-    # The residual u_h·ν − α p_h − β, and α, are per dz.
+    # The residual u_h·ν − α p_h − β, and α, are per dz, and have the density.
     residual, alpha = on_sides(mixed, corners, z), np.zeros((len(corners), len(z)))
     residual[inner] += on_sides(mixed, across[inner], -z)
+    density = ds.equation.density(mesh.side_points(corners, z)[0][..., 0]) + 0 * residual
+    residual *= density
+    spread = density / (density @ dz)[:, None]
     residual[: len(rows)] -= conditions.beta[rows] * speeds + lines.taken[rows]
     alpha[: len(rows)] = conditions.alpha[rows] * speeds
     is_robin = alpha.any(axis=1)
@@ -61,12 +64,12 @@ def edge_terms(
     # Test functions are constant on a well, so only its total counts.
     for number in np.unique(conditions.owners[conditions.is_tied]):
         own = np.flatnonzero(conditions.owners[rows] == number)
-        residual[own] = (residual[own] @ dz + lines.into_wells[rows[own]]).mean() / 2
+        residual[own] = (residual[own] @ dz + lines.into_wells[rows[own]]).mean() * spread[own]
 
-    q = offsets(residual @ dz, alpha @ dz, cells.least[owners], cells.gap)
+    q = offsets(residual @ dz, alpha @ dz, cells.conductance[owners], cells.gap)
     rest, robin = residual - q[:, None] * alpha, q**2 * (alpha @ dz)
     imbalance = rest @ dz
-    rest -= imbalance[:, None] / 2
+    rest -= imbalance[:, None] * spread
     stream = rest @ antiderivative(len(z))
     here = Wedges.of(mesh, corners, z).lift_energy(ds.equation, stream, rest, dz, as_flux=True)
     there = np.zeros(len(corners))

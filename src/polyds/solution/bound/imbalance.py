@@ -9,10 +9,11 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.graphs import NO_GROUND, flows_to_ground, grounded_tree
+from polyds.common.revolution import density
 from polyds.discrete.batches import CellBatch
 from polyds.discrete.conditions import Conditions
+from polyds.discrete.space import Space
 from polyds.elements.quadrature import gauss
-from polyds.mesh.mesh import Mesh
 from polyds.solution.bound.cells import CellTerms
 from polyds.solution.bound.wedges import Wedges
 from polyds.solution.result import Result
@@ -29,14 +30,17 @@ class Network:
         crossing: (corners,); |mean of v on the cell − that on the side| ≤ this times |||v|||.
     """
 
-    def __init__(self, mesh: Mesh, conditions: Conditions, cells: CellTerms) -> None:
-        self._mesh, self._least, count = mesh, cells.least, mesh.cell_count
+    def __init__(self, space: Space, conditions: Conditions, cells: CellTerms) -> None:
+        mesh = self._mesh = space.mesh
+        self._least, count = cells.conductance, mesh.cell_count
         self.crossing = (
-            _trace_constants(mesh, cells.poincare) / np.sqrt(cells.least)[mesh.corner_cells]
+            _trace_constants(space, cells.poincare) / np.sqrt(cells.least)[mesh.corner_cells]
         )
         # The trace on a cut edge is that of its first side, and the second reaches it through R.
-        lines, dz = conditions.lines, gauss(len(conditions.z))[1]
-        self.crossing[lines.cut[:, 1]] += np.sqrt((dz**2 / lines.across()).sum(axis=1))
+        lines = conditions.lines
+        shares = conditions.weights[lines.is_cut] / lines.speeds(lines.is_cut)
+        shares /= shares.sum(axis=1, keepdims=True)
+        self.crossing[lines.cut[:, 1]] += np.sqrt((shares**2 / lines.across()).sum(axis=1))
         grounding = self._grounding(conditions, cells)
         pairs = mesh.edge_corners[mesh.edge_corners[:, 0] != mesh.edge_corners[:, 1]]
         weights = self.crossing[pairs].sum(axis=1)
@@ -98,12 +102,17 @@ class Network:
         return shares * (np.linalg.norm(local + self._carried(masses)) / np.linalg.norm(shares))
 
 
-def _trace_constants(mesh: Mesh, poincare: Array) -> Array:
+def _trace_constants(space: Space, poincare: Array) -> Array:
     """C in: the root mean square of v − its mean in the cell, on a side, is at most C ‖∇v‖."""
-    swept = Wedges.of(mesh, np.arange(len(mesh.indices)), np.zeros(1)).swept[:, 0]
+    mesh, corners = space.mesh, np.arange(len(space.mesh.indices))
+    swept = Wedges.of(mesh, corners, np.zeros(1)).swept[:, 0]
     if len(curved := mesh.side_bulges.corners):
         swept[curved] = Wedges.of(mesh, curved, np.linspace(-1, 1, 33)).swept.min(axis=1)
-    squares = (poincare * (poincare + mesh.diameters))[mesh.corner_cells]
+    if space.is_axisymmetric:
+        z, weights = gauss(8)
+        swept = swept * (density(True, mesh.side_points(corners, z)[0][..., 0]) @ weights)
+    growth = 1.5 if space.is_axisymmetric else 1.0
+    squares = (poincare * (growth * poincare + mesh.diameters))[mesh.corner_cells]
     return np.sqrt(squares / np.maximum(swept, 1e-30 * squares))
 
 
@@ -125,4 +134,8 @@ def flux_jumps(mixed: Result, others: Array) -> tuple[Array, Array, Array]:
     is_kept[mesh.corner_edges[others]] = False
     (first, second), degrees = mesh.edge_corners[is_kept].T, np.arange(space.order + 1)
     jumps = moments[first] + (-1) ** degrees * moments[second]
-    return first, jumps[:, 0], np.sqrt(jumps[:, 1:] ** 2 @ (2 * degrees[1:] + 1))
+    if not space.is_axisymmetric:
+        return first, jumps[:, 0], np.sqrt(jumps[:, 1:] ** 2 @ (2 * degrees[1:] + 1))
+    start, end = density(True, mesh.points[mesh.side_pairs(first), 0]).T
+    masses = jumps[:, :2] * np.column_stack([start + end, end - start])[:, : len(degrees)] / 2
+    return first, masses.sum(axis=1), np.maximum(start, end) * np.sqrt(jumps**2 @ (2 * degrees + 1))

@@ -16,6 +16,7 @@ from polyds.discrete.rough.patches import (
 )
 from polyds.discrete.rough.pieces import Pieces, cut_cells
 from polyds.discrete.rough.source import NEGLIGIBLE
+from polyds.mesh.axis import lies_on_axis
 from polyds.problem.equation import Equation
 from polyds.problem.fields import Places, jump_lines
 from polyds.problem.formulas.enclosure import Enclosure
@@ -25,6 +26,8 @@ from polyds.solution.result import Result
 
 _CANCELLATION = 1e-11
 _PIECES_AT_ONCE = 50_000
+# A rule follows 1/x where x varies by this factor. A patch with this share of ∫ 1/x does not count.
+_RATIO_OF_RADII, _SHARE_AT_AXIS = 4.0, 1e-4
 # From samples of the ds and the mixed function and the weights to integrals (k, rows). The first
 # is the mismatch ‖D^(−½)(u_h + D∇p_h)‖², and the second the energy ‖D^½∇p_h‖².
 Integrals = Callable[[Sample, Sample, Array], Array]
@@ -52,7 +55,10 @@ class Quadrature:
         self.parts: list[Patches | Pieces] = []
         self.unseen = np.zeros(mesh.cell_count)
         self._is_cut, self.is_subdivided = np.zeros((2, mesh.cell_count), dtype=bool)
-        if pieces := cut_cells(mesh, jump_lines([*self._diffusion, *self._others])):
+        xs, ys = jump_lines([*self._diffusion, *self._others])
+        if equation.is_axisymmetric and len(xs) + len(ys):
+            xs = np.union1d(xs, mesh.bounds[1, 0] / _RATIO_OF_RADII ** np.arange(1, 20))
+        if pieces := cut_cells(mesh, (xs, ys)):
             self._add_pieces(pieces)
         patches = Patches.whole(mesh, np.arange(0))
         if subdivision := self._subdivision(mixed):
@@ -64,7 +70,11 @@ class Quadrature:
             (at.cells, DiffusionRange.of(self._diffusion, at, areas, mesh.rounding))
             for at, areas in (cell_outlines(mesh) if self._diffusion else [])
         ]
-        if len(patches := self._following_diffusion(patches)):
+        patches = self._following_diffusion(patches)
+        if equation.is_axisymmetric:
+            patches = self._graded_to_axis(patches)
+            self.unseen *= ds.space.densities
+        if len(patches):
             self.parts.append(patches)
 
     def _enclose_residual(self, at: Places) -> Enclosure:
@@ -124,19 +134,37 @@ class Quadrature:
 
     def _following_diffusion(self, patches: Patches) -> Patches:
         """These patches and those of the other cells in which D is rough, halved where it is."""
-        mesh, is_rough = self._mesh, np.zeros(self._mesh.cell_count, dtype=bool)
+        is_rough = np.zeros(self._mesh.cell_count, dtype=bool)
         for cells, found in self._of_cells:
             is_rough[cells[~found.inside.are_bounded | (found.inside.rough > 0)]] = True
         if not (is_rough := is_rough & ~self._is_cut).any():
             return patches
-        more = Patches.whole(mesh, mesh.corners_of(np.flatnonzero(is_rough & ~self.is_subdivided)))
-        corners = np.append(patches.corners, more.corners)
-        patches = Patches(mesh, corners, np.concatenate([patches.limits, more.limits]))
+        patches = patches.with_cells(np.flatnonzero(is_rough))
 
         def enclose(at: Places) -> Enclosure:
             return EigenvalueRange.of(self._diffusion, at).roughness()
 
         return refine(patches, enclose, 0.0, NEGLIGIBLE).patches
+
+    def _graded_to_axis(self, patches: Patches) -> Patches:
+        """The residual has u_x / x, which is smooth near the axis only if u_x = 0 holds on it."""
+        mesh, is_near = self._mesh, np.zeros(self._mesh.cell_count, dtype=bool)
+        for at, _ in cell_outlines(mesh):
+            is_near[at.cells[at.x.max(axis=1) > _RATIO_OF_RADII * at.x.min(axis=1)]] = True
+        outer = mesh.boundary_corners
+        is_near[mesh.corner_cells[outer[lies_on_axis(mesh, outer)]]] = False
+        patches, done = patches.with_cells(np.flatnonzero(is_near & ~self._is_cut)), []
+        least = _SHARE_AT_AXIS * mesh.areas / mesh.centroids[:, 0]
+        while len(patches):
+            at, areas = patches.outlines()
+            x, cells = at.x[:, :4].reshape(-1, 2, 2), patches.cells
+            is_coarse = at.x.max(axis=1) > _RATIO_OF_RADII * at.x.min(axis=1)
+            is_coarse &= is_near[cells] & (areas > least[cells] * at.x.max(axis=1))
+            is_coarse &= patches.spans().min(axis=1) > 1e-13 * mesh.diameters[cells]
+            steps = [np.abs(np.diff(x, axis=axis)).max(axis=(1, 2)) for axis in (1, 2)]
+            done.append(patches[~is_coarse])
+            patches = patches[is_coarse].halves(np.argmax(steps, axis=0)[is_coarse])
+        return Patches.joined([patches, *done])
 
     def integrate(self, integrals: Integrals, on_cells: Array) -> tuple[Array, "DiffusionBounds"]:
         """The integrals (k, cells), given those of `with_norms(integrals)` on whole cells."""

@@ -10,6 +10,7 @@ from polyds.common.arrays import Array, format_point
 from polyds.discrete.conditions import Conditions
 from polyds.discrete.rough.patches import Patches, cell_outlines
 from polyds.discrete.switches import describe_switch
+from polyds.mesh.axis import is_on_axis
 from polyds.mesh.mesh import Mesh
 from polyds.problem.fields import Field, Places
 from polyds.problem.terms import TERMS
@@ -18,15 +19,18 @@ from polyds.solution.bound.conformity import Lifts
 from polyds.solution.bound.eigenvalues import EigenvalueRange, inner_hulls
 from polyds.solution.bound.imbalance import Network
 from polyds.solution.bound.infinite import jump, point_source
+from polyds.solution.bound.wedges import density_ratios
 from polyds.solution.panels import DirichletData
 from polyds.solution.result import Result
 
 NEGLIGIBLE_SHARE = 1e-3
 # What may hide in rough data is added to the bound, but it may be no more than this share of it.
 _SHARE_UNSEEN = 0.5
+# Samples along an edge follow 1/x while x varies by up to this factor.
+_RATIO_OF_RADII = 100.0
 # The keys of a problem that are no terms, and that the proof covers or that are checked here.
 _COVERED_KEYS = {"boundary", "exact", "exact_gradient", "initial", "point_sources"}
-_COVERED_KEYS |= {"parameters", "functions"}
+_COVERED_KEYS |= {"parameters", "functions", "axisymmetric"}
 
 
 def of_problem(ds: Result, conditions: Conditions, cells: CellTerms) -> str:
@@ -36,6 +40,7 @@ def of_problem(ds: Result, conditions: Conditions, cells: CellTerms) -> str:
         or _of_conditions(ds, conditions)
         or describe_switch(ds.mesh, ds.problem)
         or _of_cells(ds.mesh, cells)
+        or _of_axis(ds, conditions)
     )
 
 
@@ -126,6 +131,27 @@ def _of_cells(mesh: Mesh, cells: CellTerms) -> str:
     if not cells.diffusion.is_bounded.all():
         place = format_point(mesh.centroids[cells.diffusion.is_bounded.argmin()])
         return f"the diffusion is not known to stay away from 0 and from infinity near {place}"
+    return ""
+
+
+def _of_axis(ds: Result, conditions: Conditions) -> str:
+    mesh, equation, outline = ds.mesh, ds.equation, conditions.outline
+    if not equation.is_axisymmetric:
+        return ""
+    low, high = density_ratios(ds.space)
+    for corner in mesh.side_bulges.corners[high > _RATIO_OF_RADII * low]:
+        return f"the curve from {format_point(mesh.coordinates(corner))} grazes the axis"
+    ends = outline.ends[conditions.lines.is_conductive]
+    near, far = np.sort(ends[..., 0]).T
+    for start in ends[(far > _RATIO_OF_RADII * near) & ~is_on_axis(mesh, near), 0]:
+        return f"the conductive edge from {format_point(start)} is long beside its least radius"
+    if equation.has_exact and not equation.fields("source") and outline.on_axis.any():
+        at = conditions.places(conditions.z)
+        u = equation.exact_where_defined(Places.centroids_of(mesh))[1]
+        radial = equation.exact_where_defined(at[outline.on_axis])[1][:, 0]
+        if (leaves := ~(np.abs(radial) <= 1e-9 * np.abs(u).max())).any():
+            place = at[outline.on_axis].first(leaves)
+            return f"the source that `exact` needs is infinite on the axis, as at {place}"
     return ""
 
 

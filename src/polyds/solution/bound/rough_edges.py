@@ -50,4 +50,4 @@ def missed_outflow(ds: Result, conditions: Conditions) -> Array:
             or np.isinf(subdivision.errors).any()
         ):
             missed[rows[owners[subdivision.errors.argmax()]]] = np.inf
-    return missed
+    return np.asarray(missed * ds.space.densities[conditions.cells])

@@ -61,7 +61,8 @@ class BoundTerms:
     def __init__(self, ds: Result, mixed: Result, conditions: Conditions) -> None:
         mesh, self.ds, self.mixed, self.conditions = ds.mesh, ds, mixed, conditions
         self.cells = cells = cell_terms(ds, mixed)
-        self.lines = lines = LineTerms(ds, mixed, conditions, cells.greatest)
+        greatest = cells.greatest * ds.space.densities
+        self.lines = lines = LineTerms(ds, mixed, conditions, greatest)
         edges = edge_terms(ds, mixed, conditions, cells, lines)
         self.residual = (cells.flux + np.sqrt(edges.flux)) ** 2 + cells.reaction + edges.robin
         # Both sides of a line should be refined.
@@ -70,14 +71,14 @@ class BoundTerms:
         self.line_energy = lines.traces.product(lines.traces, conditions)
         self.norm = float(np.sqrt(cells.energy.sum() + self.line_energy))
         # A bump of some height in the data has an energy of about D times its square.
-        unseen = np.sqrt(self.residual.sum() / cells.greatest[conditions.cells])
+        unseen = np.sqrt(self.residual.sum() / greatest[conditions.cells])
         self.data = DirichletData(ds, conditions, reasons.NEGLIGIBLE_SHARE * unseen)
         self.lifts = lifts = Lifts(ds, conditions, self.data, cells.contrast)
         owners = mesh.corner_cells[lifts.corners]
         distance = np.bincount(owners, lifts.norms**2, mesh.cell_count)
         noise = _NOISE * cells.levels
         np.maximum.at(noise, owners, np.minimum(lifts.missed, self.data.greatest_miss))
-        rounding = noise * np.sqrt(cells.greatest / mesh.areas) * mesh.diameters
+        rounding = noise * np.sqrt(greatest / mesh.areas) * mesh.diameters
         rounding += noise * np.sqrt(np.bincount(conditions.cells, lines.stiffness, mesh.cell_count))
         self.rounding, self.imbalance = float(np.linalg.norm(rounding)), 0.0
         self.missed = np.zeros(len(conditions.corners))
@@ -93,7 +94,7 @@ class BoundTerms:
         self, ds: Result, mixed: Result, conditions: Conditions, edges: EdgeTerms, distance: float
     ) -> str:
         """Returns the reason, if what rough data may hide is too much to call the bound proven."""
-        cells, network = self.cells, Network(ds.mesh, conditions, self.cells)
+        cells, network = self.cells, Network(ds.space, conditions, self.cells)
         corners, means, rest = flux_jumps(mixed, np.append(conditions.corners, edges.corners))
         known = network.cost(
             cells.imbalance,

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.polynomial.legendre import legint, legvander
 
 from polyds.common.arrays import Array, cross, dot
+from polyds.common.revolution import density
 from polyds.discrete.function import DiscreteFunction
+from polyds.discrete.space import Space
 from polyds.elements.quadrature import gauss
 from polyds.mesh.mesh import Mesh
 from polyds.problem.equation import Equation
@@ -72,8 +74,11 @@ class Wedges:
                 ratio = ((lateral + mass) * weights).sum(axis=1)
                 ratio /= np.maximum((radial * weights).sum(axis=1), 1e-30 * ratio + 1e-300)
                 power = np.sqrt(np.maximum(ratio, 1))[:, None]
-            density = power * radial / 2 + both + lateral / (2 * power) + mass / (2 * power + 2)
-            worst = np.maximum(worst, density)
+            energy = power * radial / 2 + both + lateral / (2 * power) + mass / (2 * power + 2)
+            worst = np.maximum(worst, energy)
+        # The density is linear along each ray, so it is worst at one of its ends.
+        ends = np.broadcast_arrays(*(equation.density(self.places(s).x) for s in (0.0, 1.0)))
+        worst = worst / np.minimum(*ends) if as_flux else worst * np.maximum(*ends)
         return (worst * weights).sum(axis=1)
 
 
@@ -104,11 +109,13 @@ def antiderivative(points: int) -> Array:
     return (legvander(z, points) @ legint(np.linalg.inv(legvander(z, points - 1)), lbnd=-1)).T
 
 
-def poincare_constants(mesh: Mesh) -> Array:
+def poincare_constants(space: Space) -> Array:
     """C in ‖v − mean‖ ≤ C ‖∇v‖ on each cell that is convex, or curved and star-shaped.
 
-    A curved cell is the image of its chords' polygon under the map s ℓ(z) → s γ(z).
+    A curved cell is the image of its chords' polygon under the map s ℓ(z) → s γ(z). The norms may
+    have the density 2πx, since that is concave.
     """
+    mesh = space.mesh
     constants = mesh.diameters / np.pi
     if mesh.chords is None:
         return constants
@@ -126,6 +133,19 @@ def poincare_constants(mesh: Mesh) -> Array:
     ) / straight**2
     largest = (squares + np.sqrt(np.maximum(squares**2 - 4 * jacobian**2, 0))) / 2
     swelling, distortion = np.ones((2, mesh.cell_count))
-    np.maximum.at(swelling, curved.cells, jacobian.max(axis=1))
-    np.maximum.at(distortion, curved.cells, (largest / jacobian).max(axis=1))
+    low, high = density_ratios(space)
+    np.maximum.at(swelling, curved.cells, jacobian.max(axis=1) * high)
+    np.maximum.at(distortion, curved.cells, (largest / jacobian).max(axis=1) / low)
     return constants * np.sqrt(swelling * distortion)
+
+
+def density_ratios(space: Space) -> tuple[Array, Array]:
+    """By what least and greatest factor that map changes the density, for each curved side."""
+    mesh, corners = space.mesh, space.mesh.side_bulges.corners
+    z = np.linspace(-1, 1, 65) * (1 - 1e-5)
+    curve, chord = (
+        density(space.is_axisymmetric, own.side_points(corners, z)[0][..., 0])
+        for own in (mesh, mesh.chords or mesh)
+    )
+    ratios = np.broadcast_to(np.clip(curve / chord, 1e-6, 1e6), (len(corners), len(z)))
+    return ratios.min(axis=1, initial=1.0), ratios.max(axis=1, initial=1.0)

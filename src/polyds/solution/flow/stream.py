@@ -20,6 +20,10 @@ _NEGLIGIBLE = 1e-7
 
 def stream_function(result: Result) -> DiscreteFunction:
     """A DS function of one order more, whose least value on the boundary's vertices is 0."""
+    if result.space.is_axisymmetric:
+        raise ProblemError(
+            "stream_function: cannot be combined with `axisymmetric`; trace paths instead"
+        )
     mesh, space = result.mesh, replace(result.space, method="ds", order=result.space.order + 1)
     sizes, coefficients = np.diff(space.offsets), np.zeros(space.offsets[-1])
     # The curl of each cell's first vertex function is not in the mixed basis.
