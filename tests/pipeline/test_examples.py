@@ -173,3 +173,22 @@ def test_unconfined(run, tmp_path):
     total = rows_of(tmp_path / "results/unconfined/budget.csv")[-1]
     assert ",".join(total) == "family,level,cells,h,method,order,kind,name,inflow,outflow,net"
     assert float(total["outflow"]) == pytest.approx(5000)
+
+
+@pytest.mark.parametrize(
+    ("name", "study", "kind"),
+    [
+        ("liner", "pond", "guaranteed"),
+        ("cracks", "rock", "guaranteed"),
+        ("tank", "tank", "guaranteed"),
+        ("dam", "dam", "estimate"),
+    ],
+)
+def test_a_section_meets_its_accuracy_and_its_budget_closes(run, tmp_path, name, study, kind):
+    rows, page = run(name, study, "answers")
+    assert rows[0]["kind"] == kind and "NOT met" not in page
+    for total in (
+        r for r in rows_of(tmp_path / f"results/{study}/budget.csv") if r["kind"] == "total"
+    ):
+        assert float(total["inflow"]) == pytest.approx(float(total["outflow"]), rel=1e-9)
+        assert float(total["outflow"]) == pytest.approx(float(rows[0]["value"]), rel=1e-3)

@@ -45,8 +45,11 @@ class Conditions:
         self.cells = mesh.corner_cells[self.corners]
         self.outline = outline_of(mesh, problem)
         self.owners = assign_conditions(problem.bcs, self.outline)
-        flags = [(bc.gives_p, bc.ties_p) for bc in problem.bcs]
-        self.is_dirichlet, self.is_tied = np.array([*flags, (False, False)])[self.owners].T
+        self.is_tied = np.array([*(bc.ties_p for bc in problem.bcs), False])[self.owners]
+        self.is_dirichlet, at = np.zeros_like(self.is_tied), self.places(np.linspace(-1, 1, 3))
+        for number, bc in enumerate(problem.bcs):
+            rows = np.flatnonzero(self.owners == number)
+            self.is_dirichlet[rows] = bc.gives_p_on(mesh, equation, at[rows])
         points += EXTRA_POINTS // 2 * bool(len(mesh.curves))
         ds = EdgeMeasure.on(mesh, self.corners, points, equation.is_axisymmetric)
         self.z, self.weights, self.lengths = ds.z, ds.weights, ds.weights.sum(axis=1)
@@ -58,7 +61,7 @@ class Conditions:
 
     def _with_outflow(self) -> Iterator[tuple[BoundaryCondition, Array]]:
         for number, bc in enumerate(self.bcs):
-            if not bc.gives_p and len(rows := np.flatnonzero(self.owners == number)):
+            if len(rows := np.flatnonzero((self.owners == number) & ~self.is_dirichlet)):
                 yield bc, rows
 
     def _fill(self, bc: BoundaryCondition, rows: Array, p: Array | None = None) -> None:
@@ -165,8 +168,7 @@ class Conditions:
         """The Dirichlet data at these points; zero on other edges."""
         at, values = self.places(z), np.zeros((len(self.corners), len(z)))
         for number, bc in enumerate(self.bcs):
-            rows = np.flatnonzero(self.owners == number)
-            if bc.gives_p and len(rows):
+            if len(rows := np.flatnonzero((self.owners == number) & self.is_dirichlet)):
                 values[rows] = bc.value(self._mesh, self._equation, at[rows])
         return values
 

@@ -18,7 +18,7 @@ from polyds.discrete.options import Options, check_solver
 from polyds.discrete.rough.patches import AdaptiveRule
 from polyds.discrete.rough.source import Source, subdivide_source
 from polyds.discrete.space import Space
-from polyds.problem.fields import Moment, Places
+from polyds.problem.fields import Field, Moment, Places
 from polyds.problem.problem import Problem
 
 
@@ -63,6 +63,12 @@ class Discretization:
         other.conditions = Conditions(self.mesh, problem, other.equation, points)
         for name in ("subdivision", "source"):
             vars(other).pop(name, None)
+        return other
+
+    def with_fields(self, **fields: list[Field]) -> Self:
+        other = self.with_conditions(self.conditions)
+        other.equation = self.equation.with_fields(**fields)
+        other.conditions = self.conditions.of(other.equation)
         return other
 
     def with_conditions(self, conditions: Conditions) -> Self:

@@ -23,6 +23,7 @@ from polyds.mesh.mesh import Mesh
 from polyds.problem.computed import Flow, FlowField, flow_fields
 from polyds.problem.problem import Problem
 from polyds.problem.rasters.raster import without_maps
+from polyds.problem.wetness import Wetness
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution, result_of
 
@@ -38,6 +39,7 @@ def save_solution(path: PathLike, solution: Solution) -> None:
 def result_content(result: Result) -> dict[str, Any]:
 
     space, choices = result.space, result.space.choices
+    wetness = result.equation.has_free_surface and result.equation.wetness
     return {
         "mesh": mesh_content(result.mesh),
         "problem": _with_flow(_keys_of(result.problem, result.mesh), result),
@@ -55,6 +57,7 @@ def result_content(result: Result) -> dict[str, Any]:
             "time_of_data": result.equation.moment.time,
             "rate": result.rate,
             "storage_rate": result.storage_rate,
+            "wetness": [wetness.widths, wetness.floors] if wetness else None,
             "p_range": np.array(result.equation.p_range),
         },
     }
@@ -143,6 +146,8 @@ def result_from(
     fans = stored.get("fans", np.empty(0, dtype=np.int64))
     equation = problem.on(mesh)
     equation = equation.within(stored.get("p_range", equation.p_range))
+    if stored.get("wetness"):
+        equation = equation.with_fields(wetness=[Wetness(*stored["wetness"])])
     return Result(
         Space(
             mesh, stored["method"], stored["order"], choices, threads, fans, problem.is_axisymmetric

@@ -68,6 +68,9 @@ class _Transposed(BoundaryCondition):
         in_matrix = [self._rule.field(part, mesh, self._equation) for part in self._rule.in_matrix]
         return [*in_matrix, constant_field(self.key, self._level)]
 
+    def gives_p_on(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
+        return self._rule.gives_p_on(mesh, self._equation, at)
+
     def value(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
         if self.is_line:
             return self._rule.value(mesh, self._equation, at)
@@ -84,7 +87,7 @@ class AdjointProblem(Problem):
     """On the mesh of a solution's `equation`, whose ruled edges have these `owners` and `lengths`.
 
     If that is not linear and steady, this only weighs errors. Its coefficients are then those at
-    the solution, and a storage acts over the `duration` as a reaction does.
+    the solution, a storage acts over the `duration` as a reaction does, and dry ground is wet.
     """
 
     def __init__(
@@ -112,7 +115,8 @@ class AdjointProblem(Problem):
         if duration:
             stored = _Frozen(equation.fields("storage")[0], 1 / duration)
             fields["reaction"] = [SumField([*fields.get("reaction", []), stored])]
-        fields |= equation.geometry()
+        if equation.is_axisymmetric:
+            fields["curvature"] = equation.fields("curvature")
         is_loaded = data.sources.any()
         fields["source"] = [
             CellField("answer", data.sources) if is_loaded else constant_field("answer", 0)

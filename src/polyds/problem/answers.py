@@ -19,7 +19,7 @@ from polyds.problem.formulas.parsing import Parametrised, parse
 from polyds.problem.parameters import with_constants, with_parameters
 from polyds.problem.where.outline import is_condition
 
-KINDS = ("flux", "mean", "integral", "at", "least", "greatest", "formula")
+KINDS = ("flux", "mean", "integral", "at", "least", "greatest", "exit", "formula")
 _ROUNDING = 8 * float(np.finfo(float).eps)
 
 
@@ -133,9 +133,10 @@ def parse_answer(
         subject = _formula(subject, parameters, own if len(given) > 1 else key, earlier)
     else:
         subject = _point(subject, own) if kind == "at" else _part(subject, own)
-    if kind == "flux":
+    if kind in ("flux", "exit"):
         if subject.is_region:
-            raise ProblemError(f"{own}: a flux is through edges, not through a region")
+            what = "a flux is through" if kind == "flux" else "an exit point is on"
+            raise ProblemError(f"{own}: {what} edges, not {what.split()[-1]} a region")
         subject = replace(subject, is_region=False)
     return Question(key, kind, subject, _within(given.get("within"), f"{key}.within"))
 

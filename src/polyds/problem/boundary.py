@@ -18,7 +18,9 @@ from polyds.problem.formulas.formula import Formula
 from polyds.problem.formulas.functions import PRESSURE
 from polyds.problem.where.outline import EVERYWHERE, Between, Outline, is_condition
 
-_ALONG_A_WALL = 1e-13
+_ALONG_A_WALL, _AT_THE_LEVEL = 1e-13, 1e-12
+# A seepage face conducts as a layer of ground does that is this much thinner than the wetness's w.
+_LEAKAGE = 30.0
 SWITCH_HINT = "Put a vertex there, as a point of the domain's outline, or use `adapt`, which does"
 INNER_LINES_HINT = (
     ". A condition is tested on the outer boundary only; for a river or a drain, give the mesh "
@@ -93,6 +95,10 @@ class BoundaryCondition:
     def in_matrix(self) -> tuple[str, ...]:
         """The parts on which the operator depends."""
         return self.parts if self.is_line else self.parts[:-1]
+
+    def gives_p_on(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
+        """For each edge, whether p is g on it."""
+        return np.full(len(at.x), self.gives_p)
 
     def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:
         """α and β. For the word `exact`, β still lacks the exact u·ν."""
@@ -199,6 +205,31 @@ class Inflow(BoundaryCondition):
         return alpha, (-alpha if self.from_exact else water - alpha) * value
 
 
+class WaterLevel(BoundaryCondition):
+    """p = g under the height g. Above it is a seepage face, which leaks wherever p > y."""
+
+    kind, has_level = "water_level", True
+
+    def __init__(self, options: Mapping[str, Any], key: str, has_exact: bool) -> None:
+        super().__init__(options, key, has_exact)
+        if self.from_exact or "p" in self.variables:
+            raise ProblemError(f"{key}.{self.kind}: expected a height, which cannot depend on p")
+        self.variables |= {"p"}
+
+    def gives_p_on(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
+        slack = _AT_THE_LEVEL * np.abs(mesh.bounds[:, 1]).max()
+        return np.asarray((at.y <= self.value(mesh, equation, at) + slack).all(axis=1))
+
+    def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:
+        level, widths = self.value(mesh, equation, at), equation.wetness.widths[at.cells, None]
+        is_open = (at.y <= level) | (equation.moment.p(at) > at.y)
+        alpha = _LEAKAGE * equation.saturated(at).largest_eigenvalue() / widths * is_open
+        return alpha, -alpha * np.maximum(level, at.y)
+
+    def slope(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
+        return np.zeros(at.x.shape)
+
+
 class Line(BoundaryCondition):
     """A property g of an inner line, which takes nothing from the domain. It may be 0."""
 
@@ -236,7 +267,8 @@ class Conductance(Line):
 
 
 KINDS: dict[str, type[BoundaryCondition]] = {
-    bc.kind: bc for bc in (Dirichlet, Neumann, Robin, TotalFlux, Inflow, Resistance, Conductance)
+    bc.kind: bc
+    for bc in (Dirichlet, Neumann, Robin, TotalFlux, Inflow, WaterLevel, Resistance, Conductance)
 }
 
 

@@ -15,6 +15,7 @@ from polyds.problem.formulas.enclosure import Enclosure
 from polyds.problem.formulas.functions import PRESSURE, TIME
 from polyds.problem.tensor import Tensor
 from polyds.problem.terms import OPERATOR, TERMS, Product, Values
+from polyds.problem.wetness import Wetness
 
 UNBOUNDED = (-np.inf, np.inf)
 
@@ -38,6 +39,9 @@ class Equation:
         self.moment, self.p_range = moment, p_range
         self._fields = {key: [field.at(moment) for field in own] for key, own in fields.items()}
         self.in_p = {key for key, own in fields.items() if any("p" in f.variables for f in own)}
+        self.has_free_surface = "wetness" in fields
+        if self.has_free_surface:
+            self.in_p.add("diffusion")
         self.has_exact, self.is_axisymmetric = "exact" in fields, "curvature" in fields
         self.terms = [
             term for term in OPERATOR if any(f.constant != 0 for f in fields.get(term.key, []))
@@ -51,10 +55,6 @@ class Equation:
 
     def density(self, x: Array) -> Array:
         return density(self.is_axisymmetric, x)
-
-    def geometry(self) -> dict[str, list[Field]]:
-        """The fields that say which body it holds in."""
-        return {key: self._fields[key] for key in ["curvature"] if key in self._fields}
 
     def values(self, at: Places, in_flux: Places | None = None) -> Values:
         """The operator's coefficients. Those in the flux may see another p than the others do."""
@@ -87,9 +87,12 @@ class Equation:
         fields = {key: [field.pointwise() for field in own] for key, own in self._fields.items()}
         return Equation(fields, self.moment)
 
+    def with_fields(self, **fields: list[Field]) -> "Equation":
+        return Equation(self._fields | fields, self.moment, self.p_range)
+
     def with_source(self, key: str) -> "Equation":
         """With another coefficient in the place of the source."""
-        return Equation({**self._fields, "source": self._fields[key]}, self.moment)
+        return self.with_fields(source=self._fields[key]).within(UNBOUNDED)
 
     def slopes(self, key: str, at: Places) -> list[Array]:
         """The derivative in p of each component of a coefficient."""
@@ -98,7 +101,12 @@ class Equation:
     def diffusion_derivative(self, at: Places) -> Tensor:
         """The derivative of `diffusion` in p."""
         mirrored, signs = self._mirrored(at)
-        return Tensor.of([signs * slope for slope in self.slopes("diffusion", mirrored)])
+        slopes = [signs * slope for slope in self.slopes("diffusion", mirrored)]
+        if self.has_free_surface:
+            wetness, growth = self.scalar("wetness", at), self.slopes("wetness", at)[0]
+            pairs = zip(slopes, self._fields["diffusion"], strict=True)
+            slopes = [slope * wetness + field(mirrored) * growth for slope, field in pairs]
+        return Tensor.of(slopes)
 
     def _mirrored(self, at: Places) -> tuple[Places, Array | float]:
         """With the p that D sees, and the slope of that in p."""
@@ -124,12 +132,25 @@ class Equation:
         return values
 
     def diffusion(self, at: Places) -> Tensor:
+        return self._wet(self.saturated(at), at)
+
+    @property
+    def wetness(self) -> Wetness:
+        (field,) = self._fields["wetness"]
+        assert isinstance(field, Wetness)
+        return field
+
+    def saturated(self, at: Places) -> Tensor:
+        """D as if all the ground were wet."""
         return Tensor.evaluate(self._fields["diffusion"], self._mirrored(at)[0])
+
+    def _wet(self, tensor: Tensor, at: Places) -> Tensor:
+        return tensor * self.scalar("wetness", at) if self.has_free_surface else tensor
 
     def unchecked_diffusion(self, at: Places) -> Tensor:
         """For places that may lie on the boundary, where D may vanish."""
-        at = self._mirrored(at)[0]
-        return Tensor.of([field.values(at) for field in self._fields["diffusion"]])
+        mirrored = self._mirrored(at)[0]
+        return self._wet(Tensor.of([f.values(mirrored) for f in self._fields["diffusion"]]), at)
 
     def reaction(self, at: Places) -> Array:
         return self.scalar("reaction", at)

@@ -11,7 +11,13 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.names import shorten, suggest
 from polyds.errors import ProblemError
-from polyds.problem.boundary import BoundaryCondition, Conductance, Line, parse_conditions
+from polyds.problem.boundary import (
+    BoundaryCondition,
+    Conductance,
+    Line,
+    WaterLevel,
+    parse_conditions,
+)
 from polyds.problem.coefficients import (
     FORMS,
     ByRegion,
@@ -38,6 +44,7 @@ from polyds.problem.stored_amount import StoredAmount
 from polyds.problem.terms import TERMS
 from polyds.problem.timeline import Timeline, rates_of_series
 from polyds.problem.user_functions import as_points, parse_functions
+from polyds.problem.wetness import Wetness
 from polyds.problem.where.outline import EVERYWHERE
 
 # The ranks of the values that describe p itself.
@@ -77,6 +84,7 @@ class Problem:
         functions: by name, as `{"points": [[0, 1], [10, 2]]}` or `{"file": table}`, which any
             formula may call.
         axisymmetric: whether x is the radius and y the axis. Totals are then for the whole body.
+        free_surface: whether p is the head and y the height, and the ground is dry where p < y.
     """
 
     def __init__(
@@ -97,6 +105,7 @@ class Problem:
         dispersivity: Any = None,
         functions: Any = None,
         axisymmetric: Any = False,
+        free_surface: Any = False,
         **others: Any,
     ) -> None:
         given = {
@@ -113,12 +122,14 @@ class Problem:
             "initial": initial,
             "dispersivity": dispersivity,
             "axisymmetric": _flag(axisymmetric, "axisymmetric"),
+            "free_surface": _flag(free_surface, "free_surface"),
         }
         for key in sorted(others.keys() - TERMS.keys()):
             valid = dict.fromkeys([*given, *TERMS, "parameters", "functions"])
             raise ProblemError(f"unknown key '{key}'. {suggest(key, valid)}")
         self.arguments = {key: v for key, v in (given | others).items() if v is not None}
         self.is_axisymmetric = "axisymmetric" in self.arguments
+        self.has_free_surface = "free_surface" in self.arguments
         # Files are read once, so that a stored solution holds the pixels that were solved with.
         self._with_pixels = {key: with_pixels(value, key) for key, value in self.arguments.items()}
         links = {key: _link(self.arguments.get(key), key) for key in LINKS}
@@ -162,6 +173,7 @@ class Problem:
         ]
         self.is_symmetric = all(term.is_symmetric for term in self.terms)
         self._check_transport()
+        self._check_free_surface()
 
     def _check_transport(self) -> None:
         keys = self.arguments.keys()
@@ -182,6 +194,22 @@ class Problem:
             if flow.problem.is_axisymmetric != self.is_axisymmetric:
                 raise ProblemError("axisymmetric: it must be the same as in `velocity.problem`")
 
+    def _check_free_surface(self) -> None:
+        if not self.has_free_surface:
+            for bc in self.bcs:
+                if isinstance(bc, WaterLevel):
+                    raise ProblemError(f"{bc.key}.{bc.kind}: needs `free_surface: true`")
+            return
+        for key in sorted(self.arguments.keys() & {"velocity", "advection", "exact"}):
+            raise ProblemError(f"free_surface: cannot be combined with `{key}`")
+        self.check_none(
+            Conductance, "free_surface", "that line would lift water through dry ground"
+        )
+
+    def check_in_time(self) -> None:
+        if self.has_free_surface:
+            raise ProblemError("free_surface: it is for steady flow, and cannot have `times`")
+
     def with_fields(self, mesh: MeshLike, fields: Mapping[str, list[Field]]) -> "Problem":
         """For one mesh, with what its `links` give there. A flow's third field is its sinks."""
         other = copy(self)
@@ -196,6 +224,7 @@ class Problem:
         """The keys whose values, or whose conditions by their nature, depend on t or on p."""
         keys = [part.key for part in self._data if variable in part.variables]
         bcs = [bc for bc in self.bcs if variable in bc.variables]
+        keys += ["free_surface"] * (variable == "p" and self.has_free_surface)
         return keys + [r.key for r in bcs if not any(key.startswith(r.key) for key in keys)]
 
     def regions(self) -> list[tuple[str, str]]:
@@ -261,6 +290,8 @@ class Problem:
 
     def for_modes(self) -> "Problem":
         """With the same coefficients and kinds of rules, but no source and no boundary values."""
+        if self.has_free_surface:
+            raise ProblemError("free_surface: it is not linear, so it cannot have `eigenvalues`")
         if not self.is_symmetric:
             keys = " and no ".join(f"`{key}`" for key, t in TERMS.items() if not t.is_symmetric)
             raise ProblemError(f"eigenvalues need a symmetric problem, with no {keys}")
@@ -310,6 +341,10 @@ class Problem:
             fields["diffusion"] = add_fields(fields["diffusion"], [floor])
         if self.is_axisymmetric:
             fields["curvature"] = [Curvature("axisymmetric")]
+        if self.has_free_surface:
+            # A solve chooses the true widths.
+            heights = np.full(mesh.cell_count, np.ptp(mesh.bounds[:, 1]))
+            fields["wetness"] = [Wetness(heights, np.ones(mesh.cell_count))]
         initial = fields.setdefault("initial", fields.get("exact", [constant_field("initial", 0)]))
         return Equation(fields, Moment(0.0, initial[0]))
 

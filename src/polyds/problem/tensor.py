@@ -43,6 +43,14 @@ class Tensor:
             return self.xx > 0
         return (self.xx > 0) & (self.xx * self.yy > self.xy**2)
 
+    def __mul__(self, factor: Array) -> "Tensor":
+        xx = self.xx * factor
+        return (
+            Tensor(xx, None, xx)
+            if self.xy is None
+            else Tensor(xx, self.xy * factor, self.yy * factor)
+        )
+
     def inverse(self) -> "Tensor":
         if self.xy is None:
             return Tensor(1 / self.xx, None, 1 / self.xx)

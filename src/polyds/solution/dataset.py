@@ -111,6 +111,8 @@ def _offsets(bulges: Array, parts: int) -> Array:
 
 def _fields(solution: Result, sample: Sample) -> dict[str, Array]:
     fields = {"points": np.stack([sample.at.x, sample.at.y], axis=1), "p": sample.p, "u": sample.u}
+    if solution.equation.has_free_surface:
+        fields["pressure_head"] = sample.p - sample.at.y
     if solution.equation.has_exact:
         p, u = solution.equation.exact_where_defined(sample.at)
         p = p - solution.exact_shift

@@ -94,7 +94,7 @@ def edges_by_name(problem: Problem, outline: Outline) -> dict[str, Array]:
     """Masks of the edges of each named boundary, each side and each rule, and of all."""
     bcs, edges = problem.bcs, dict[str, Array]()
     owners = assign_conditions(bcs, outline)
-    for where in [*outline.named, *SIDES]:
+    for where in [*outline.of_mesh, *SIDES]:
         with suppress(ProblemError):
             edges[where] = select_edges(bcs, outline, where, "flux")
     for name in dict.fromkeys(bc.name for bc in bcs if bc.name not in edges):

@@ -12,7 +12,7 @@ from polyds.errors import ProblemError
 from polyds.problem.adjoint import AdjointData
 from polyds.problem.answers import Part, Question
 from polyds.problem.boundary import BoundaryCondition, Resistance, select_edges
-from polyds.solution import extremes
+from polyds.solution import extremes, water_table
 from polyds.solution.fluxes import cut_edges
 from polyds.solution.panels import dirichlet_jumps
 from polyds.solution.result import Result
@@ -87,6 +87,10 @@ class Functional:
     def rivals(self) -> Array | None:
         """For each cell, by how much p would have to change there to give the answer."""
         return None
+
+    def blur(self, change: float) -> float:
+        """The error from the widths w of a free surface, given its derivative in log w."""
+        return 1.25 * abs(change)
 
     def _no_data(self) -> AdjointData:
         zero = np.zeros(len(self.edges))
@@ -234,6 +238,36 @@ class Greatest(Least):
     sign = -1
 
 
+class Exit(PointValue):
+    """The height of the highest wet point on some edges. It moves about as far as p there does."""
+
+    @cached_property
+    def _found(self) -> tuple[Array, int] | None:
+        water_table.check_free_surface(self.result, self.key)
+        return water_table.exit_point(self.result, self.conditions, self.edges)
+
+    def _check(self, bc: BoundaryCondition) -> None:
+        pass
+
+    def value(self) -> float:
+        return float(self.place()[1])
+
+    def place(self) -> Array:
+        return self._found[0] if self._found else np.full(2, np.nan)
+
+    @cached_property
+    def _cell(self) -> int:
+        return int(self.conditions.cells[self._found[1] if self._found else 0])
+
+    def infinity(self) -> tuple[float, str] | None:
+        return None if self._found else (np.nan, "these edges are dry")
+
+    def blur(self, change: float) -> float:
+        """It falls only as the root of w, and the edge's length limits it too."""
+        width = self.result.equation.wetness.widths[self._cell]
+        return float(2 * abs(np.nan_to_num(change)) + 2 * width)
+
+
 FUNCTIONALS = {
     "flux": Flux,
     "mean": Mean,
@@ -241,6 +275,7 @@ FUNCTIONALS = {
     "at": PointValue,
     "least": Least,
     "greatest": Greatest,
+    "exit": Exit,
 }
 
 

@@ -15,6 +15,7 @@ from polyds.problem.answers import AnswerFormula, parse_answer
 from polyds.problem.boundary import select_edges
 from polyds.problem.parameters import with_parameters
 from polyds.problem.problem import Problem
+from polyds.solution import water_table
 from polyds.solution.dataset import solution_grid
 from polyds.solution.flow.stream import stream_function
 from polyds.solution.fluxes import cut_edges
@@ -119,6 +120,12 @@ class Solution:
         if functional.fault:
             warn(f"{functional.key}: {functional.fault}, but an edge counts whole or not at all")
         return functional.value()
+
+    def free_surface(self, x: Any) -> Array:
+        """The height of the water table at each x: that of the highest wet point, or NaN."""
+        water_table.check_free_surface(self._result, "free_surface")
+        x = np.asarray(x, dtype=float)
+        return water_table.heights(self._result, x.ravel()).reshape(x.shape)
 
     def mass_balance(self) -> Array:
         """∫_∂E u·ν + ∫_E (s ∂p/∂t + c·∇p + a p − f) on each cell: rounding for mixed methods."""

@@ -25,7 +25,7 @@ from polyds.solution.bound.total import ErrorBound, with_error
 from polyds.solution.solution import Solution
 from polyds.solvers.answers import Answer
 from polyds.solvers.goals import Goal
-from polyds.solvers.marking import Marker
+from polyds.solvers.marking import BulkMarker, Marker
 from polyds.solvers.setup import (
     check_arguments,
     check_tolerance,
@@ -43,6 +43,8 @@ _FLOOR_IF_INFINITE = 1e-8
 _LOOSEST, _TIGHTEST = 1e-3, 1e-12
 # Once the goal is met, so many more steps may go to layers that matter to no answer.
 _STEPS_FOR_LAYERS = 3
+# The flux jumps at a free surface, so the error in energy falls as the root of the cells' size.
+_TOLERANCE_OF_A_FREE_SURFACE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +111,8 @@ def adapt(
     """Refine the mesh until the bound on the energy error, relative to p's norm, meets `tolerance`.
 
     If one of the `answers`, such as `{"loss": {"flux": "inside", "within": 1e-4}}`, has a `within`,
-    it refines for those instead, and for a tolerance only if one is given too.
+    it refines for those instead, and for a tolerance only if one is given too. With a free
+    surface, the default tolerance is 0.03.
 
     With `times`, it finds one mesh on which all this holds at each of them after 0. It chooses the
     `time_tolerance` of `evolve` too, unless that is given.
@@ -132,11 +135,13 @@ def adapt(
             wheres = {f"{question.key}.{question.kind}": question.subject.names}
             mesh, problem = with_vertices_at_switches(mesh, problem, max_cells, wheres)
     has_within = any(question.within for question in questions.values())
-    goal = Goal(None if has_within and tolerance is _TOLERANCE else float(tolerance), questions)
+    if is_default := tolerance is _TOLERANCE:
+        tolerance = _TOLERANCE_OF_A_FREE_SURFACE if problem.has_free_surface else tolerance
+    goal = Goal(None if has_within and is_default else float(tolerance), questions)
     problem.on(mesh)
     first = Refinement.of(mesh, problem.arrays())
 
-    def solved(state: Refinement, time_tolerance: float) -> _Step:
+    def solved(state: Refinement, time_tolerance: float, last: Run | None = None) -> _Step:
         cells = np.arange(mesh.cell_count) if state is first else first.kin(state)
         carried, caller = problem.for_children(cells), "solve" if times is None else "evolve"
         pair = [discretize(state.mesh, carried, name, r, options, caller) for name, r in methods]
@@ -144,7 +149,7 @@ def adapt(
         with serial_blas():
             try:
                 if times is None:
-                    run = of_steady(pair, questions)
+                    run = of_steady(pair, questions, last)
                 else:
                     run = in_time(pair, questions, times, time_tolerance)
             except SolverError as error:
@@ -152,7 +157,8 @@ def adapt(
         return _Step(state, pair[0], run, time_tolerance)
 
     step, history = solved(first, time_tolerance or _LOOSEST), list[dict[str, Any]]()
-    marker, noise, spare = Marker(order, first, max_cells), Noise(), _STEPS_FOR_LAYERS
+    marker = (BulkMarker if problem.has_free_surface else Marker)(order, first, max_cells)
+    noise, spare = Noise(), _STEPS_FOR_LAYERS
     infinite = next(filter(None, (infinite_energy(own.terms.ds) for own in step.run.judged)), None)
     floor, tightest = _FLOOR_IF_INFINITE * mesh.extent * bool(infinite), time_tolerance or _TIGHTEST
     while True:
@@ -174,7 +180,7 @@ def adapt(
                     break
                 finer = marked
             task, slowing = "solve", 3 * status.slowing if status.slowing > 1 else 1
-            step = solved(finer, max(step.time_tolerance / slowing, tightest))
+            step = solved(finer, max(step.time_tolerance / slowing, tightest), step.run)
         except Warning:
             raise
         # Whatever went wrong, the steps so far are worth more than a traceback.

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,23 +12,30 @@ from polyds.common.arrays import Array, format_point
 from polyds.common.progress import warn
 from polyds.common.threads import serial_blas
 from polyds.discrete.assembler import Assembler
+from polyds.discrete.batches import CellBatch
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import Factorization, factorize
+from polyds.discrete.integration import CellMeasure
 from polyds.discrete.options import Options
 from polyds.discrete.repeated.stage import Stage
 from polyds.errors import PolydsError, PolydsWarning
 from polyds.problem.adjoint import AdjointData, AdjointProblem
 from polyds.problem.answers import AnswerFormula, Question, parse_answer
+from polyds.solution import water_table
 from polyds.solution.bound import duality
 from polyds.solution.bound.total import BoundTerms, terms_of, terms_of_solutions
 from polyds.solution.functionals import Functional, functional_of
+from polyds.solution.measures import energy_norm
 from polyds.solution.result import Result
 from polyds.solution.solution import Solution
+from polyds.solvers.free_surface import WIDENING, with_wider_fringe
 
 # The error of ds is taken to be at most this many times its gap to another solution.
 TIMES_THE_GAP = 2.0
 # With terms in p, the adjoint leaves out their slopes, and may be this much too small.
 _FOR_SLOPES = 2.0
+# The blur of a free surface costs an answer at least this share of what it could.
+_SHARE_OF_FRINGE = 0.3
 
 
 @dataclass(frozen=True)
@@ -160,7 +168,15 @@ class Assessor:
             # Each rival counts as it would with the adjoint's source in it, or an extreme that is
             # tied along a line would move on to the next cell at each step.
             parts += rivals * dual.bound.per_cell.max() * np.sqrt(primal.cells.conductance)
-        per_cell = np.sqrt(error * _shares(parts))
+        parts = error * _shares(parts)
+        if self._ds.equation.has_free_surface:
+            change = (functional_of(question, self._wider).value() - value) / np.log(WIDENING)
+            blur = functional.blur(change)
+            fringe = self._fringe(dual)
+            # The effects of two parts of the surface may cancel by chance.
+            blur = max(blur, _SHARE_OF_FRINGE * fringe.sum())
+            parts, error = parts + blur * _shares(fringe), error + blur
+        per_cell = np.sqrt(parts)
         if self._past:
             of_steps = TIMES_THE_GAP * abs(
                 value - functional_of(question, self._past.finer).value()
@@ -184,6 +200,26 @@ class Assessor:
             parts += duality.of_data(self._terms, dual)
             parts *= _FOR_SLOPES if self._ds.problem.using("p") else 1
         return parts
+
+    @cached_property
+    def _wider(self) -> Result:
+        with warnings.catch_warnings(action="ignore", category=PolydsWarning):
+            return with_wider_fringe(self._ds)
+
+    def _fringe(self, dual: BoundTerms | None) -> Array:
+        """The flow that the blur of a free surface adds or takes, weighted by the adjoint."""
+        ds = self._ds
+
+        def on_batch(batch: CellBatch, points: Array, weights: Array) -> Array:
+            p, z = (own.sample(batch, points) for own in (ds, dual.ds if dual else ds))
+            share, gradient = water_table.blur(ds.equation, p)
+            # No finer cell would lower the floor.
+            share -= np.minimum(share, ds.equation.wetness.floors[batch.cells, None])
+            tensor = ds.equation.saturated(p.at)
+            norms = [energy_norm(own, tensor, weights * share) for own in (gradient, z.gradient)]
+            return np.sqrt(norms[0] * norms[1])[None]
+
+        return CellMeasure(ds.space, ds.space.form_degree).per_cell(on_batch, "fringe")[0]
 
     def _rivals(self, functional: Functional) -> Array:
         """By how much the error in each cell might pass an extreme that lies elsewhere."""

@@ -35,7 +35,7 @@ def resolved(
         try:
             if key == "initial":
                 start = known or solve(link.problem, method, order)
-                fields[key] = [SampledField(key, partial(_sampled, start, mesh))]
+                fields[key] = [SampledField(key, partial(sampled, start, mesh))]
                 continue
             # Only the flux of the same mixed method is conserved as the transport needs.
             own = (
@@ -53,7 +53,8 @@ def resolved(
     return problem.with_fields(mesh, fields) if fields else problem
 
 
-def _sampled(result: Result, mesh: Mesh, at: Places) -> Array:
+def sampled(result: Result, mesh: Mesh, at: Places) -> Array:
+    """p at places of this mesh, which may be another mesh of the domain."""
     if result.mesh is mesh:
         return result.p_at(at)
     points = np.stack([at.x, at.y], axis=2)

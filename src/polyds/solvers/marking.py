@@ -26,6 +26,8 @@ _SLOW, _LEAST_RATE = 0.5, 0.02
 _FULL = 0.8
 # So often in one step, more cells are left alone around a split that failed.
 _MOST_RETRIES = 12
+# The least and the greatest share of the squared bound that bulk marking takes.
+_BULK = 0.5, 0.85
 
 
 class Marker:
@@ -163,6 +165,22 @@ class Marker:
             rows = np.flatnonzero(chosen & self._may_split(tree, floor))
             tree = tree.refined(rows, thinning[rows] if level == 0 else None)
         return tree
+
+
+class BulkMarker(Marker):
+    """Dörfler's marking, for a free surface. Its error falls slowly all along, not at vertices."""
+
+    def _observe(self, tree: Tree, per_leaf: Array) -> Array:
+        return np.empty(0, dtype=np.int64)
+
+    def _threshold(self, per_leaf: Array, target: float) -> float:
+        """A split halves a leaf's square, so twice the share that must go is marked."""
+        squares = np.sort(per_leaf)[::-1] ** 2
+        share = np.clip(2 * (1 - (_AIM * target) ** 2 / squares.sum()), *_BULK)
+        return float(np.sqrt(squares[np.argmax(squares.cumsum() >= share * squares.sum())]) * 0.999)
+
+    def _least(self, per_leaf: Array, singular: Array) -> float:
+        return 0.0
 
 
 def _varies_across(leaves: CurvedPolygons, mixed: Result) -> Array:

@@ -44,7 +44,9 @@ def discretize(
     check_arguments(mesh, problem)
     if caller in ("assemble", "eigenmodes"):
         problem.check_constant(caller)
-    elif caller != "evolve":
+    elif caller == "evolve":
+        problem.check_in_time()
+    else:
         problem.check_steady("so it needs `evolve`, or `times` in a study")
     if method != "ds":
         check_formulation(options.formulation, caller == "evolve" or bool(problem.using("p")))

@@ -17,6 +17,7 @@ from polyds.solution.bound.total import BoundTerms, ErrorBound, terms_of
 from polyds.solution.measures import energy_norm
 from polyds.solution.result import Result
 from polyds.solvers.answers import TIMES_THE_GAP, Assessment, Assessor, Past
+from polyds.solvers.free_surface import free_surface, nearest_mixed
 from polyds.solvers.steady import steady, steady_and_factors
 from polyds.solvers.transient import Evolution
 
@@ -74,10 +75,18 @@ class Run:
         return [snapshot for snapshot in self.snapshots if snapshot.terms.ds.time != 0]
 
 
-def of_steady(pair: Sequence[Discretization], questions: Mapping[str, Question]) -> Run:
-    # Factorisations are large, so they are kept only for the adjoints.
-    solves = [steady_and_factors(d) if questions else (steady(d), None) for d in pair]
-    (ds, mixed), factors = zip(*solves, strict=True)
+def of_steady(
+    pair: Sequence[Discretization], questions: Mapping[str, Question], last: Run | None
+) -> Run:
+    """A free surface starts from that of the `last` mesh."""
+    if pair[0].problem.has_free_surface:
+        with warnings.catch_warnings(action="ignore", category=PolydsWarning):
+            ds = free_surface(pair[0], last.snapshots[0].terms.ds if last else None)
+        mixed, factors = nearest_mixed(pair[1], ds), (None, None)
+    else:
+        # Factorisations are large, so they are kept only for the adjoints.
+        solves = [steady_and_factors(d) if questions else (steady(d), None) for d in pair]
+        (ds, mixed), factors = zip(*solves, strict=True)
     terms = _finite_terms(ds, mixed)
     snapshot = Snapshot(terms, Assessor(terms, factors).assess(questions), _norm(terms))
     return Run([snapshot], [], np.zeros(ds.mesh.cell_count, dtype=bool))

@@ -7,6 +7,7 @@ from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import Factorization, State, factorize
 from polyds.discrete.operator import Operator
 from polyds.solution.result import Result
+from polyds.solvers.free_surface import free_surface
 from polyds.solvers.nonlinear import nonlinear_steady
 
 # A level is taken out if the data stay within this share of it.
@@ -19,6 +20,8 @@ def steady(discretization: Discretization) -> Result:
 
 def steady_and_factors(discretization: Discretization) -> tuple[Result, Factorization | None]:
     """A linear problem's factorisation can serve other data."""
+    if discretization.problem.has_free_surface:
+        return free_surface(discretization), None
     if discretization.problem.using("p"):
         return nonlinear_steady(discretization), None
     operator = Assembler(discretization).operator()

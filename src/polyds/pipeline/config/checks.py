@@ -155,7 +155,9 @@ class Checker:
         methods = study.methods
         mixed = study.adapt or study.answers or methods.mixed_full or methods.mixed_reduced
         with self._under(f"studies.{name}.solver: "):
-            is_symmetric = problem.is_symmetric and "diffusion" not in problem.using("p")
+            is_symmetric = problem.is_symmetric and not {"diffusion", "free_surface"} & {
+                *problem.using("p")
+            }
             check_solver(
                 study.solver, is_symmetric and not (mixed and study.formulation == "conforming")
             )

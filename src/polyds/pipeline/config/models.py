@@ -64,6 +64,8 @@ class _Data(ConfigSection):
     """
     axisymmetric: StrictBool | None = None
     """Whether x is the radius and y the axis. Totals are then for the whole body."""
+    free_surface: StrictBool | None = None
+    """Whether p is the head and y the height, and the ground is dry where p < y."""
 
 
 _TERM_KEYS: dict[str, Any] = {
@@ -205,7 +207,7 @@ class Study(ConfigSection):
     methods: Methods = Field(default_factory=Methods)
     """The orders of each method; with `answers`, {ds: 4} by default."""
     answers: dict[str, Any] = Field(default_factory=dict)
-    """By name: a flux, mean, integral, at, least, greatest or formula, with any `within`."""
+    """By name: a flux, mean, integral, at, least, greatest, exit or formula, with any `within`."""
     sweep: dict[str, Distinct[Number]] = Field(default_factory=dict)
     """Values for names under `parameters`; every combination is solved."""
     paths: Paths | None = None

@@ -91,13 +91,18 @@ def _error(row: Row) -> float:
 
 
 def known_digits(row: Row) -> str:
-    """The value, down to the last decimal place whose unit is no less than its error."""
+    """The value, down to the last decimal place whose unit is no less than its error.
+
+    It has one more if it would otherwise lie outside its interval.
+    """
     value = row["value"]
     if row["low"] is None or not (isfinite(value) and isfinite(error := _error(row))):
         return shown(value, ".7g")
     places = [ceil(log10(error))] if error > 0 else []
     places += [floor(log10(abs(value))) + 1 - _MOST_DIGITS] if value else []
     rounded = Decimal(value).quantize(Decimal(1).scaleb(max(places, default=0)))
+    if error > 0 and abs(float(rounded) - value) > error and places[0] == max(places):
+        rounded = Decimal(value).quantize(Decimal(1).scaleb(places[0] - 1))
     return f"{rounded:g}" if rounded else "0"
 
 

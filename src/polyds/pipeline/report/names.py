@@ -14,7 +14,7 @@ class Names:
         p, flux = given.get("p") or {}, given.get("flux") or {}
         self._length, self._time = given.get("length"), given.get("time")
         self._units = dict.fromkeys(("mean", "at", "least", "greatest"), p.get("unit"))
-        self._units["flux"] = flux.get("unit")
+        self._units |= {"flux": flux.get("unit"), "exit": self._length}
         self.p = with_unit(p.get("name") or "p", p.get("unit"))
         self.flux = with_unit(flux.get("name") or "flux", flux.get("unit"))
         self.outflow = f"outward {self.flux}"

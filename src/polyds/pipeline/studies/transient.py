@@ -27,7 +27,7 @@ class Transient(Steady):
         return self.study.times
 
     def check(self, problem: Problem) -> None:
-        """Any problem will do."""
+        problem.check_in_time()
 
     def needs(self, cells: int) -> resources.Needs:
         # With answers or refinement, the solutions of all times are held at once.

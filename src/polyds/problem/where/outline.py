@@ -71,6 +71,11 @@ class Outline(Edges):
     on_axis: Array
     _conditions: dict[int, tuple[Any, Test, bool]] = field(default_factory=dict, init=False)
 
+    @property
+    def of_mesh(self) -> dict[str, Array]:
+        """The masks of the mesh's own names."""
+        return {name: own for name, own in self.named.items() if not isinstance(name, Between)}
+
     def select(self, where: Any, key: str) -> Array:
         """A mask of the edges that a side, a name, a condition or a list of them selects.
 

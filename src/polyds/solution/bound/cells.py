@@ -11,11 +11,13 @@ from polyds.discrete.function import Sample
 from polyds.discrete.rough.patches import cell_outlines
 from polyds.mesh.mesh import Mesh
 from polyds.problem.equation import Equation
+from polyds.problem.tensor import Tensor
 from polyds.solution.bound.eigenvalues import EigenvalueRange, inner_hulls
 from polyds.solution.bound.quadrature import DiffusionBounds, Quadrature, with_norms
 from polyds.solution.bound.wedges import poincare_constants
 from polyds.solution.measures import energy_norm, squared_norm
 from polyds.solution.result import Result
+from polyds.solution.water_table import blur
 
 # The residual is divided by a reaction or a Robin coefficient only if it varies by less than this.
 GREATEST_VARIATION = 10.0
@@ -127,7 +129,7 @@ def _on_whole_cells(ds: Result, mixed: Result) -> tuple[Array, Array, Array]:
         primal, dual = ds.sample(batch, points), mixed.sample(batch, points)
         if mixed.rate is not None and dual.divergence is not None:
             dual = replace(dual, divergence=mixed.storing(dual, batch, points) + dual.divergence)
-        tensor = primal.diffusion
+        tensor = _metric(ds.equation, primal)
         least, greatest = tensor.smallest_eigenvalue(), tensor.largest_eigenvalue()
         extremes = np.broadcast_arrays(least.min(axis=1), greatest.max(axis=1), batch.cells)[:2]
         return np.vstack([integrals(primal, dual, weights), *extremes])
@@ -152,6 +154,11 @@ def _root(squares: Array) -> Array:
     return np.sqrt(np.maximum(squares, 0))
 
 
+def _metric(equation: Equation, primal: Sample) -> Tensor:
+    """The D that weighs errors in the flux. That of dry ground would magnify them without end."""
+    return equation.saturated(primal.at) if equation.has_free_surface else primal.diffusion
+
+
 def _integrals(equation: Equation, primal: Sample, dual: Sample, weights: Array) -> Array:
     """The residual is f − c·∇p_h − a p_h − ∇·u_h, less a times the gap from p_h to the mixed p."""
     at, gap = primal.at, dual.p - primal.p
@@ -159,6 +166,11 @@ def _integrals(equation: Equation, primal: Sample, dual: Sample, weights: Array)
     losses = equation.losses(at, primal.p, primal.gradient)
     residual = whole = source - dual.divergence - sum(losses.values())
     energy, integrands = energy_norm(primal.gradient, diffusion, weights), []
+    metric = _metric(equation, primal)
+    mismatch = energy_norm(dual.u - primal.u, metric.inverse(), weights)
+    if equation.has_free_surface:
+        share, gradient = blur(equation, primal)
+        mismatch += energy_norm(gradient, metric, weights * share**2)
     if equation.has_reaction:
         reaction = equation.reaction(at)
         a = np.maximum(reaction, 0)
@@ -168,7 +180,7 @@ def _integrals(equation: Equation, primal: Sample, dual: Sample, weights: Array)
         integrands += [whole**2 / np.where(a < 1e-100, 1, a), reaction < 0]
     return np.array(
         [
-            energy_norm(dual.u - primal.u, diffusion.inverse(), weights),
+            mismatch,
             energy,
             squared_norm(residual, weights),
             (residual * weights).sum(axis=1),

@@ -47,6 +47,8 @@ def of_problem(ds: Result, conditions: Conditions, cells: CellTerms) -> str:
 def _of_equation(ds: Result, cells: CellTerms) -> str:
     if ds.rate is not None:
         return "the problem is not steady"
+    if ds.problem.has_free_surface:
+        return "the problem has a free surface"
     if ds.problem.using("p"):
         return "the problem is nonlinear"
     if reason := point_source(ds):

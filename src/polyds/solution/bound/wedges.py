@@ -61,7 +61,7 @@ class Wedges:
         weights, worst, power = np.abs(self.swept) * dz, np.zeros(values.shape), None
         for s in _DEPTHS:
             at = self.places(s)
-            tensor = equation.diffusion(at)
+            tensor = equation.saturated(at)
             scale = 1.0
             if as_flux:
                 scale = 1 / (tensor.xx * tensor.yy - (0 if tensor.xy is None else tensor.xy**2))

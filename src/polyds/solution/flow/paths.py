@@ -21,6 +21,7 @@ from polyds.problem.rasters.raster import check_systems, with_pixels
 from polyds.solution.flow import sides, sources, stepping, wedges
 from polyds.solution.flow.patches import Patch
 from polyds.solution.result import Result
+from polyds.solution.water_table import is_wet
 
 # So many rings of cells around a point source may have false eddies.
 _EDDY_RINGS = 2
@@ -65,6 +66,11 @@ def trace(
         raise ProblemError(
             f"paths: the start {format_point(starts[cells.argmin()])} is outside the mesh"
         )
+    if result.equation.has_free_surface:
+        for start in starts[~is_wet(result, result.in_cells(cells, starts, "p"), starts[:, 1])]:
+            raise ProblemError(
+                f"paths: the start {format_point(start)} is in dry ground, above the `free_surface`"
+            )
     if len(cells) == 0:
         return []
     conditions = Conditions(mesh, result.problem, result.equation, 2)

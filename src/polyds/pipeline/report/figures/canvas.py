@@ -29,7 +29,7 @@ _UNSEEN_STRETCH, _SLACK = 1e-3, 1e-9
 _MOST_CELLS_WITH_EDGES, _MOST_NAMES, _MOST_MARKS = 5000, 30, 500
 # In points: beside marks this near each other, a name could be taken for the other's.
 _CROWDED = 12
-_MARKERS = {"at": "o", "least": "v", "greatest": "^"}
+_MARKERS = {"at": "o", "least": "v", "greatest": "^", "exit": "D"}
 # In inches: the sheet's width, the tallest panel, and the margin on each side of a panel.
 _SHEET, _TALLEST = 12.0, 4.5
 _LEFT, _RIGHT, _BELOW, _ABOVE = 0.75, 0.85, 0.45, 0.45
@@ -125,7 +125,7 @@ def _widened(grid: Array) -> Array:
 
 
 class Mark(NamedTuple):
-    """A probe or the place of an answer; `kind` is "at", "least" or "greatest"."""
+    """A probe or the place of an answer; `kind` is "at", "least", "greatest" or "exit"."""
 
     name: str
     x: float
@@ -140,6 +140,7 @@ class Panel:
     Attributes:
         contours: levels of the values.
         streams: ψ at the pixels, and its levels.
+        pressure_head: p − y, if the ground is dry where that is negative.
         named: the problem whose boundaries, wells and point sources are named.
     """
 
@@ -153,6 +154,7 @@ class Panel:
     paths: Sequence[Array] = ()
     named: "Problem | None" = None
     marks: Sequence[Mark] = ()
+    pressure_head: Array | None = None
 
 
 def sheet(panels: Sequence[Panel], names: Names) -> Figure:
@@ -204,9 +206,12 @@ def _draw(axes: Any, bar: Any, panel: Panel, names: Names) -> None:
             style = {"colors": color, "linewidths": width, "linestyles": "solid"}
             axes.contour(canvas.x, canvas.y, canvas.grid(values), levels, **style)
     axes.add_collection(LineCollection(list(panel.paths), colors="white", linewidths=0.8))
+    if panel.pressure_head is not None:
+        _blank_dry_ground(axes, canvas, panel.pressure_head)
     mesh = canvas.mesh
     # Snapped to the screen's pixels, a straight edge would stand off from the picture.
     pen: dict[str, Any] = {"colors": "black", "linewidths": 0.8, "capstyle": "round", "snap": False}
+    pen["zorder"] = 3
     axes.add_collection(LineCollection(list(canvas.outline), **pen))
     labels = _Labels(axes)
     if panel.named:
@@ -215,13 +220,22 @@ def _draw(axes: Any, bar: Any, panel: Panel, names: Names) -> None:
     _mark(labels, canvas, panel.marks[:_MOST_MARKS])
 
 
+def _blank_dry_ground(axes: Any, canvas: Canvas, pressure_head: Array) -> None:
+    """And draw the water table."""
+    if not (pressure_head < 0).any():
+        return
+    grid = canvas.x, canvas.y, _widened(canvas.grid(pressure_head))
+    axes.contourf(*grid, [np.nanmin(pressure_head) - 1, 0], colors="white", zorder=2.5)
+    axes.contour(*grid[:2], canvas.grid(pressure_head), [0], colors="C0", linewidths=2, zorder=2.6)
+
+
 def _mark(labels: "_Labels", canvas: Canvas, marks: Sequence[Mark]) -> None:
     places = np.reshape([(mark.x, mark.y) for mark in marks], (-1, 2))
     shares = (places - canvas.bounds[0]) / np.ptp(canvas.bounds, axis=0)
     style = {"color": "white", "markeredgecolor": "black", "clip_on": False, "zorder": 4}
     for mark, at in zip(marks, shares, strict=True):
         if (np.abs(at - 0.5) <= 0.5 + _UNSEEN_STRETCH).all():
-            size = 4 if mark.kind == "at" else 7
+            size = {"at": 4, "exit": 5}.get(mark.kind, 7)
             labels.axes.plot(mark.x, mark.y, _MARKERS[mark.kind], markersize=size, **style)
             if len(marks) <= _MOST_NAMES:
                 labels.add(mark.name, at, shares)
@@ -234,7 +248,8 @@ def _named_parts(mesh: Mesh, problem: "Problem") -> Iterator[tuple[str, Array, b
 
     outline = outline_of(mesh, problem)
     points = mesh.side_points(ruled_corners(mesh, problem), np.linspace(-1, 1, 9))[0]
-    owners, parts = assign_conditions(problem.bcs, outline), dict(outline.named)
+    owners, parts = assign_conditions(problem.bcs, outline), outline.of_mesh
+    parts.setdefault("axis", outline.on_axis)
     unnamed = ~np.any([np.zeros(len(owners), bool), *parts.values()], axis=0)
     for number, bc in enumerate(problem.bcs):
         if bc.name != "all":
@@ -256,7 +271,7 @@ def _name(labels: "_Labels", canvas: Canvas, name: str, pieces: Array, is_inside
     if np.ptp(shares, axis=0).max() < 0.02:
         axes.plot(*(low + at * size), "o", color="C3", markeredgecolor="white", markersize=5)
     elif is_inside:
-        axes.add_collection(LineCollection(list(pieces), colors="C3", linewidths=1.8))
+        axes.add_collection(LineCollection(list(pieces), colors="C3", linewidths=1.8, zorder=3))
     labels.add(name, at)
 
 

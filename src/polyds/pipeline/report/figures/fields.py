@@ -57,17 +57,23 @@ def field_figure(
     whole, panels = Canvas(scalar.result.mesh), []
     views = {f", {name}": Canvas(whole.mesh, box) for name, box in close_ups.items()}
     for view, canvas in {"": whole, **views}.items():
-        p = canvas.values(scalar.result, "p")
+        p, head = canvas.values(scalar.result, "p"), None
+        if scalar.result.equation.has_free_surface:
+            head = p - canvas.points[:, 1]
+        # Dry pixels must not set the scales.
+        wet = 1.0 if head is None else np.where(head < 0, np.nan, 1.0)
+        p = p * wet
         first = Panel(canvas, f"{names.p}{view}: {scalar.run}", p, {"cmap": "viridis"}, marks=marks)
         first.contours, first.paths, first.named = _levels(p), flow.paths, scalar.result.problem
         if stream is not None:
-            psi = canvas.values(stream, "p")
+            psi = canvas.values(stream, "p") * wet
             first.streams = psi, _channels(psi, first.contours, _diffusion(whole, scalar.result))
             first.title += ", with stream lines" * bool(len(first.streams[1]))
         first.title += ", with paths" * bool(len(flow.paths))
-        speed = length(canvas.values(flow.result, "u"))
+        speed = length(canvas.values(flow.result, "u")) * wet
         colors = {"cmap": "cividis", "norm": _norm(speed)}
         panels += [first, Panel(canvas, f"|u|{view}: {flow.run}", speed, colors, has_edges=True)]
+        first.pressure_head = panels[-1].pressure_head = head
         if initial:
             panels.append(_change(first, initial, f"change of {names.p} since t = 0{view}"))
     return sheet([*panels, *_checks(whole, scalar, panels[0].values)], names)
@@ -144,7 +150,7 @@ def _places(canvas: Canvas) -> Places:
 def _diffusion(canvas: Canvas, result: Result) -> Array:
     """Half the trace of D at each pixel."""
     at, field = _places(canvas), np.full(len(canvas.cells), np.nan)
-    tensor = result.equation.diffusion(at.with_p(result.p_at(at)) if result.equation.in_p else at)
+    tensor = result.equation.saturated(at.with_p(result.p_at(at)) if result.equation.in_p else at)
     field[canvas.cells >= 0] = ((tensor.xx + tensor.yy) / 2)[:, 0]
     return field
 
