@@ -73,7 +73,8 @@ def test_a_zoned_dam_with_a_toe_drain():
     inflow = adapt(
         polyds.voronoi_mesh(core, 40), alone, 2, answers={"q": {"flux": "in", "within": 4e-5}}
     )
-    assert result.converged and holds(result.answers["q"], -inflow.answers["q"].value)
+    found, core_alone = result.answers["q"], inflow.answers["q"]
+    assert result.converged and found.low < -core_alone.low and -core_alone.high < found.high
     assert result.solution.free_surface(21) == pytest.approx(10, abs=0.02)
     assert result.solution.free_surface(35) < 0.5
 

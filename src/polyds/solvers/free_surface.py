@@ -32,8 +32,9 @@ _FLOOR = 0.05
 _ON_THE_WAY, _AT_THE_END, _NOISE = 1e-2, 1e-6, 1e-11
 # Newton's steps for one w, and the Jacobian's first floor, as a share of the least D.
 _NEWTON_STEPS, _FIRST_DAMPING = 25, 1e-2
-# In halvings of w: the least step, and how far to go back if Newton's method fails at the start.
-_LEAST_STRIDE, _MOST_RETREAT = 0.1, 6
+# In halvings of w: the least step, the way back if Newton's method fails at the start, and the
+# most that a result may fall short.
+_LEAST_STRIDE, _MOST_RETREAT, _MOST_LEFT = 0.1, 6, 2
 WIDENING = 1.25
 
 
@@ -115,11 +116,13 @@ def _continued(discretization: Discretization, widths: Array, start: Result | No
         elif reached:
             stride = (reached[0] - left) / 2
         elif left >= total + _MOST_RETREAT:
-            raise SolverError(
-                "free_surface: no water table was found. Check that a `water_level` is above the "
-                "base of the mesh, and that sinks take no more than the ground can bring"
-            )
+            break
         left = max(reached[0] - stride, 0.0) if reached else left + 1
+    if reached is None or reached[0] > _MOST_LEFT:
+        raise SolverError(
+            "free_surface: no water table was found. Check that a `water_level` is above the base "
+            "of the mesh, and that sinks take no more than the ground can bring"
+        )
     if reached[0]:
         warn(
             "free_surface: Newton's method could not make it as sharp as the mesh allows, so it "
