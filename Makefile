@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: run paper test test-wheel lint bench
+.PHONY: run paper test test-wheel lint bench pictures
 
 run: .venv/.run
 	$(BIN)/snakemake --cores $(CORES)
@@ -26,6 +26,9 @@ lint: .venv/.dev
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/run.py $(PARTS)
+
+pictures: .venv/.dev
+	$(BIN)/python docs/pictures.py --cores $(CORES) $(NAMES)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
