@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -21,7 +22,9 @@ from polyds.pipeline.config.loading import load_config
 from polyds.pipeline.config.models import Config
 from polyds.pipeline.steps.meshing import make_mesh
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+JOBS = [page for page in PAGES if page.parent.name == "jobs" and page.name != "README.md"]
+EXAMPLES = {file.stem for file in (ROOT / "config/examples").glob("*.yaml")}
 
 
 def run_commands(text):
@@ -133,33 +136,82 @@ def run_python(code, variables):
     exec(code, variables)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def blocks_of(page):
+    return re.findall(r"(?s)```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"))
+
+
+def links_of(page):
+    """The file and the anchor of each link and picture."""
+    links = re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    return [((page.parent / (file or page.name)).resolve(), anchor) for file, anchor in links]
+
+
+def quoted_example(block):
+    """The name of the example that a block's first line names, if any."""
+    return (found := re.match(r"# config/examples/(\w+)\.yaml\n", block)) and found[1]
+
+
+def page_id(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
-    """A block that starts with a file name is saved there. `console` blocks are not run."""
+    """A block that starts with a file name is saved there. `console` blocks are not run.
+
+    A block that starts with the name of an example must be whole lines of that file, which
+    tests/pipeline/test_examples.py runs.
+    """
     for folder in ("config/examples", "meshes/input"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    text, variables = page.read_text(encoding="utf-8"), {}
+    variables = {}
     runners = {
         "sh": run_commands,
         "yaml": run_config,
         "python": lambda code: run_python(code, variables),
     }
-    for language, block in re.findall(r"(?s)```(\w+)\n(.*?)```", text):
-        if file := re.match(r"# (\S+\.\w+)\n", block):
+    for language, block in blocks_of(page):
+        if name := quoted_example(block):
+            example = (ROOT / f"config/examples/{name}.yaml").read_text(encoding="utf-8")
+            assert block[block.index("\n") :] in example, f"the page and {name}.yaml differ"
+        elif file := re.match(r"# (\S+\.\w+)\n", block):
             Path(file[1]).write_text(block, encoding="utf-8")
         elif language in runners:
             runners[language](block)
-    for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", text):
-        assert (page.parent / target).exists()
+    for target, anchor in links_of(page):
+        assert target.exists()
         if anchor:
-            headings = re.findall(
-                r"(?m)^#+ (.*)", (page.parent / target).read_text(encoding="utf-8")
-            )
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
+
+
+@pytest.mark.parametrize("page", JOBS, ids=page_id)
+def test_a_job_has_the_config_command_answer_and_picture_of_its_examples(page):
+    blocks = blocks_of(page)
+    quoted = {quoted_example(block) for language, block in blocks if language == "yaml"}
+    commands = re.findall(r"--configfile config/examples/(\w+)\.yaml", str(blocks))
+    pictures = {file.stem for file, _ in links_of(page) if file.suffix == ".png"}
+    assert quoted and quoted == set(commands) == pictures
+    assert sum(block.startswith("Study ") for _, block in blocks) == len(commands)
+
+
+def test_every_example_has_a_job_page_and_the_readme_lists_every_page():
+    assert {quoted_example(block) for page in JOBS for _, block in blocks_of(page)} >= EXAMPLES
+    assert {file for file, _ in links_of(ROOT / "README.md")} >= set(PAGES[1:])
+    assert {file for file, _ in links_of(ROOT / "docs/jobs/README.md")} >= set(JOBS)
+
+
+def test_the_pictures_are_small_and_are_those_that_the_command_makes():
+    script = runpy.run_path(str(ROOT / "docs/pictures.py"))
+    made = {ROOT / f"docs/pictures/{name}.png" for name in script["EXAMPLES"] | script["PAGES"]}
+    shown = {file for page in PAGES for file, _ in links_of(page) if file.suffix == ".png"}
+    assert made == shown == set((ROOT / "docs").rglob("*.png"))
+    assert set(script["EXAMPLES"]) == EXAMPLES
+    assert [file.name for file in made if file.stat().st_size > 100_000] == []
 
 
 def test_every_public_name_and_config_key_is_in_its_reference():
