@@ -8,7 +8,6 @@ from timing import best, once
 
 import polyds
 from polyds.discrete.assembler import Assembler
-from polyds.discrete.constraints import free_unknowns
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import factorize
 from polyds.discrete.options import Options
@@ -21,12 +20,14 @@ def _solve(mesh, method, order, threads=1):
     return polyds.solve(mesh, polyds.Problem(exact=SINE), method, order, threads=threads)
 
 
-def _triangles_with_error(solve, order, rate, wanted, cells, mesher=peers.triangles):
+def _triangles_with_error(
+    solve, order, rate, wanted, cells, mesher=peers.triangles, exact=peers.GRADIENT
+):
     """Triangles on which NGSolve's error is about ours, that error, and their size."""
     size = cells**-0.5
     for attempt in range(5):
         mesh = mesher(size)
-        error = peers.ngsolve_error(mesh, solve(mesh, order), order)
+        error = peers.ngsolve_error(mesh, solve(mesh, order), order, exact)
         if abs(error / wanted - 1) < 0.015 * rate or attempt == 4:
             break
         size *= (wanted / error) ** (1 / rate)
@@ -68,7 +69,8 @@ def factorisation():
         operator = Assembler(
             Discretization(Space(mesh, "ds", order), problem, Options())
         ).operator()
-        assembled = operator.matrix.to_csr(free_unknowns(operator), np.ones(operator.matrix.size))
+        free = operator.discretization.constraints.free(operator.matrix)
+        assembled = operator.matrix.to_csr(free, np.ones(operator.matrix.size))
         ours, superlu, cholmod = best(
             partial(factorize, operator),
             partial(peers.superlu, assembled.tocsc()),
@@ -92,6 +94,67 @@ def convection():
         print(
             f"ds r = {order} with a velocity, {cells:,} cells: {carried.seconds:.2f} s; ratio to "
             f"none {carried.seconds / plain.seconds:.2f}\n    {carried.by_stage()}"
+        )
+
+
+def transport():
+    """Steady and upwinded, at equal L² error of p."""
+    problem = polyds.Problem(exact=SINE, diffusion=peers.DIFFUSION, velocity=["1 + y", "2 - x"])
+    for order, cells in [(1, 10_000), (2, 10_000)]:
+        solve = partial(
+            polyds.solve, polyds.voronoi_mesh(cells=cells), problem, "mixed_full", order
+        )
+        error = solve().errors(relative=True)["p_l2"]
+        peer = peers.ngsolve_upwind
+        triangles, peer_error, _ = _triangles_with_error(
+            peer, order, order + 1, error, cells, exact=peers.P
+        )
+        ours, theirs = best(solve, partial(peer, triangles, order), repeats=3)
+        print(
+            f"transport, r = {order}, {cells:,} cells: error {error:.2e}, {ours.seconds:.2f} s\n"
+            f"    {ours.by_stage()}\n    NGSolve, {triangles.ne:,} triangles: error "
+            f"{peer_error:.2e}, {theirs.seconds:.2f} s; ratio {ours.seconds / theirs.seconds:.2f}"
+        )
+
+
+def evolution():
+    """p = sin(πx) sin(πy) cos(6t) to t = 1, at equal L² error then."""
+    mesh, order = polyds.voronoi_mesh(cells=2000), 3
+    spatial = _solve(mesh, "ds", order).errors(relative=True)["p_h1"]
+    triangles = _triangles_with_error(peers.ngsolve_h1, order, order, spatial, 2000)[0]
+    linear, nonlinear = (
+        partial(
+            polyds.evolve,
+            mesh,
+            polyds.Problem(exact=f"{SINE}*cos(6*t)", diffusion=diffusion),
+            [1],
+            "ds",
+            order,
+            1e-5,
+        )
+        for diffusion in (1, "1 + p^2")
+    )
+    errors = [run()[0].errors(relative=True)["p_l2"] for run in (linear, nonlinear)]
+
+    def peer_error(steps):
+        found = peers.ngsolve_evolve(triangles, order, steps)
+        return peers.ngsolve_error(triangles, found, order, np.cos(6) * peers.P)
+
+    # The most steps that still leave it the greater error.
+    steps = 20
+    for _ in range(3):
+        steps = max(int(steps * (peer_error(steps) / errors[0]) ** 0.25), 1)
+    *ours, theirs = best(
+        linear, nonlinear, partial(peers.ngsolve_evolve, triangles, order, steps), repeats=3
+    )
+    print(
+        f"in time, NGSolve with {steps} equal steps on {triangles.ne:,} triangles: error "
+        f"{peer_error(steps):.2e}, {theirs.seconds:.2f} s"
+    )
+    for name, run, error in zip(("D = 1", "D = 1 + p²"), ours, errors, strict=True):
+        print(
+            f"    {name}: error {error:.2e}, {run.seconds:.2f} s; "
+            f"ratio {run.seconds / theirs.seconds:.2f}"
         )
 
 

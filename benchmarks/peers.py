@@ -14,9 +14,12 @@ from scipy.sparse import tril
 from scipy.sparse.linalg import splu
 from skfem.helpers import dot, grad
 
+from polyds.solvers.stepping import DIAGONAL, ESDIRK
+
 L_SHAPE = [[-1, -1], [0, -1], [0, 0], [1, 0], [1, 1], [-1, 1]]
 P = ng.sin(np.pi * ng.x) * ng.sin(np.pi * ng.y)
 GRADIENT = ng.CF((P.Diff(ng.x), P.Diff(ng.y)))
+DIFFUSION = 1e-6
 ng.SetNumThreads(1)
 
 
@@ -34,13 +37,13 @@ def ring(size, order):
     return mesh
 
 
-def _condensed_solve(space, form, load, given=None):
+def _condensed_solve(space, form, load, given=None, inverse="sparsecholesky"):
     form.Assemble()
     load.Assemble()
     solution = ng.GridFunction(space)
     if given is not None:
         solution.Set(given, ng.BND)
-    inverse = form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
+    inverse = form.mat.Inverse(space.FreeDofs(True), inverse=inverse)
     load.vec.data += form.harmonic_extension_trans * load.vec
     right_side = load.vec if given is None else (load.vec - form.mat * solution.vec).Evaluate()
     solution.vec.data += inverse * right_side
@@ -70,11 +73,65 @@ def ngsolve_hybrid_rt(mesh, order):
     return -_condensed_solve(space, form, load).components[0]
 
 
-def ngsolve_error(mesh, gradient, order):
-    """The relative L² error of an approximation to ∇p."""
+def ngsolve_upwind(mesh, order):
+    """Its tutorials' hybrid DG method, with interior penalty and Egger and Schöberl's upwinding."""
+    space = ng.L2(mesh, order=order, lowest_order_wb=False) * ng.FacetFESpace(
+        mesh, order=order, dirichlet=".*"
+    )
+    (p, lam), (w, mu) = space.TnT()
+    normal, b, on_edges = (
+        ng.specialcf.normal(2),
+        ng.CF((1 + ng.y, 2 - ng.x)),
+        ng.dx(element_boundary=True),
+    )
+    penalty, outflow = 4 * (order + 1) ** 2 / ng.specialcf.mesh_size, b * normal
+    form = ng.BilinearForm(space, condense=True)
+    form += (DIFFUSION * ng.grad(p) - b * p) * ng.grad(w) * ng.dx
+    jumps = (
+        penalty * (p - lam) * (w - mu)
+        - ng.grad(p) * normal * (w - mu)
+        - ng.grad(w) * normal * (p - lam)
+    )
+    form += (DIFFUSION * jumps + outflow * ng.IfPos(outflow, p, lam) * (w - mu)) * on_edges
+    load = ng.LinearForm((2 * np.pi**2 * DIFFUSION * P + b * GRADIENT) * w * ng.dx)
+    return _condensed_solve(space, form, load, inverse="umfpack").components[0]
+
+
+def ngsolve_evolve(mesh, order, steps):
+    """p = P cos(6t) to t = 1, by the scheme of polyds in equal steps, with one factorisation."""
+    space, time, step = ng.H1(mesh, order=order, dirichlet=".*"), ng.Parameter(0), 1 / steps
+    p, w = space.TnT()
+    mass, stiffness = (
+        ng.BilinearForm(form * ng.dx, symmetric=True).Assemble().mat
+        for form in (p * w, ng.grad(p) * ng.grad(w))
+    )
+    matrix = mass.CreateMatrix()
+    matrix.AsVector().data = mass.AsVector() + DIAGONAL * step * stiffness.AsVector()
+    inverse = matrix.Inverse(space.FreeDofs(), inverse="sparsecholesky")
+    load = ng.LinearForm((2 * np.pi**2 * ng.cos(6 * time) - 6 * ng.sin(6 * time)) * P * w * ng.dx)
+    solution = ng.GridFunction(space)
+    solution.Set(P)
+    # The rate of change is 0 at t = 0.
+    past, right_side, *rates = (solution.vec.CreateVector() for _ in range(len(ESDIRK.rows) + 3))
+    rates[-1][:] = 0
+    for number in range(steps):
+        rates[0].data, start = rates[-1], solution.vec.CreateVector(copy=True)
+        for row, rate in zip(ESDIRK.rows, rates[1:], strict=True):
+            past.data = start
+            for weight, earlier in zip(row, rates, strict=False):
+                past.data += step * weight * earlier
+            time.Set(step * (number + sum(row) + DIAGONAL))
+            right_side.data = mass * past + DIAGONAL * step * load.Assemble().vec
+            solution.vec.data = inverse * right_side
+            rate.data = (1 / (DIAGONAL * step)) * (solution.vec - past)
+    return solution
+
+
+def ngsolve_error(mesh, found, order, exact=GRADIENT):
+    """The relative L² error."""
     error, norm = (
         ng.Integrate(ng.InnerProduct(field, field), mesh, order=2 * order + 4)
-        for field in (gradient - GRADIENT, gradient)
+        for field in (found - exact, found)
     )
     return np.sqrt(error / norm)
 

@@ -13,6 +13,8 @@ PARTS = {
     "adaptivity": ways_to_solve.adaptivity,
     "intervals": ways_to_solve.intervals,
     "time": ways_to_solve.time_steps,
+    "evolution": against_peers.evolution,
+    "transport": against_peers.transport,
     "paths": ways_to_solve.paths,
     "factorisation": against_peers.factorisation,
     "convection": against_peers.convection,

@@ -16,6 +16,7 @@ from polyds.discrete.factorization import Factorization
 from polyds.discrete.forms import LocalSystem, Tables, steady_system, tabulate
 from polyds.discrete.numbering import CellUnknowns
 from polyds.discrete.operator import Operator
+from polyds.discrete.rough.source import Source
 from polyds.errors import SolverError
 from polyds.linalg.dense import inner, solve_definite
 from polyds.problem.fields import Places
@@ -24,6 +25,8 @@ from polyds.problem.terms import FORMS, Values
 Outcome = TypeVar("Outcome")
 # Beyond this many bytes, tables are made again each time.
 _MOST_KEPT = 2e9
+# The terms of a separated source may be this much larger than their sum.
+_MOST_CANCELLED = 1e3
 
 
 class Assembler:
@@ -96,6 +99,48 @@ class Assembler:
     def load(self, source: Callable[[Tables, CellUnknowns], Array]) -> Array:
         """(f, w) for an f at the points of the tables."""
         return self.vector(lambda tables, own: tables.loads(source(tables, own)[:, None])[:, 0])
+
+    def source_load(self, now: Discretization) -> Array:
+        """That of the problem's f at this moment."""
+        if (factors := self._factors(now)) is not None:
+            return np.asarray(factors @ self._loads_of_parts)
+        if now.source.is_zero:
+            return np.zeros(self._numbering.size)
+        return self._load_of(now.source)
+
+    def source_values(self, now: Discretization, p: Array) -> Array:
+        """f at the `places`, for one p."""
+        if (factors := self._factors(now)) is not None:
+            return np.asarray(factors @ self._values_of_parts)
+        return self.at_points(lambda tables, _: now.source(tables.batch, tables.points, p))
+
+    def _factors(self, now: Discretization) -> Array | None:
+        """The g(t) of a separated source; None if there is none, or if its terms all but cancel."""
+        if not now.source_parts or self._spare_bytes <= 0:
+            return None
+        zero, loads = np.zeros(1), self._loads_of_parts
+        factors = np.array(
+            [g(zero, zero, t=now.equation.moment.time)[0] for g, _ in now.source_parts]
+        )
+        with np.errstate(all="ignore"):
+            is_sound = (
+                np.abs(factors) @ np.abs(loads).sum(axis=1)
+                <= _MOST_CANCELLED * np.abs(factors @ loads).sum()
+                < np.inf
+            )
+        return factors if is_sound else None
+
+    def _load_of(self, source: Source) -> Array:
+        return self.load(lambda tables, _: source(tables.batch, tables.points))
+
+    @cached_property
+    def _loads_of_parts(self) -> Array:
+        return np.array([self._load_of(h) for _, h in self._base.source_parts])
+
+    @cached_property
+    def _values_of_parts(self) -> Array:
+        sources = [h for _, h in self._base.source_parts]
+        return np.array([self.at_points(partial(_sampled, h)) for h in sources])
 
     def at_points(self, values: Callable[[Tables, CellUnknowns], Array]) -> Array:
         """Values (cells, points) of all batches in one flat array, in the order of `places`."""
@@ -173,3 +218,7 @@ class Assembler:
                 "time, a storage. If they vanish only at the first guess, give another `initial`"
             )
         return Factorization(operator, all(is_definite))
+
+
+def _sampled(source: Source, tables: Tables, _: CellUnknowns) -> Array:
+    return source(tables.batch, tables.points)

@@ -19,7 +19,10 @@ from polyds.discrete.rough.patches import AdaptiveRule
 from polyds.discrete.rough.source import Source, subdivide_source
 from polyds.discrete.space import Space
 from polyds.problem.fields import Field, Moment, Places
+from polyds.problem.formulas.formula import Formula
 from polyds.problem.problem import Problem
+
+_MOST_PARTS = 12
 
 
 class Discretization:
@@ -47,12 +50,13 @@ class Discretization:
 
     def at(self, time: float, pressure: Callable[[Places], Array] | None = None) -> Self:
         """With the data at another time, and maybe with another p for where none is known."""
-        other = self.with_conditions(self.conditions)
+        is_separated, other = bool(self.source_parts), self.with_conditions(self.conditions)
         other.equation = self.equation.at(Moment(time, pressure or self.equation.moment.pressure))
         other.conditions = self.conditions.of(other.equation)
         for name in ("source", "reactions", "balance"):
             vars(other).pop(name, None)
-        other.subdivision = subdivide_source(self.mesh, other.equation, self.subdivision)
+        if not is_separated:
+            other.subdivision = subdivide_source(self.mesh, other.equation, self.subdivision)
         return other
 
     def with_data(self, problem: Problem) -> Self:
@@ -61,7 +65,7 @@ class Discretization:
         other.problem, other.equation = problem, problem.on(self.mesh)
         points = self.space.potential_order + 3
         other.conditions = Conditions(self.mesh, problem, other.equation, points)
-        for name in ("subdivision", "source"):
+        for name in ("subdivision", "source", "source_parts"):
             vars(other).pop(name, None)
         return other
 
@@ -93,6 +97,16 @@ class Discretization:
     @cached_property
     def source(self) -> Source:
         return Source(self.space, self.equation, self.problem.point_sources, self.subdivision)
+
+    @cached_property
+    def source_parts(self) -> list[tuple[Formula, Source]]:
+        """Each g and h, if f is a short sum of products g(t) h(x, y) that need no subdivision."""
+        if self.problem.point_sources or not self.problem.using("t"):
+            return []
+        parts = self.equation.separated_source() or {}
+        if len(parts) > _MOST_PARTS or any(subdivide_source(self.mesh, h) for h in parts.values()):
+            return []
+        return [(Formula(g), Source(self.space, h, [], None)) for g, h in parts.items()]
 
     @cached_property
     def reactions(self) -> Array:

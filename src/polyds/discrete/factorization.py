@@ -47,13 +47,13 @@ class Factorization:
         operator = self.operator
         with stage("linear solve"):
             condensed = operator.condense(load)
-            shared_load = condensed[: len(given)]
-            shared = self._solver.solve(shared_load, np.where(self._free, 0.0, given))
+            given = np.where(self._free, 0.0, given)
+            shared, residual = self._solver.solve(condensed[: len(given)], given)
         with stage("recovery"):
             values = operator.expand(shared, condensed)
             if not np.isfinite(values).all():
                 raise SolverError("the system is singular within a cell, or the solution overflows")
-            return State(values, shared_load - operator.matrix @ shared)
+            return State(values, residual)
 
 
 class PureNeumannFactorization(Factorization):

@@ -16,7 +16,7 @@ from polyds.discrete.space import Space
 from polyds.discrete.upwind import needs_upwinding, projected_flux
 from polyds.elements.polynomials import legendre
 from polyds.elements.quadrature import EXTRA_POINTS, gauss
-from polyds.linalg.dense import combine, inner, solve_definite
+from polyds.linalg.dense import combine, inner, solve_definite, tested
 from polyds.problem.equation import Equation
 from polyds.problem.fields import Places
 from polyds.problem.tensor import Tensor
@@ -54,6 +54,7 @@ class Tables:
         self.batch = batch
         self.points, self.weights = batch.quadrature(space.form_degree)
         self.at = batch.places(self.points)
+        self._storage: Array | None = None
 
     def p(self, local: Array) -> Array:
         """Unknowns (cells, n) -> (cells, points)."""
@@ -64,6 +65,22 @@ class Tables:
         loads = np.zeros((*sources.shape[:2], self.size))
         loads[:, :, self.p_rows] = inner(sources, self.scalars, self.weights)
         return loads
+
+    def stored(self, equation: Equation, local: Array) -> Array:
+        """(s p, w), for an s that does not depend on p: (cells, n)."""
+        if equation.fields("storage")[0].variables:
+            return self.loads((equation.storage(self.at) * self.p(local))[:, None])[:, 0]
+        if self._storage is None:
+            self._storage = self.inner(self.scalars, self.scalars, equation.storage(self.at))
+        stored = np.zeros(local.shape)
+        stored[:, self.p_rows] = combine(local[:, self.p_rows], self._storage)
+        return stored
+
+    def residual(self, values: Values, local: Array, at: Places, supply: Array) -> Array:
+        """(supply, w) less the form, for these unknowns, whose p is at the places."""
+        return (
+            self.loads(supply[:, None])[:, 0] - (self.matrices(values) @ local[:, :, None])[..., 0]
+        )
 
     def inner(self, tests: Array, trials: Array, factor: Tensor | Array | None = None) -> Array:
         """(factor × trial, test) for tables (cells, functions, ..., points)."""
@@ -101,6 +118,16 @@ class SerendipityTables(Tables):
         return self.in_order(
             reduce(iadd, (t.ds(self, values) for t in OPERATOR if t.key in values))
         )
+
+    def residual(self, values: Values, local: Array, at: Places, supply: Array) -> Array:
+        """(u, ∇w) + (supply − losses, w), which needs no matrix."""
+        gradient, terms = self.gradient(local, values), [t for t in OPERATOR if t.key in values]
+        flux = reduce(iadd, (t.acts(values, at.p, gradient) for t in terms if t.is_in_flux))
+        supply = supply - sum(t.acts(values, at.p, gradient) for t in terms if not t.is_in_flux)
+        moments = tested(self.gradients, flux * self.weights[:, None])
+        if supply.any():
+            moments += tested(self.scalars, supply * self.weights)
+        return np.roll(moments, self._bubbles, axis=1)
 
     def in_order(self, matrices: Array) -> Array:
         """From the order of the basis to that of a local system."""

@@ -120,6 +120,11 @@ def _combine(coefficients: Array, table: Array) -> Array:
     return out
 
 
+def tested(table: Array, weighted: Array) -> Array:
+    """Σ table[cell, j, ...] weighted[cell, ...], the transpose of `combine`: (cells, j)."""
+    return (table.reshape(*table.shape[:2], -1) @ weighted.reshape(len(table), -1, 1))[..., 0]
+
+
 @simd_kernel
 def eliminate(systems: Array, count: int) -> None:
     """Gauss–Jordan elimination of the first `count` unknowns, in place.

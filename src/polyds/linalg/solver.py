@@ -1,5 +1,7 @@
 """Choosing and running a linear solver. A failure is an error, never a result."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -82,11 +84,18 @@ class LinearSolver:
         residual = np.linalg.norm(probe - weights * (self._matrix @ solution))
         return bool(residual < _SOUND * np.linalg.norm(probe))
 
-    def solve(self, load: Array, given: Array) -> Array:
-        """All unknowns; `given` holds the values of those that are not free, and zeros."""
+    @cached_property
+    def _is_sensitive(self) -> bool:
+        """With a high contrast, a residual at the level of rounding may still hide an error."""
+        levels = self._scale[self._free & (self._matrix.constant > 0)]
+        return bool(len(levels) and levels.max() ** 2 > _HIGH_CONTRAST * levels.min() ** 2)
+
+    def solve(self, load: Array, given: Array) -> tuple[Array, Array]:
+        """All unknowns, and the residual. `given` has the values of those not free, and zeros."""
+        right_side = load - self._matrix @ given if given.any() else load
         if not self._free.any():
-            return given.copy()
-        right_side, weights = load - self._matrix @ given, self._scale * self._free
+            return given.copy(), right_side
+        weights = self._scale * self._free
         try:
             solution = self._inverse(right_side)
         except SolverError as error:
@@ -97,14 +106,11 @@ class LinearSolver:
             solution = self._inverse(right_side)
         values = given + solution
         size = np.linalg.norm(weights * right_side) + np.linalg.norm(values / self._scale)
-        # With a high contrast, a residual at the level of rounding may still hide an error.
-        levels = self._scale[self._free & (self._matrix.constant > 0)]
-        sensitive = len(levels) > 0 and levels.max() ** 2 > _HIGH_CONTRAST * levels.min() ** 2
         for step in range(_REFINEMENTS + 1):
             remainder = load - self._matrix @ values
             residual = np.linalg.norm(weights * remainder)
             accurate = self._iterative or not residual > _ROUNDING * size
-            if step == _REFINEMENTS or (accurate and (step > 0 or not sensitive)):
+            if step == _REFINEMENTS or (accurate and (step > 0 or not self._is_sensitive)):
                 break
             values += self._inverse(remainder)
         if not (np.isfinite(size) and residual <= _LARGEST_BACKWARD_ERROR * size):
@@ -112,7 +118,7 @@ class LinearSolver:
                 f"the linear solver failed (relative residual {residual / size:.0e}): the system "
                 "is singular or too ill-conditioned"
             )
-        return values
+        return values, remainder
 
 
 def _superlu(matrix: sparse.csr_array, kind: str) -> Inverse:

@@ -12,7 +12,8 @@ from polyds.errors import ProblemError
 from polyds.problem.computed import FlowField
 from polyds.problem.fields import EdgePlaces, Field, Moment, OfPressure, Places
 from polyds.problem.formulas.enclosure import Enclosure
-from polyds.problem.formulas.functions import PRESSURE, TIME
+from polyds.problem.formulas.functions import PRESSURE, TIME, Expression
+from polyds.problem.formulas.separation import multiplied
 from polyds.problem.tensor import Tensor
 from polyds.problem.terms import OPERATOR, TERMS, Product, Values
 from polyds.problem.wetness import Wetness
@@ -71,7 +72,8 @@ class Equation:
     def losses(self, at: Places, p: Array, gradient: Array) -> dict[str, Array]:
         """Those of the terms outside the flux, such as a p and c·∇p, by key."""
         at = at.with_p(p) if self.in_p else at
-        return {t.key: t.loss(self, at, p, gradient) for t in self.terms if not t.is_in_flux}
+        terms = [term for term in self.terms if not term.is_in_flux]
+        return {t.key: t.acts({t.key: t.values(self, at)}, p, gradient) for t in terms}
 
     def at(self, moment: Moment) -> "Equation":
         return Equation(self._fields, moment, self.p_range)
@@ -192,6 +194,20 @@ class Equation:
             product = reduce(Enclosure.__mul__, [known[field] for field in factors])
             total += product if sign > 0 else -product
         return total
+
+    def separated_source(self) -> "dict[Expression, Equation] | None":
+        """If f is a sum of products g(t) h(x, y): for each g, this equation with the source h."""
+        terms: dict[Expression, list[Product]] = {}
+        for sign, *factors in self._source_terms:
+            sums = [field.separated() for field in factors]
+            if (products := multiplied(sums, tuple)) is None:
+                return None
+            for g, fields in products:
+                terms.setdefault(g, []).append((sign, *fields))
+        parts = {g: self.with_fields() for g in terms}
+        for g, part in parts.items():
+            part._source_terms = terms[g]
+        return parts
 
     @cached_property
     def source_fields(self) -> list[Field]:

@@ -7,11 +7,14 @@ from dataclasses import field as attribute
 from typing import Protocol
 
 import numpy as np
+import sympy
 
 from polyds.common.arrays import Array, format_point
 from polyds.errors import ProblemError
 from polyds.problem.formulas.enclosure import Enclosure, enclose, is_always_smooth, may_jump
 from polyds.problem.formulas.formula import Formula
+from polyds.problem.formulas.functions import Expression, P
+from polyds.problem.formulas.separation import separate
 
 
 class MeshLike(Protocol):
@@ -139,6 +142,10 @@ class Field:
         """The field as the user gave it, if a solve takes one value of it for each cell."""
         return self
 
+    def separated(self) -> "dict[Expression, Field] | None":
+        """The field as a sum of products g(t) h(x, y), with the h for each g; or None."""
+        return None if self.variables else {sympy.S.One: self}
+
     def jump_lines(self) -> tuple[Array, Array]:
         """The x, and the y, of lines along the axes at which it is known to jump."""
         return np.empty(0), np.empty(0)
@@ -185,6 +192,14 @@ class FormulaField(Field):
         p = self.moment.p(at).mean(axis=1) if "p" in self.variables else 0.0
         return enclose(self._formula.expression, at.x, at.y, self.moment.time, p)
 
+    def separated(self, p: Field | None = None) -> dict[Expression, Field] | None:
+        """`p` may give another formula to take for p."""
+        expression = self._formula.expression
+        if isinstance(p, FormulaField):
+            expression = expression.xreplace({P: p._formula.expression})
+        parts = separate(expression)
+        return parts and {g: FormulaField(self.key, Formula(h)) for g, h in parts.items()}
+
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, FormulaField)
@@ -215,7 +230,11 @@ class OfPressure(Field):
 
     def __init__(self, field: Field, pressure: Field) -> None:
         super().__init__(field.key)
-        self._field = field.at(Moment(field.moment.time, pressure))
+        self._field, self._pressure = field.at(Moment(field.moment.time, pressure)), pressure
+
+    def separated(self) -> dict[Expression, Field] | None:
+        field = self._field
+        return field.separated(self._pressure) if isinstance(field, FormulaField) else None
 
     def values(self, at: Places) -> Array:
         return self._field.values(replace(at, p=None))
@@ -330,6 +349,18 @@ class RegionField(Field):
         if all(new is old for new, old in zip(fields, self._fields, strict=True)):
             return self
         return RegionField(self.key, self._choice, fields).at(self.moment)
+
+    def separated(self) -> dict[Expression, Field] | None:
+        parts, zero = (
+            [field.separated() or {} for field in self._fields],
+            constant_field(self.key, 0),
+        )
+        if not all(parts):
+            return None
+        return {
+            g: RegionField(self.key, self._choice, [own.get(g, zero) for own in parts])
+            for g in dict.fromkeys(g for own in parts for g in own)
+        }
 
     def jump_lines(self) -> tuple[Array, Array]:
         return jump_lines(self._fields)

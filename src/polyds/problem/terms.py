@@ -52,8 +52,8 @@ class Term:
         """Add it to the element matrices of the hybrid form."""
         raise NotImplementedError
 
-    def loss(self, equation: Any, at: Places, p: Array, gradient: Array) -> Array:
-        """What it takes from a unit of area, unless it is in the flux."""
+    def acts(self, values: Values, p: Any, gradient: Array) -> Array:
+        """Its part of u if it `is_in_flux`, and else what it takes from a unit of area."""
         raise NotImplementedError
 
     def tangent(self, equation: Any, at: Places, gradient: Array) -> Values:
@@ -96,6 +96,9 @@ class Diffusion(Term):
         resistance = values[self.key].inverse()
         system[:, basis.u, basis.u] += basis.inner(basis.vectors, basis.vectors, resistance)
 
+    def acts(self, values: Values, p: Any, gradient: Array) -> Array:
+        return -(values[self.key] @ gradient)
+
     def tangent(self, equation: Any, at: Places, gradient: Array) -> Values:
         return {"velocity": -(equation.diffusion_derivative(at) @ gradient)}
 
@@ -126,6 +129,9 @@ class Velocity(Term):
             basis.carried(values),
         )
         system[:, basis.u, columns] -= basis.inner(_along(drift, basis.vectors), p)
+
+    def acts(self, values: Values, p: Any, gradient: Array) -> Array:
+        return values[self.key] * p[:, None]
 
     def tangent(self, equation: Any, at: Places, gradient: Array) -> Values:
         return {"velocity": np.stack([s * at.p for s in equation.slopes(self.key, at)], axis=1)}
@@ -171,8 +177,8 @@ class Reaction(Term):
     def mixed(self, basis: Any, values: Values, system: Array) -> None:
         system[:, basis.p_rows, basis.p_rows] += self.ds(basis, values)
 
-    def loss(self, equation: Any, at: Places, p: Array, gradient: Array) -> Array:
-        return self.values(equation, at) * p
+    def acts(self, values: Values, p: Any, gradient: Array) -> Array:
+        return values[self.key] * p
 
     def tangent(self, equation: Any, at: Places, gradient: Array) -> Values:
         return {"reaction": equation.slopes(self.key, at)[0] * at.p}
@@ -199,8 +205,8 @@ class Advection(Term):
             rates = (drift * values["velocity"]).sum(axis=1)
             system[:, rows, columns] += basis.inner(basis.scalars, p, rates)
 
-    def loss(self, equation: Any, at: Places, p: Array, gradient: Array) -> Array:
-        return (self.values(equation, at) * gradient).sum(axis=1)
+    def acts(self, values: Values, p: Any, gradient: Array) -> Array:
+        return (values[self.key] * gradient).sum(axis=1)
 
     def tangent(self, equation: Any, at: Places, gradient: Array) -> Values:
         by_x, by_y = equation.slopes(self.key, at)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -26,6 +26,17 @@ ACCURACY, _NOISE = 1e-12, 1e-8
 _GOOD_CONTRACTION = 0.15
 # A line search ends when it has removed all but this share of the residual along the step.
 _LINE_SEARCH = 1e-2
+# A change under this share of the greatest |p| leaves that as it was.
+_SMALL = 0.1
+
+
+class _Step(NamedTuple):
+    state: State
+    size: float
+
+
+# The unknowns, their residual, and the step from there if it is known.
+_Iterate = tuple[Array, Array, _Step | None]
 
 
 @dataclass
@@ -55,20 +66,20 @@ class Newton:
 
     def solve(self, stage: Stage, data_load: Array, guess: Array, accuracy: float) -> State:
         """Until p changes by under `accuracy`, or by rounding. `guess` meets Dirichlet rules."""
-        size, zero = partial(self.size, stage.assembler), np.zeros(stage.now.numbering.shared_size)
-        values, residual = guess, stage.residual(guess, data_load)
-        step, is_fresh, progress = None, False, Progress("Newton's method")
+        values, residual, level = guess, stage.residual(guess, data_load), 0.0
+        following, is_fresh, progress = None, False, Progress("Newton's method")
         self.changes, self._obstacle = [], ""
         while len(self.changes) < self.most_steps:
             if self.jacobian is None:
-                self.jacobian, is_fresh, step = stage.factorize_jacobian(values), True, None
+                self.jacobian, is_fresh, following = stage.factorize_jacobian(values), True, None
                 self.capacity = stage.capacity(values)
-            step = step or self.jacobian.solve(residual, zero)
-            change, level = size(step.values), stage.assembler.size(values)
+            step, change = following = following or self._step(stage, residual)
+            if not self.changes or self.changes[-1] > _SMALL * level:
+                level = stage.assembler.size(values)
             self.last = values
             if change <= max(accuracy, ACCURACY * level):
                 return State(values + step.values, step.residual)
-            found = self._damped(stage, data_load, values, step.values, is_fresh)
+            found = self._damped(stage, data_load, values, following, is_fresh)
             if found is None and is_fresh and change <= _NOISE * level:
                 return State(values + step.values, step.residual)
             if found is None and is_fresh and stage.storing:
@@ -83,13 +94,18 @@ class Newton:
                     self.changes.append(change)
                     break
                 continue
-            values, residual, step = found
+            values, residual, following = found
             self.changes.append(change)
             log.debug("Newton step %d: p changes by %.3e", len(self.changes), change)
             progress.update(f"step {len(self.changes)}, change {change:.1e}")
-            left, is_fresh = size(step.values) if step else np.inf, False
+            left, is_fresh = following.size if following else np.inf, False
+            is_fast = self.keeps and left < _GOOD_CONTRACTION * change
+            # What the following step leaves is smaller again by about the same factor.
+            if following and is_fast and not stage.storing and 2 * left**2 <= accuracy * change:
+                self.last = values
+                return State(values + following.state.values, following.state.residual)
             is_done = left <= max(accuracy, ACCURACY * level)
-            if not (is_done or (self.keeps and left < _GOOD_CONTRACTION * change)):
+            if not (is_done or is_fast):
                 self.jacobian = None
         history = ", ".join(f"{change:.1e}" for change in self.changes[-12:])
         raise SolverError(
@@ -98,26 +114,29 @@ class Newton:
             "give an `initial` nearer to it, or reach it in time with `times`"
         )
 
-    def _damped(
-        self, stage: Stage, data_load: Array, values: Array, step: Array, is_fresh: bool
-    ) -> tuple[Array, Array, State | None] | None:
-        """The longest part of the step after which the next one is shorter (Deuflhard's test)."""
+    def _step(self, stage: Stage, residual: Array) -> _Step:
         assert self.jacobian is not None
-        size, zero = partial(self.size, stage.assembler), np.zeros(stage.now.numbering.shared_size)
-        damping, change = 1.0, size(step)
+        state = self.jacobian.solve(residual, np.zeros(stage.now.numbering.shared_size))
+        return _Step(state, self.size(stage.assembler, state.values))
+
+    def _damped(
+        self, stage: Stage, data_load: Array, values: Array, step: _Step, is_fresh: bool
+    ) -> _Iterate | None:
+        """The longest part of the step after which the next one is shorter (Deuflhard's test)."""
+        damping = 1.0
         least = _LEAST_DAMPING_WITH_STORING if stage.storing else _LEAST_DAMPING
         while damping >= (least if is_fresh and not _is_convex(stage) else 1):
-            trial = values + damping * step
+            trial = values + damping * step.state.values
             if (residual := self._residual(stage, trial, data_load)) is not None:
-                following = self.jacobian.solve(residual, zero)
-                if size(following.values) <= (1 - damping / 4) * change:
+                following = self._step(stage, residual)
+                if following.size <= (1 - damping / 4) * step.size:
                     return trial, residual, following
             damping /= 2
         return None
 
     def _searched(
         self, stage: Stage, data_load: Array, values: Array, residual: Array, step: Array
-    ) -> tuple[Array, Array, State | None] | None:
+    ) -> _Iterate | None:
         """The point on the step at which the residual is normal to it, or else its end.
 
         The stored amount rises with p, so this is the least of a convex function. It lies within a
@@ -146,7 +165,7 @@ class Newton:
 
     def _lagged(
         self, stage: Stage, data_load: Array, values: Array, residual: Array
-    ) -> tuple[Array, Array, State | None] | None:
+    ) -> _Iterate | None:
         """Half a fixed-point step, which often leads on from where Newton's has no direction."""
         if self.keeps or not stage.now.equation.in_p & {"diffusion", "velocity"}:
             return None

@@ -25,6 +25,7 @@ from polyds.errors import ProblemError, SolverError
 from polyds.problem.fields import Places
 from polyds.solution.result import Result
 from polyds.solvers.nonlinear import Newton
+from polyds.solvers.predictor import Predictor
 
 DIAGONAL = 1 / 4
 # Newton's share of a step's tolerance, and the share of |p| that rounding blurs.
@@ -136,6 +137,7 @@ class Stepper:
         self._bounds = DataRange(self._assembler, initial)
         self._bounds.include(base)
         self._excused: Exception | None = None
+        self._predictor = Predictor()
         self.on_step: Callable[[Iterator[tuple[float, Result]]], None] | None = None
         # The amount taken up since t = 0, the greatest so far, and the least s so far.
         self._taken_up, self._most_taken_up, self._least_storage = np.zeros(1), 0.0, 0.0
@@ -147,6 +149,7 @@ class Stepper:
     def restart(self, time: float) -> None:
         """Go on just after a switch in the data."""
         self.time, self.has_rate, self._restarted = time, False, time
+        self._predictor = Predictor()
 
     def look_ahead(self, time: float) -> None:
         """Learn the range of p from one crude step: from rest, there is none to measure against."""
@@ -175,12 +178,14 @@ class Stepper:
         for row in scheme.rows:
             past = start + step * _sum(row, rates)
             time = end if row is scheme.rows[-1] else self.time + step * (sum(row) + DIAGONAL)
-            guess = past + rates[-1] / inverse_step if rates else past
+            guess = past + self._predictor.rate(time, rates[-1]) / inverse_step if rates else past
             if stored and self._assembler.size(guess - reached) > _LEAP * np.ptp(self._range):
                 guess = reached
             amount = self._stored.surplus + step * _sum(row, totals) if self._stored else None
             stage, state = self._solve(time, inverse_step, past, guess, amount)
             rates.append(self._rate(stage, state))
+            if self._newton and not stored:
+                self._predictor.learn(time, rates[-1])
             reached = state.values
             if self.on_step:
                 stages, states = [*stages, stage], [*states, state]

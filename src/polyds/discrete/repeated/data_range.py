@@ -14,6 +14,7 @@ from polyds.discrete.discretization import Discretization
 from polyds.discrete.outline import edge_places
 from polyds.elements.quadrature import gauss
 from polyds.errors import ProblemError
+from polyds.problem.fields import Places
 
 # Down and up, for the lower and the upper bound.
 _OUTWARDS = np.array([-1.0, 1.0])
@@ -93,21 +94,27 @@ class DataRange:
         pushes &= np.abs(terms.sum(axis=0)) > _CANCELLED * np.abs(terms[0]).max()
         if pushes[~conditions.is_dirichlet].any() or not (is_free_of_divergence or level == 0):
             return np.inf
-        if now.source.is_zero and not equation.has_reaction:
+        if not (now.source_parts or equation.has_reaction) and now.source.is_zero:
             return 0.0
-        at = assembler.places.with_p(np.array(level))
-        sources = assembler.at_points(
-            lambda tables, _: now.source(tables.batch, tables.points, np.array(level))
-        )
-        reaction = equation.reaction(at)[:, 0]
-        gains = sign * (sources - reaction * level)
-        if reaction.min() < 0 and (self._is_steady or gains.max() > 0 or self._drifts.any()):
-            return np.inf
-        if gains.max() <= 0:
-            return 0.0
+        # One push is enough to end a bound, and the centroids show most at little cost.
+        at = Places.centroids_of(now.mesh).with_p(np.array(level))
         depends = conditions.is_nonlinear or equation.in_p - {"diffusion"}
-        if self._is_steady or depends or equation.has_velocity:
+        cannot_drift = self._is_steady or depends or equation.has_velocity
+        if cannot_drift and not equation.has_reaction and (sign * equation.source(at) > 0).any():
             return np.inf
+        gains = sign * assembler.source_values(now, np.array(level))
+        at = assembler.places.with_p(np.array(level))
+        if equation.has_reaction:
+            reaction = equation.reaction(at)[:, 0]
+            gains -= sign * reaction * level
+            if reaction.min() < 0 and (self._is_steady or gains.max() > 0 or self._drifts.any()):
+                return np.inf
+        if (most := gains.max()) <= 0:
+            return 0.0
+        if cannot_drift:
+            return np.inf
+        if storage := equation.fields("storage")[0].constant:
+            return float(most / storage)
         with np.errstate(divide="ignore"):
             return float((gains[gains > 0] / equation.storage(at)[gains > 0, 0]).max())
 

@@ -55,17 +55,19 @@ class Stage:
     def data_load(self) -> Array:
         """That of f, where it does not depend on p, and of linear rules."""
         now, load = self.now, np.zeros(self.now.numbering.size)
-        if "source" not in now.equation.in_p and not now.source.is_zero:
-            load = self.assembler.load(lambda tables, _: now.source(tables.batch, tables.points))
+        if "source" not in now.equation.in_p:
+            load = self.assembler.source_load(now)
         if not now.conditions.is_nonlinear:
             load[: now.skeleton.size] += now.conditions.load(now.skeleton)
         return load
 
     def stored(self, vector: Array) -> Array:
         """The load (s p / τ, w), for an s that does not depend on p."""
-        return self.assembler.load(
-            lambda tables, own: self._storage(tables.at) * tables.p(own.local(vector))
+        equation = self.now.equation
+        stored = self.assembler.vector(
+            lambda tables, own: tables.stored(equation, own.local(vector))
         )
+        return self.inverse_step * stored
 
     def initial(self) -> Source:
         """The `initial` p as the forms take it, with its moments kept where it is rough."""
@@ -112,14 +114,15 @@ class Stage:
 
         def local_residual(tables: Tables, unknowns: CellUnknowns) -> Array:
             local, at, _, values = self._sampled(tables, unknowns, vector)
-            if rates is None:
-                supply = -self._storage(at) * self._change(tables, unknowns, at)
-            else:
-                supply = -self.assembler.part(rates, tables)
+            supply = np.zeros(at.x.shape) if rates is None else -self.assembler.part(rates, tables)
             if "source" in equation.in_p:
                 supply = supply + now.source(tables.batch, tables.points, at.p)
-            acting = (tables.matrices(values) @ local[:, :, None])[..., 0]
-            return tables.loads(supply[:, None])[:, 0] - acting
+            residual = tables.residual(values, local, at, supply)
+            if rates is None and self.past is not None:
+                residual -= self.inverse_step * tables.stored(
+                    equation, local - unknowns.local(self.past)
+                )
+            return residual
 
         residual, conditions = (
             data_load + self.assembler.vector(local_residual),
@@ -170,9 +173,3 @@ class Stage:
             if self.inverse_step
             else np.zeros(at.x.shape)
         )
-
-    def _change(self, tables: Tables, unknowns: CellUnknowns, at: Places) -> Array:
-        """p − p̃."""
-        if self.past is None:
-            return np.zeros(at.x.shape)
-        return np.subtract(self.now.equation.moment.p(at), tables.p(unknowns.local(self.past)))
