@@ -23,6 +23,7 @@ PARTS = {
     "threads": against_peers.threads,
     "reading": scaling.reading,
     "memory": scaling.memory,
+    "first": scaling.first_run,
     "pipeline": scaling.pipeline,
     "million": scaling.million,
 }

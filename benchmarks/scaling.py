@@ -1,6 +1,8 @@
 """How time and memory grow with the mesh, for the reader, a solve and the whole pipeline."""
 
 import csv
+import os
+import re
 import resource
 import subprocess
 import sys
@@ -79,6 +81,28 @@ def pipeline():
         with TemporaryDirectory() as folder:
             first, second = _snakemake(folder, "--cores", "2"), _snakemake(folder, "--cores", "2")
     print(f"the default run on 2 cores: {first:.1f} s; with nothing to do: {second:.1f} s")
+
+
+def first_run():
+    """The README's example with an empty kernel cache, and with a full one."""
+    example = re.search(r"(?s)```python\n(.*?)```", (ROOT / "README.md").read_text())[1]
+
+    def seconds(cache, **more):
+        env = os.environ | {"NUMBA_CACHE_DIR": cache} | more
+        return once(
+            partial(subprocess.run, [sys.executable, "-c", example], env=env, check=True)
+        ).seconds
+
+    with TemporaryDirectory() as cache, TemporaryDirectory() as other:
+        cold, warm, alone = (
+            seconds(cache),
+            seconds(cache),
+            seconds(other, POLYDS_SERIAL_COMPILE="1"),
+        )
+    print(
+        f"the first run on 2 cores: {cold:.1f} s; ratio to compiling in one process "
+        f"{cold / alone:.2f}; the next run: {warm:.1f} s"
+    )
 
 
 def _rows(path, delimiter=","):

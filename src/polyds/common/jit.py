@@ -1,5 +1,6 @@
 """The one way in which kernels are compiled. A kernel imports those that it calls by name."""
 
+import gc
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar, cast
@@ -18,13 +19,29 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, _: Any) -> None:
         event.unregister("numba:compile", self)
-        log.info("compiling kernels; this takes up to a minute, and only the first time")
+        log.info("compiling kernels; this takes up to half a minute, and only the first time")
 
     def on_end(self, _: Any) -> None:
         pass
 
 
+class _NoCollection(event.Listener):
+    """Compiling makes millions of objects, which the garbage collector need not search."""
+
+    def __init__(self) -> None:
+        self._were_enabled: list[bool] = []
+
+    def on_start(self, _: Any) -> None:
+        self._were_enabled.append(gc.isenabled())
+        gc.disable()
+
+    def on_end(self, _: Any) -> None:
+        if self._were_enabled and self._were_enabled.pop():
+            gc.enable()
+
+
 event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _NoCollection())
 
 
 def kernel(function: Function) -> Function:
@@ -44,6 +61,11 @@ def simd_kernel(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """A kernel that only other kernels may call, which lets it take and return packs."""
     return _compiled(function, no_cpython_wrapper=True)
+
+
+def inlined(function: Function) -> Function:
+    """A subroutine that becomes part of its caller. That saves compiling its callees once more."""
+    return _compiled(function, no_cpython_wrapper=True, inline="always")
 
 
 def _compiled(function: Function, **options: Any) -> Function:

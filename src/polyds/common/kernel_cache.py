@@ -13,6 +13,7 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.extending import is_jitted
+
+from polyds.common.first_run import waited_for
 
 # An entry from before an upgrade may name a class or a module that is gone.
 _UNREADABLE = (OSError, EOFError, pickle.UnpicklingError, AttributeError, ImportError)
@@ -58,10 +61,23 @@ class _Cache(FunctionCache):
         stamp = _stamp(function.__module__)
         self._cache_file = _Files(self.cache_path, self._impl.filename_base, stamp)
 
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        found = super().load_overload(sig, target_context)
+        if found is None and waited_for(self._py_func.__module__, _folder_if_empty):
+            return super().load_overload(sig, target_context)
+        return found
+
     def save_overload(self, sig: Any, data: Any) -> None:
         # A full disk costs the next run a compile, and must not end this one.
         with suppress(OSError):
             super().save_overload(sig, data)
+
+
+def _folder_if_empty(name: str) -> Path | None:
+    module, _, kernel = name.rpartition(".")
+    own = getattr(import_module(module), kernel)._cache
+    is_empty = isinstance(own, _Cache) and not own._cache_file._load_index()
+    return Path(own.cache_path) if is_empty else None
 
 
 @cache

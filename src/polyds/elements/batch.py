@@ -7,7 +7,7 @@ import numpy as np
 
 from polyds.common.arrays import Array, cross, length
 from polyds.common.edge_modes import modes_at
-from polyds.common.jit import kernel
+from polyds.common.jit import kernel, subroutine
 from polyds.common.revolution import density
 from polyds.elements import polynomials
 from polyds.elements.quadrature import EXTRA_POINTS, fan_rule, gauss, triangle_rule
@@ -150,7 +150,7 @@ def _center(vertices: Array) -> tuple[Array, Array, Array]:
     return centers, local, frames
 
 
-@kernel
+@subroutine
 def _centroid_from_first_vertex(v: Array) -> tuple[float, float]:
     area = x = y = 0.0
     for k in range(1, len(v) - 1):
@@ -161,7 +161,7 @@ def _centroid_from_first_vertex(v: Array) -> tuple[float, float]:
     return x / (3 * area), y / (3 * area)
 
 
-@kernel
+@subroutine
 def _rounding_frame(v: Array, frame: Array) -> None:
     """The inverse Cholesky factor of the polygon's second moments, scaled to radius 1."""
     xx = xy = yy = 0.0

@@ -6,7 +6,7 @@ Of each front [[A, B], [Bᵀ, D]], with A = UᵀU, it keeps [U, U⁻ᵀB] and ha
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import kernel
+from polyds.common.jit import inlined, kernel, subroutine
 from polyds.common.simd import WIDTH, packs, padded, spread, total
 from polyds.linalg.dense import subtract_combinations
 from polyds.linalg.dissection import Dissection
@@ -58,7 +58,7 @@ def _eliminate(
     return True
 
 
-@kernel
+@inlined
 def _factorize_rows(top: Array) -> bool:
     """[A B] ← [U, U⁻ᵀB], four rows at a time; whether A is positive definite."""
     rows = packs(top)
@@ -99,7 +99,7 @@ def _substitute(tree: EliminationTree, factor: Array, blocks: Array, x: Array) -
             _backward(top, own, work)
 
 
-@kernel
+@subroutine
 def _forward(top: Array, own: Array, work: Array) -> None:
     """`work` goes with the columns, and is zero in those of `own` at first."""
     rows, rest = packs(top), packs(work)
@@ -109,7 +109,7 @@ def _forward(top: Array, own: Array, work: Array) -> None:
             rest[p] -= value * rows[i, p]
 
 
-@kernel
+@subroutine
 def _backward(top: Array, own: Array, work: Array) -> None:
     rows, known = packs(top), packs(work)
     for i in range(len(own) - 1, -1, -1):

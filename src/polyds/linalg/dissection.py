@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyds.common.arrays import Array, offsets_of
-from polyds.common.jit import kernel
+from polyds.common.jit import kernel, subroutine
 from polyds.linalg.parts import CellMatrix
 from polyds.linalg.structure import CellGraph
 
@@ -76,7 +76,7 @@ def _halve(ranks: Array, offsets: Array, neighbours: Array, depth: int) -> Array
     return nodes
 
 
-@kernel
+@subroutine
 def _best_cut(
     cells: Array, nodes: Array, offsets: Array, neighbours: Array, position: Array
 ) -> tuple[float, int]:
@@ -96,7 +96,7 @@ def _best_cut(
     return least if np.isfinite(least) else 0.0, best
 
 
-@kernel
+@subroutine
 def _partition(cells: Array, nodes: Array, scratch: Array) -> None:
     """The cells of the even node first, each half in the order it had."""
     first = second = 0

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyds.common.arrays import Array, offsets_of
-from polyds.common.jit import kernel
+from polyds.common.jit import inlined, kernel, subroutine
 from polyds.common.progress import Progress
 from polyds.common.simd import WIDTH, aligned, padded
 from polyds.linalg.dissection import Dissection
@@ -95,12 +95,12 @@ class Fronts:
         return np.append(x, 0.0)[self._tree.places]
 
 
-@kernel
+@subroutine
 def border_of(tree: EliminationTree, step: int) -> Array:
     return tree.borders[tree.borders_at[step] : tree.borders_at[step + 1]]
 
 
-@kernel
+@subroutine
 def kept_blocks(
     tree: EliminationTree, factor: Array, blocks: Array, step: int
 ) -> tuple[Array, Array]:
@@ -115,23 +115,23 @@ def kept_blocks(
     )
 
 
-@kernel
+@inlined
 def fill_front(
     tree: EliminationTree, parts: Parts, scale: Array, storage: Storage, step: int, symmetric: bool
 ) -> tuple[Array, Array, Array]:
     """[A B], C and D, from the step's children or its parts."""
     top, c = kept_blocks(tree, storage.factor, storage.blocks, step)
     d, border, local = _handed_on(tree, storage, step), border_of(tree, step), storage.local
-    places = np.concatenate((np.arange(tree.starts[step], tree.starts[step + 1]), border))
-    for k, place in enumerate(places):
-        local[place] = k if k < len(top) else k - len(top) + padded(len(top))
+    own, columns = len(top), np.empty(len(top) + len(border), dtype=np.uint64)
+    for k in range(len(columns)):
+        place = tree.starts[step] + k if k < own else border[k - own]
+        local[place] = columns[k] = k if k < own else k - own + padded(own)
     if tree.heights[step] == 0:
-        whole = _sum_of_parts(tree, parts, scale, local, step, len(places))
-        first, second = (whole, local[places]), (whole, local[:0])
+        whole = _sum_of_parts(tree, parts, scale, local, step, len(columns))
+        first, second = (whole, columns), (whole, columns[:0])
     else:
-        left, right = step - 2 ** tree.heights[step], step - 1
-        first = _handed_on(tree, storage, left), local[border_of(tree, left)]
-        second = _handed_on(tree, storage, right), local[border_of(tree, right)]
+        first = _update_from(tree, storage, step - (1 << tree.heights[step]))
+        second = _update_from(tree, storage, step - 1)
     width = c.shape[1]
     _gather(first, second, top, 0, 0, symmetric)
     _gather(first, second, c, width, 0, False)
@@ -139,13 +139,22 @@ def fill_front(
     return top, c, d
 
 
-@kernel
+@subroutine
 def _handed_on(tree: EliminationTree, storage: Storage, step: int) -> Array:
     size, start = tree.borders_at[step + 1] - tree.borders_at[step], storage.tops[step]
     return storage.stack[start : start + size * padded(size)].reshape(size, padded(size))
 
 
-@kernel
+@subroutine
+def _update_from(tree: EliminationTree, storage: Storage, child: int) -> Update:
+    border = border_of(tree, child)
+    columns = np.empty(len(border), dtype=np.uint64)
+    for k in range(len(border)):
+        columns[k] = storage.local[border[k]]
+    return _handed_on(tree, storage, child), columns
+
+
+@subroutine
 def _sum_of_parts(
     tree: EliminationTree, parts: Parts, scale: Array, local: Array, step: int, size: int
 ) -> Array:
@@ -168,7 +177,7 @@ def _sum_of_parts(
     return whole
 
 
-@kernel
+@subroutine
 def _gather(first: Update, second: Update, block: Array, top: int, left: int, upper: bool) -> None:
     """Set the block whose corner is at (top, left) of the front to the sum of two updates.
 
@@ -176,14 +185,14 @@ def _gather(first: Update, second: Update, block: Array, top: int, left: int, up
     """
     (a, at_a), (b, at_b), shift, width = first, second, np.uint64(left), block.shape[1]
     i, start_a, stop_a = (
-        np.searchsorted(at_a, top),
-        np.searchsorted(at_a, left),
-        np.searchsorted(at_a, left + width),
+        _count_under(at_a, top),
+        _count_under(at_a, left),
+        _count_under(at_a, left + width),
     )
     k, start_b, stop_b = (
-        np.searchsorted(at_b, top),
-        np.searchsorted(at_b, left),
-        np.searchsorted(at_b, left + width),
+        _count_under(at_b, top),
+        _count_under(at_b, left),
+        _count_under(at_b, left + width),
     )
     for row in range(len(block)):
         for j in range(np.uint64(row - row % WIDTH if upper else 0), np.uint64(width)):
@@ -198,6 +207,14 @@ def _gather(first: Update, second: Update, block: Array, top: int, left: int, up
             k += 1
 
 
+@subroutine
+def _count_under(rising: Array, limit: int) -> int:
+    count = 0
+    while count < len(rising) and rising[count] < limit:
+        count += 1
+    return count
+
+
 @kernel
 def _stack_places(heights: Array, sizes: Array) -> tuple[Array, int]:
     """Steps of even and of odd height grow from the two ends, so none overwrites its children."""
@@ -208,8 +225,10 @@ def _stack_places(heights: Array, sizes: Array) -> tuple[Array, int]:
         places[step] = -used[side] if side else used[side] - sizes[step]
         most = max(most, used[0] + used[1])
         if height:
-            used[1 - side] -= sizes[step - 2**height] + sizes[step - 1]
-    return places + most * (heights % 2), most
+            used[1 - side] -= sizes[step - (1 << height)] + sizes[step - 1]
+    for step, height in enumerate(heights):
+        places[step] += most * (height % 2)
+    return places, most
 
 
 @kernel
@@ -225,8 +244,8 @@ def _borders(
             borders = np.concatenate((borders, borders))
         if height:
             # Merge the children's borders.
-            left, right = offsets[step - 2**height], offsets[step - 1]
-            left_end, right_end = offsets[step - 2**height + 1], offsets[step]
+            left, right = offsets[step - (1 << height)], offsets[step - 1]
+            left_end, right_end = offsets[step - (1 << height) + 1], offsets[step]
             while left < left_end or right < right_end:
                 a = borders[left] if left < left_end else len(places)
                 b = borders[right] if right < right_end else len(places)
@@ -237,7 +256,10 @@ def _borders(
                 for k in range(parts.starts[part], parts.starts[part + 1]):
                     place = places[parts.members[k]]
                     if place >= last and seen[place] != step:
-                        borders[count], seen[place], count = place, step, count + 1
-            borders[offsets[step] : count].sort()
+                        # Sorted by insertion, since a leaf's border is short.
+                        at, seen[place], count = count, step, count + 1
+                        while at > offsets[step] and borders[at - 1] > place:
+                            borders[at], at = borders[at - 1], at - 1
+                        borders[at] = place
         offsets[step + 1] = count
     return borders[: offsets[-1]], offsets

@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import get_cython_function_address
 
 from polyds.common.arrays import Array
-from polyds.common.jit import kernel
+from polyds.common.jit import kernel, subroutine
 
 
 def _routine(library: str, name: str, arguments: int) -> Any:
@@ -49,7 +49,7 @@ def divide(u: Array, b: Array) -> None:
     )
 
 
-@kernel
+@subroutine
 def subtract_square(b: Array, c: Array) -> None:
     """C ← C − BᵀB, in the upper triangle."""
     n, k, ldb, ldc = _int(len(c)).ctypes, _int(len(b)).ctypes, _stride(b).ctypes, _stride(c).ctypes
@@ -75,12 +75,12 @@ def invert(a: Array) -> bool:
     return status[0] == 0
 
 
-@kernel
+@subroutine
 def _int(value: int) -> Array:
     """Fortran takes each argument by its address."""
     return np.full(1, value, np.int32)
 
 
-@kernel
+@subroutine
 def _stride(block: Array) -> Array:
     return _int(block.strides[0] // block.itemsize)

@@ -7,7 +7,7 @@ only within A, so its user must check the residual.
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import kernel
+from polyds.common.jit import kernel, subroutine
 from polyds.common.simd import WIDTH, packs, padded, spread, total
 from polyds.linalg.dissection import Dissection
 from polyds.linalg.fronts import (
@@ -68,7 +68,7 @@ def _substitute(tree: EliminationTree, factor: Array, blocks: Array, x: Array) -
                 own[k] -= value
 
 
-@kernel
+@subroutine
 def _product(matrix: Array, first: int, vector: Array) -> Array:
     """With the columns from `first` on, which starts a pack."""
     out, whole = np.empty(len(matrix)), np.zeros(padded(len(vector)))

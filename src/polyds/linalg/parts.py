@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polyds.common.arrays import Array, offsets_of
-from polyds.common.jit import kernel, simd_kernel
+from polyds.common.jit import kernel, simd_kernel, subroutine
 
 
 class Parts(NamedTuple):
@@ -133,7 +133,7 @@ def _pattern(size: int, starts: Array, members: Array) -> tuple[Array, Array]:
     return ends, columns
 
 
-@kernel
+@subroutine
 def _parts_of_unknowns(size: int, starts: Array, members: Array) -> tuple[Array, Array]:
     first = np.zeros(size + 2, dtype=np.int64)
     for unknown in members:

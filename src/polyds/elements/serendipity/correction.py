@@ -11,14 +11,14 @@ See Chi, Talischi, Lopez-Pamies and Paulino, Comput. Methods Appl. Mech. Engrg. 
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import kernel
+from polyds.common.jit import inlined, subroutine
 from polyds.common.simd import padded
 from polyds.elements.polynomials import edge_moments, monomials
 from polyds.elements.serendipity.tabulation import BasisArrays
 from polyds.linalg.dense import products, solve_rows, subtract_combinations, weighted
 
 
-@kernel
+@inlined
 def correct_gradients(
     basis: BasisArrays, cell: int, points: Array, weights: Array, values: Array, gradients: Array
 ) -> None:
@@ -30,7 +30,7 @@ def correct_gradients(
     subtract_combinations(system, len(tests), tests, components, (0, len(components)), False)
 
 
-@kernel
+@subroutine
 def moment_system(
     basis: BasisArrays,
     cell: int,
@@ -58,7 +58,7 @@ def moment_system(
     return tests, system
 
 
-@kernel
+@subroutine
 def _subtract_boundary_terms(
     basis: BasisArrays, vertices: Array, moments: Array, out: Array, first: int
 ) -> None:
@@ -77,7 +77,7 @@ def _subtract_boundary_terms(
                     out[test, column + 1] -= mean * normal_y
 
 
-@kernel
+@subroutine
 def _add_divergence_terms(lower: Array, frame: Array, degree: int, out: Array, first: int) -> None:
     """Q(φ ∇m) for m = ξ^a η^b, from Q(φ m) for the monomials of one degree less."""
     for total in range(1, degree + 1):

@@ -6,7 +6,7 @@ A linear function a + b x + c y of the local point is the row (a, b, c).
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import kernel
+from polyds.common.jit import kernel, subroutine
 
 LINE_CHOICES = ("simple", "midpoint")
 
@@ -16,7 +16,7 @@ def evaluate(lines: Array, points: Array) -> Array:
     return lines[..., :1] + lines[..., 1:] @ points
 
 
-@kernel
+@subroutine
 def _through(x1: float, y1: float, x2: float, y2: float) -> tuple[float, float, float]:
     """λ[y₁, y₂]: the distance to the line through two points, positive on its left."""
     size = np.sqrt((x2 - x1) ** 2 + (y2 - y1) ** 2)
@@ -24,7 +24,7 @@ def _through(x1: float, y1: float, x2: float, y2: float) -> tuple[float, float, 
     return -(b * (x1 + x2) + c * (y1 + y2)) / 2, b, c
 
 
-@kernel
+@subroutine
 def _radius(v: Array) -> float:
     squared = 0.0
     for k in range(len(v)):

@@ -12,7 +12,7 @@ and 1 at the ends of the edge.
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import kernel
+from polyds.common.jit import kernel, subroutine
 
 
 @kernel
@@ -46,7 +46,7 @@ def edge_coefficients(
     return out, scales
 
 
-@kernel
+@subroutine
 def _vertex_scales(v: Array, lines: Array, out: Array) -> None:
     """1 / V_i(x_i), where V_i is the product of the λ of the edges that miss vertex i."""
     sides = len(v)
@@ -58,7 +58,7 @@ def _vertex_scales(v: Array, lines: Array, out: Array) -> None:
         out[i] = 1 / product
 
 
-@kernel
+@subroutine
 def _restrict(lines: Array, v: Array, k: int, out: Array) -> None:
     """Each linear function on the line of edge k, as a + b z."""
     end = (k + 1) % len(v)
@@ -69,7 +69,7 @@ def _restrict(lines: Array, v: Array, k: int, out: Array) -> None:
         out[m, 1] = lines[m, 1] * dx + lines[m, 2] * dy
 
 
-@kernel
+@subroutine
 def _homogeneous_traces(z: complex, w: float, degree: int, out: Array) -> None:
     """w^degree f(z / w) for each trace f, which is finite at w = 0 too."""
     order = len(out) - 1
@@ -89,7 +89,7 @@ def _homogeneous_traces(z: complex, w: float, degree: int, out: Array) -> None:
         missing *= w
 
 
-@kernel
+@subroutine
 def _residues(lam: Array, pair: Array, k: int, power: int, f: Array, out: Array) -> None:
     """β_l = f / (λ_kl^q ∏_{m≠k,l} λ_m) at the root (z : w) of λ_l; w = 0 if l is parallel to k."""
     sides = len(lam)
@@ -107,7 +107,7 @@ def _residues(lam: Array, pair: Array, k: int, power: int, f: Array, out: Array)
             out[trace, j] = f[trace] / denominator
 
 
-@kernel
+@subroutine
 def _polynomial_part(
     lam: Array, pair: Array, t: Array, k: int, scales: Array, samples: Array, f: Array, out: Array
 ) -> None:

@@ -13,7 +13,7 @@ N (N − 3)/2 supplemental functions. Only those need their gradients.
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import kernel
+from polyds.common.jit import inlined, kernel, subroutine
 from polyds.common.simd import padded
 from polyds.elements.serendipity.correction import correct_gradients, moment_system
 from polyds.elements.serendipity.tabulation import (
@@ -67,13 +67,13 @@ def split_stiffness(
     return matrices, loads
 
 
-@kernel
+@inlined
 def _gram(gradients: Array, weights: Array, out: Array) -> None:
     rows = gradients.reshape(len(gradients), -1)
     products(weighted(rows, weights), rows, True, out, 0)
 
 
-@kernel
+@subroutine
 def _shares(basis: BasisArrays, cell: int, size: int) -> Array:
     """How much of each supplement each function has: (supplements, functions), padded.
 
@@ -93,7 +93,7 @@ def _shares(basis: BasisArrays, cell: int, size: int) -> Array:
     return shares
 
 
-@kernel
+@subroutine
 def _combine(system: Array, solved: Array, shares: Array, rest: Array, out: Array) -> None:
     """Mᵀ H⁻¹ M + sharesᵀ · rest · shares, from −M and −H⁻¹M in the last columns of the systems."""
     count, size, (supplements, width) = len(system), len(out), shares.shape

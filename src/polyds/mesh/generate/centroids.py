@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import kernel
+from polyds.common.jit import kernel, subroutine
 from polyds.mesh.generate.voronoi_cells import SeedTree, clip, meets, voronoi_cell
 
 MOST_NEIGHBOURS = 12
@@ -93,7 +93,7 @@ def update(
                 moments[i, 2] /= moments[i, 0]
 
 
-@kernel
+@subroutine
 def _from_neighbours(seeds: Array, i: int, neighbours: Array, rooms: Array, moments: Array) -> bool:
     """Whether the circumcentres still make the cell; if so, its moments are set."""
     count, x, y = neighbours[i, 0], seeds[i, 0], seeds[i, 1]
@@ -120,7 +120,7 @@ def _from_neighbours(seeds: Array, i: int, neighbours: Array, rooms: Array, mome
     return holds
 
 
-@kernel
+@subroutine
 def _remember(
     cell: Array,
     count: int,
@@ -161,7 +161,7 @@ def _remember(
     return False
 
 
-@kernel
+@subroutine
 def _has_side(cell: Array, count: int, neighbour: int) -> bool:
     found = False
     for k in range(count):
@@ -169,7 +169,7 @@ def _has_side(cell: Array, count: int, neighbour: int) -> bool:
     return found
 
 
-@kernel
+@subroutine
 def _box(corners: Array) -> tuple[float, float, float, float]:
     """That of a cell about its seed."""
     x0 = y0 = x1 = y1 = 0.0
@@ -179,7 +179,7 @@ def _box(corners: Array) -> tuple[float, float, float, float]:
     return x0, y0, x1, y1
 
 
-@kernel
+@subroutine
 def _ring_near_cell(
     region: Region, ring: int, seed: Array, corners: Array, stack: Array, out: Array
 ) -> int:
@@ -201,7 +201,7 @@ def _ring_near_cell(
     return kept
 
 
-@kernel
+@subroutine
 def _clip_by_cell(out: Array, kept: int, cell: Array, count: int) -> int:
     """Pieces of the ring stay joined along the cell's edges, which adds no area."""
     for k in range(count):
@@ -213,7 +213,7 @@ def _clip_by_cell(out: Array, kept: int, cell: Array, count: int) -> int:
     return kept
 
 
-@kernel
+@subroutine
 def _add_moments(polygon: Array, count: int, moments: Array, i: int) -> None:
     area = x = y = 0.0
     for k in range(count):

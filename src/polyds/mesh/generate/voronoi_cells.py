@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import kernel
+from polyds.common.jit import kernel, subroutine
 
 LEAF_SIZE = 8
 
@@ -73,7 +73,7 @@ def voronoi_polygons(seeds: Array, tree: SeedTree, outline: SeedTree) -> tuple[A
     return corners[: offsets[-1]], offsets, crossing
 
 
-@kernel
+@subroutine
 def voronoi_cell(
     seeds: Array,
     i: int,
@@ -134,7 +134,7 @@ def voronoi_cell(
     return count
 
 
-@kernel
+@subroutine
 def _depth_between(node: int, leaf: int) -> int:
     depth = 0
     while (leaf >> depth) ^ node > node:
@@ -142,13 +142,13 @@ def _depth_between(node: int, leaf: int) -> int:
     return depth
 
 
-@kernel
+@subroutine
 def _gap(x0: float, y0: float, x1: float, y1: float, x: float, y: float) -> float:
     """Squared distance from a point to a box."""
     return max(x0 - x, x - x1, 0.0) ** 2 + max(y0 - y, y - y1, 0.0) ** 2
 
 
-@kernel
+@subroutine
 def _may_cut(x0: float, y0: float, x1: float, y1: float, cell: Array, count: int) -> bool:
     """A seed cuts the cell only if it is nearer to some corner than the cell's own seed is."""
     for k in range(count):

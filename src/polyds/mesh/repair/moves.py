@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import kernel
+from polyds.common.jit import kernel, subroutine
 
 _ACCEPTABLE_QUALITY = 0.1
 _COST_OF_A_BAD_CORNER = 3.0
@@ -108,7 +108,7 @@ def relax(mesh: MeshArrays, vertices: Array, rails: Array, min_turn: float, targ
             step /= 2
 
 
-@kernel
+@subroutine
 def _overtakes(mesh: MeshArrays, v: int, x: float, y: float) -> bool:
     """Whether v, coming from (x, y), has passed a neighbour; on a line, that would fold it."""
     points, offsets, indices, starts, cells = mesh
@@ -122,12 +122,12 @@ def _overtakes(mesh: MeshArrays, v: int, x: float, y: float) -> bool:
     return False
 
 
-@kernel
+@subroutine
 def _between(a: float, b: float, share: float) -> float:
     return b if share == 1 else a + share * (b - a)
 
 
-@kernel
+@subroutine
 def _scratch(offsets: Array) -> Array:
     most = 0
     for cell in range(len(offsets) - 1):
@@ -135,7 +135,7 @@ def _scratch(offsets: Array) -> Array:
     return np.empty((most, 2))
 
 
-@kernel
+@subroutine
 def _judge(
     mesh: MeshArrays,
     alias: Array,
@@ -166,7 +166,7 @@ def _judge(
     return worst, bad, cost
 
 
-@kernel
+@subroutine
 def _judge_cell(v: Array, count: int, min_turn: float, target: float) -> tuple[float, int, float]:
     squared = 0.0
     for i in range(count):
@@ -195,7 +195,7 @@ def _judge_cell(v: Array, count: int, min_turn: float, target: float) -> tuple[f
     return worst, bad, cost
 
 
-@kernel
+@subroutine
 def _is_simple(v: Array, count: int, clearance: float) -> bool:
     """Whether the area is positive, and no edge crosses another or grazes a vertex."""
     area = 0.0
@@ -219,6 +219,6 @@ def _is_simple(v: Array, count: int, clearance: float) -> bool:
     return area > 0
 
 
-@kernel
+@subroutine
 def _side(v: Array, a: int, b: int, c: int) -> float:
     return (v[b, 0] - v[a, 0]) * (v[c, 1] - v[a, 1]) - (v[b, 1] - v[a, 1]) * (v[c, 0] - v[a, 0])

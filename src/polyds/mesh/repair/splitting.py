@@ -7,7 +7,7 @@ vertex, so the neighbours stay conforming.
 import numpy as np
 
 from polyds.common.arrays import Array, angle_between, format_point
-from polyds.common.jit import kernel
+from polyds.common.jit import kernel, subroutine
 from polyds.common.limits import MAX_SIDES
 from polyds.mesh.draft import Draft
 from polyds.mesh.polygons import Polygons
@@ -159,7 +159,7 @@ def _best_diagonal(v: Array, min_turn: float, max_sides: int) -> tuple[int, int]
     return best_i, best_j
 
 
-@kernel
+@subroutine
 def _angle(v: Array, at: int, start: int, end: int) -> float:
     """The counter-clockwise angle at a vertex, from one other vertex to another, in [0, 2π)."""
     ax, ay = v[start, 0] - v[at, 0], v[start, 1] - v[at, 1]
@@ -167,7 +167,7 @@ def _angle(v: Array, at: int, start: int, end: int) -> float:
     return np.arctan2(ax * by - ay * bx, ax * bx + ay * by) % (2 * np.pi)
 
 
-@kernel
+@subroutine
 def _clearance(v: Array, i: int, j: int) -> float:
     """How near other vertices come to a cut, in its lengths; 0 if an edge crosses it."""
     dx, dy = v[j, 0] - v[i, 0], v[j, 1] - v[i, 1]

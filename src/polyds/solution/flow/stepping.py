@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyds.common.arrays import Array
-from polyds.common.jit import kernel, simd_kernel
+from polyds.common.jit import kernel, simd_kernel, subroutine
 
 # A state or its rate of change. A tuple stays in registers, which an array would not.
 Triple = tuple[float, float, float]
@@ -131,30 +131,30 @@ def follow(field: Velocities, wedge: int, start: Array, most_time: float) -> tup
     return rows[:count], CIRCLING
 
 
-@kernel
+@subroutine
 def _flux(field: Velocities, wedge: int) -> Flux:
     strengths = field.strengths[wedge, 0], field.strengths[wedge, 1], field.strengths[wedge, 2]
     return field.coefficients[wedge], field.degree, strengths
 
 
-@kernel
+@subroutine
 def _speed(rate: Triple) -> float:
     return np.sqrt(rate[0] ** 2 + rate[1] ** 2)
 
 
-@kernel
+@subroutine
 def _weight(state: Triple, k: int, total: float) -> float:
     return total - state[0] - state[1] if k == 0 else state[0] if k == 1 else state[1]
 
 
-@kernel
+@subroutine
 def _inside(state: Triple) -> Triple:
     first, second = max(state[0], 0.0), max(state[1], 0.0)
     total = max(first + second, 1.0)
     return first / total, second / total, state[2]
 
 
-@kernel
+@subroutine
 def _noted(rows: Array, count: int, wedge: int, state: Triple) -> tuple[Array, int]:
     """It replaces a last row of the same time, such as that of the wedge just left."""
     if count and not state[2] > rows[count - 1, 3]:
@@ -194,7 +194,7 @@ def _plus(start: Triple, factor: float, rate: Triple) -> Triple:
     return start[0] + factor * rate[0], start[1] + factor * rate[1], start[2] + factor * rate[2]
 
 
-@kernel
+@subroutine
 def _step(
     own: Flux, state: Triple, rate: Triple, step: float, rates: Array
 ) -> tuple[Triple, float]:
