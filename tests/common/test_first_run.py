@@ -17,8 +17,9 @@ import polyds
 from polyds.solvers import warming
 
 def count():
-    homes = [m for name, m in sys.modules.items() if name.startswith(("polyds.elements", "polyds.linalg"))]
-    return {(k.__name__, s) for m in homes for k in vars(m).values() if is_jitted(k) for s in k.signatures}
+    names = [name for name in sys.modules if name.startswith(("polyds.elements", "polyds.linalg"))]
+    kernels = [k for name in names for k in vars(sys.modules[name]).values() if is_jitted(k)]
+    return {(k.__name__, signature) for k in kernels for signature in k.signatures}
 
 warming.elements(), warming.linalg()
 before = count()

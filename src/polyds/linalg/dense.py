@@ -8,7 +8,7 @@ import numpy as np
 
 from polyds.common.arrays import Array
 from polyds.common.jit import kernel, simd_kernel
-from polyds.common.simd import WIDTH, packs, pad, spread, total
+from polyds.common.simd import WIDTH, packs, pad, padded, spread, total
 
 
 @kernel
@@ -125,7 +125,7 @@ def tested(table: Array, weighted: Array) -> Array:
     return (table.reshape(*table.shape[:2], -1) @ weighted.reshape(len(table), -1, 1))[..., 0]
 
 
-@simd_kernel
+@kernel
 def eliminate(systems: Array, count: int) -> None:
     """Gauss–Jordan elimination of the first `count` unknowns, in place.
 
@@ -134,19 +134,27 @@ def eliminate(systems: Array, count: int) -> None:
     and without it the result does not depend on the units of the unknowns.
     """
     cells, rows, columns = systems.shape
-    pivot_row = np.zeros(columns)
-    for cell in range(cells):
-        for k in range(count):
-            inverse = 1.0 / systems[cell, k, k]
+    work = np.zeros((rows, padded(columns)))
+    lines = packs(work)
+    for cell in range(cells if count else 0):
+        for i in range(rows):
             for j in range(columns):
-                pivot_row[j] = systems[cell, k, j] * inverse if j > k else 0.0
+                work[i, j] = systems[cell, i, j]
+        for k in range(count):
+            inverse, first = 1.0 / work[k, k], np.uint64((k + 1) // WIDTH)
+            # This column is finished, and the packs may overwrite it.
             for i in range(rows):
-                factor = systems[cell, i, k]
+                systems[cell, i, k] = work[i, k]
+            for p in range(first, np.uint64(lines.shape[1])):
+                lines[k, p] *= inverse
+            for i in range(rows):
+                factor = work[i, k]
                 if i != k and factor != 0.0:
-                    for j in range(columns):
-                        systems[cell, i, j] -= factor * pivot_row[j]
-            for j in range(k + 1, columns):
-                systems[cell, k, j] = pivot_row[j]
+                    for p in range(first, np.uint64(lines.shape[1])):
+                        lines[i, p] -= factor * lines[k, p]
+        for i in range(rows):
+            for j in range(count, columns):
+                systems[cell, i, j] = work[i, j]
 
 
 @kernel

@@ -159,7 +159,8 @@ def adapt(
     step, history = solved(first, time_tolerance or _LOOSEST), list[dict[str, Any]]()
     marker = (BulkMarker if problem.has_free_surface else Marker)(order, first, max_cells)
     noise, spare = Noise(), _STEPS_FOR_LAYERS
-    infinite = next(filter(None, (infinite_energy(own.terms.ds) for own in step.run.judged)), None)
+    unproven = (own.terms.ds for own in step.run.judged if not own.bound.guaranteed)
+    infinite = next(filter(None, map(infinite_energy, unproven)), None)
     floor, tightest = _FLOOR_IF_INFINITE * mesh.extent * bool(infinite), time_tolerance or _TIGHTEST
     while True:
         status = goal.judge(step.run, infinite, spare > 0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from polyds.common.arrays import Array, format_point, length
 from polyds.mesh.curved import CurvedPolygons
+from polyds.mesh.locate import CellLocator
 from polyds.mesh.refinement.bisection import LONG, Axes
 from polyds.mesh.refinement.refine import Refinement
 from polyds.mesh.refinement.tree import Tree
@@ -145,6 +146,12 @@ class Marker:
         polluting = _POLLUTION * self._bounds[singular].max(initial=0.0)
         return float(max(per_leaf.max() / 2 ** (self._order + 1), polluting))
 
+    def _split_twice(self, per_leaf: Array, threshold: float) -> Array:
+        """The leaves that need two levels, if none needs more. That saves a solve near the end."""
+        gain = 2.0 ** (self._order + 1)
+        is_last = np.isfinite(self._rates).any() and per_leaf.max() < gain**2 * threshold
+        return np.asarray((per_leaf > gain * threshold) & is_last)
+
     def _refined(
         self,
         tree: Tree,
@@ -158,10 +165,15 @@ class Marker:
         singular = singular[self._bounds[singular] > threshold]
         needed = np.ceil(np.log2(self._bounds[singular] / threshold) / self._rates[singular])
         levels = np.minimum(needed, self._reach[singular])
-        for level in range(int(levels.max(initial=1))):
+        twice = self._split_twice(per_leaf, threshold) & (levels >= needed).all()
+        parents = tree.curved(np.flatnonzero(twice)) if twice.any() else None
+        marked = per_leaf > threshold if parents else marked
+        for level in range(int(levels.max(initial=1 + twice.any()))):
             leaves = tree.polygons
             touches = np.isin(leaves.indices, singular[levels > level])
             chosen = leaves.per_cell(np.logical_or, touches) | (marked if level == 0 else False)
+            if level == 1 and parents:
+                chosen |= CellLocator(parents)(leaves.centroids) >= 0
             rows = np.flatnonzero(chosen & self._may_split(tree, floor))
             tree = tree.refined(rows, thinning[rows] if level == 0 else None)
         return tree

@@ -1,7 +1,7 @@
 """The direct serendipity space DS_r on a batch of polygons, in a hierarchical basis."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -90,24 +90,34 @@ class SerendipityBasis(Potentials):
         self.batch, self.order = batch, order
         self.size = serendipity_dimension(batch.sides, order)
         self.power = choices.index(batch.sides, order) - batch.sides + 2
-        self.lines = lines.edge_lines(batch.vertices)
-        self.pairs = lines.pair_lines(batch.vertices, choices.lines == "midpoint")
+        self._choices = choices
+
+    @cached_property
+    def _arrays(self) -> BasisArrays:
+        """Made at first use, since the moments of a mixed basis need none."""
+        batch, order = self.batch, self.order
+        edges = lines.edge_lines(batch.vertices)
+        pairs = lines.pair_lines(batch.vertices, self._choices.lines == "midpoint")
         coordinates = lines.edge_coordinates(batch.vertices, batch.frames)
-        self.coefficients, scales = edge_coefficients(
-            batch.vertices, self.lines, self.pairs, coordinates, order, self.power
-        )
-        self._arrays = BasisArrays(
+        return BasisArrays(
             batch.vertices,
-            self.lines,
-            self.pairs,
+            edges,
+            pairs,
             coordinates,
-            self.coefficients,
-            scales,
+            *edge_coefficients(batch.vertices, edges, pairs, coordinates, order, self.power),
             batch.frames,
             polynomials.traces(order),
             edge_functions(batch.sides, order),
             polynomials.exponents(order - batch.sides),
         )
+
+    @property
+    def lines(self) -> Array:
+        return self._arrays.lines
+
+    @property
+    def coefficients(self) -> Array:
+        return self._arrays.coefficients
 
     def tabulate(self, points: Array) -> tuple[Array, Array]:
         values, gradients = tabulate(self._arrays, pad(points))
