@@ -93,7 +93,7 @@ class SerendipityBasis(Potentials):
         self._choices = choices
 
     @cached_property
-    def _arrays(self) -> BasisArrays:
+    def arrays(self) -> BasisArrays:
         """Made at first use, since the moments of a mixed basis need none."""
         batch, order = self.batch, self.order
         edges = lines.edge_lines(batch.vertices)
@@ -111,16 +111,8 @@ class SerendipityBasis(Potentials):
             polynomials.exponents(order - batch.sides),
         )
 
-    @property
-    def lines(self) -> Array:
-        return self._arrays.lines
-
-    @property
-    def coefficients(self) -> Array:
-        return self._arrays.coefficients
-
     def tabulate(self, points: Array) -> tuple[Array, Array]:
-        values, gradients = tabulate(self._arrays, pad(points))
+        values, gradients = tabulate(self.arrays, pad(points))
         return _cut(values, points), _cut(gradients, points)
 
     def evaluate(self, coefficients: Array, points: Array) -> tuple[Array, Array]:
@@ -128,15 +120,15 @@ class SerendipityBasis(Potentials):
         # With no bubbles the vertex functions sum to 1, so the level need not cost digits.
         level = coefficients[:, :1] * (self.order < sides)
         varying = np.hstack([coefficients[:, :sides] - level, coefficients[:, sides:]])
-        jets = evaluate(self._arrays, varying, pad(points))[..., : points.shape[2]]
+        jets = evaluate(self.arrays, varying, pad(points))[..., : points.shape[2]]
         return jets[:, 0] + level, jets[:, 1:]
 
     def tabulate_corrected(self, points: Array, weights: Array) -> tuple[Array, Array]:
         if self.batch.is_axisymmetric and self.batch.sides > 3:
             return corrected(self, points, weights)
-        values, gradients = tabulate(self._arrays, pad(points))
+        values, gradients = tabulate(self.arrays, pad(points))
         if self.batch.sides > 3:
-            _correct(self._arrays, pad(points), pad(weights), values, gradients)
+            _correct(self.arrays, pad(points), pad(weights), values, gradients)
         return _cut(values, points), _cut(gradients, points)
 
     def stiffness(
@@ -144,7 +136,7 @@ class SerendipityBasis(Potentials):
     ) -> tuple[Array, Array]:
         if self.batch.is_axisymmetric:
             return super().stiffness(points, weights, diffusion, sources)
-        sides, known = self.batch.sides, (self._arrays, pad(points), pad(weights))
+        sides, known = self.batch.sides, (self.arrays, pad(points), pad(weights))
         is_full = self.power == self.order - sides + 2
         # At lower orders, the supplements are too large a part of the basis to save anything.
         if diffusion.shape[1] == 1 and is_full and sides > 3 and self.order > 3:

@@ -64,7 +64,7 @@ class BlendedBasis(SerendipityBasis):
         for i, j in nonadjacent_pairs(sides):
             difference = (self._blend(i, j, lam) - simple_blend(i, j, lam)) / 2
             for k, other, sign in [(i, j, -1), (j, i, 1)]:
-                beta = self.coefficients[0, k, :, (other - k - 2) % sides, None]
+                beta = self.arrays.coefficients[0, k, :, (other - k - 2) % sides, None]
                 change[owners[k]] += sign * beta * _factor(self, k, other, points) * difference
         return change
 
@@ -86,12 +86,14 @@ class BlendedBasis(SerendipityBasis):
 
 
 def _distances(basis: SerendipityBasis, points: Array) -> Array:
-    unit = basis.lines / np.linalg.norm(basis.lines[..., 1:], axis=2, keepdims=True)
+    unit = basis.arrays.lines / np.linalg.norm(basis.lines[..., 1:], axis=2, keepdims=True)
     return lines.evaluate(unit, points)[0]
 
 
 def _factor(basis: SerendipityBasis, k: int, other: int, points: Array) -> Array:
     """(∏_{m≠k,l} λ_m) λ_kl^q."""
-    product = np.delete(lines.evaluate(basis.lines, points)[0], [k, other], axis=0).prod(axis=0)
-    pair = lines.evaluate(basis.pairs[:, k], points)[0, (other - k - 2) % basis.batch.sides]
+    product = np.delete(lines.evaluate(basis.arrays.lines, points)[0], [k, other], axis=0).prod(
+        axis=0
+    )
+    pair = lines.evaluate(basis.arrays.pairs[:, k], points)[0, (other - k - 2) % basis.batch.sides]
     return product * pair**basis.power

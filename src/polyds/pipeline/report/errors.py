@@ -59,6 +59,11 @@ def _against_theory(verdict: Verdict) -> str:
     return f"{shown(verdict.rate, '.2f') or '-'} ({verdict.theory})"
 
 
+def is_of_zero(row: Row) -> bool:
+    """Whether the quantity is zero but for rounding, so that its relative error means nothing."""
+    return row["relative_error"] > _MEANINGLESS and at_rounding(row)
+
+
 def last_errors(results: StudyResults) -> TextTable:
     """One row for each family, method and order, at its last level."""
     has_rates = bool(results.series) and results.has_levels
@@ -68,7 +73,7 @@ def last_errors(results: StudyResults) -> TextTable:
         cells, flags = [], set()
         for own in grouped(rows, "quantity").values():
             cells.append(f"{own[-1]['quantity']} {own[-1]['relative_error']:.1e}")
-            if own[-1]["relative_error"] > _MEANINGLESS and at_rounding(own[-1]):
+            if is_of_zero(own[-1]):
                 cells[-1] = f"{own[-1]['quantity']} (of zero) {own[-1]['error']:.1e}"
             elif has_rates and len(own) > 1:
                 verdict = judge(own)

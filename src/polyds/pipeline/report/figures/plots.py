@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter, LogLocator, NullLocator
 
+from polyds.pipeline.report.errors import is_of_zero
 from polyds.pipeline.report.figures.drawing import label_values, new_figure, without_mathematics
 from polyds.pipeline.report.names import by_case, case_of, run_of
 from polyds.pipeline.report.rates import theoretical_rate
@@ -77,6 +78,7 @@ def _points(results: StudyResults) -> list[Row]:
                 "has_rate": bool(results.series) and results.has_levels,
             }
             for row in results.rows["convergence"]
+            if not is_of_zero(row)
         ]
     rows = [row | {"quantity": "p_mean", "value": row["p_mean"]} for row in results.rows["summary"]]
     runs = {(row["family"], case_of(row), row["level"], run_of(row)): row for row in rows}
