@@ -27,6 +27,8 @@ _SLOW, _LEAST_RATE = 0.5, 0.02
 _FULL = 0.8
 # So often in one step, more cells are left alone around a split that failed.
 _MOST_RETRIES = 12
+# On fewer leaves a solve costs little, and the bound falls less as predicted.
+_MANY_LEAVES = 400
 # The least and the greatest share of the squared bound that bulk marking takes.
 _BULK = 0.5, 0.85
 
@@ -146,11 +148,27 @@ class Marker:
         polluting = _POLLUTION * self._bounds[singular].max(initial=0.0)
         return float(max(per_leaf.max() / 2 ** (self._order + 1), polluting))
 
-    def _split_twice(self, per_leaf: Array, threshold: float) -> Array:
-        """The leaves that need two levels, if none needs more. That saves a solve near the end."""
-        gain = 2.0 ** (self._order + 1)
-        is_last = np.isfinite(self._rates).any() and per_leaf.max() < gain**2 * threshold
-        return np.asarray((per_leaf > gain * threshold) & is_last)
+    def _ends_in_two_levels(self, per_leaf: Array, threshold: float) -> bool:
+        """If so, taking both at once saves a solve on a large mesh."""
+        levels = np.log2(per_leaf.max() / threshold) / (self._order + 1)
+        return bool(
+            len(per_leaf) >= _MANY_LEAVES and np.isfinite(self._rates).any() and 1 < levels < 2
+        )
+
+    def _predicted(self, coarse: Tree, per_leaf: Array, fine: Tree) -> Array:
+        """The bounds on the finer leaves, as C h^(r+1) with a log C that is linear in each parent."""
+        old, new, power = coarse.polygons, fine.polygons, (self._order + 1) / 2
+        logs = np.log(np.maximum(per_leaf, 1e-300)) - power * np.log(old.areas)
+        parents = CellLocator(coarse.curved(np.arange(len(logs))))(new.centroids)
+        counts, sums = (
+            np.bincount(old.indices, own, len(new.points)) for own in (None, logs[old.corner_cells])
+        )
+        # A child lies about halfway from its parent's centre to the vertex that it keeps.
+        kept = new.per_cell(np.add, counts[new.indices])
+        at_vertices = new.per_cell(np.add, sums[new.indices]) / np.maximum(kept, 1)
+        own = np.where(kept > 0, (logs[parents] + at_vertices) / 2, logs[parents])
+        is_child = (parents >= 0) & (new.areas < 0.9 * old.areas[parents])
+        return np.asarray(np.exp(own + power * np.log(new.areas)) * is_child)
 
     def _refined(
         self,
@@ -165,15 +183,14 @@ class Marker:
         singular = singular[self._bounds[singular] > threshold]
         needed = np.ceil(np.log2(self._bounds[singular] / threshold) / self._rates[singular])
         levels = np.minimum(needed, self._reach[singular])
-        twice = self._split_twice(per_leaf, threshold) & (levels >= needed).all()
-        parents = tree.curved(np.flatnonzero(twice)) if twice.any() else None
-        marked = per_leaf > threshold if parents else marked
-        for level in range(int(levels.max(initial=1 + twice.any()))):
+        is_last = bool((levels >= needed).all()) and self._ends_in_two_levels(per_leaf, threshold)
+        first, marked = tree, per_leaf > threshold if is_last else marked
+        for level in range(int(levels.max(initial=1 + is_last))):
             leaves = tree.polygons
             touches = np.isin(leaves.indices, singular[levels > level])
             chosen = leaves.per_cell(np.logical_or, touches) | (marked if level == 0 else False)
-            if level == 1 and parents:
-                chosen |= CellLocator(parents)(leaves.centroids) >= 0
+            if level == 1 and is_last:
+                chosen |= self._predicted(first, per_leaf, tree) > threshold
             rows = np.flatnonzero(chosen & self._may_split(tree, floor))
             tree = tree.refined(rows, thinning[rows] if level == 0 else None)
         return tree

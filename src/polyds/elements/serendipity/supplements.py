@@ -86,7 +86,7 @@ class BlendedBasis(SerendipityBasis):
 
 
 def _distances(basis: SerendipityBasis, points: Array) -> Array:
-    unit = basis.arrays.lines / np.linalg.norm(basis.lines[..., 1:], axis=2, keepdims=True)
+    unit = basis.arrays.lines / np.linalg.norm(basis.arrays.lines[..., 1:], axis=2, keepdims=True)
     return lines.evaluate(unit, points)[0]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from polyds.pipeline.report.layouts import RUN, by_run, when
 from polyds.pipeline.report.names import by_case, shown
 from polyds.pipeline.report.rates import LOW, ROUNDING, Verdict, at_rounding, judge
-from polyds.pipeline.report.results import StudyResults, grouped
+from polyds.pipeline.report.results import Row, StudyResults, grouped
 from polyds.pipeline.report.table_formats import TextTable
 
 # An error that is rounding but has this relative size is that of a quantity which is zero.

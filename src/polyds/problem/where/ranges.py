@@ -15,7 +15,7 @@ from polyds.problem.formulas.formula import Formula
 from polyds.problem.formulas.functions import FUNCTIONS, Expression
 
 SAMPLES = np.linspace(0, 1, 17)
-LESS, AT_MOST, EQUAL = COMPARISONS = tuple(FUNCTIONS[name] for name in ("<", "<=", "=="))
+LESS, _, EQUAL = COMPARISONS = tuple(FUNCTIONS[name] for name in ("<", "<=", "=="))
 _formula = lru_cache(maxsize=1024)(Formula)
 
 
