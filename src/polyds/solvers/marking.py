@@ -156,7 +156,7 @@ class Marker:
         )
 
     def _predicted(self, coarse: Tree, per_leaf: Array, fine: Tree) -> Array:
-        """The bounds on the finer leaves, as C h^(r+1) with a log C that is linear in each parent."""
+        """The bounds on the finer leaves, as C h^(r+1) with log C linear in each parent."""
         old, new, power = coarse.polygons, fine.polygons, (self._order + 1) / 2
         logs = np.log(np.maximum(per_leaf, 1e-300)) - power * np.log(old.areas)
         parents = CellLocator(coarse.curved(np.arange(len(logs))))(new.centroids)
