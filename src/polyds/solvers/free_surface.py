@@ -9,7 +9,6 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.progress import warn
 from polyds.discrete.assembler import Assembler
-from polyds.discrete.conditions import Conditions
 from polyds.discrete.discretization import Discretization
 from polyds.discrete.factorization import State
 from polyds.discrete.forms import MixedTables, Tables
@@ -49,19 +48,20 @@ def free_surface(discretization: Discretization, start: Result | None = None) ->
     y = mesh.points[mesh.indices, 1]
     heights = mesh.per_cell(np.maximum, y) - mesh.per_cell(np.minimum, y)
     result = _continued(discretization, heights / min(space.order + 1, _MOST_WIDTHS), start)
-    _check_wet(result, discretization.conditions)
+    _check_wet(result, discretization)
     return result
 
 
-def _check_wet(result: Result, conditions: Conditions) -> None:
-    mesh = result.mesh
+def _check_wet(result: Result, discretization: Discretization) -> None:
+    mesh, conditions = result.mesh, discretization.conditions
     x, y = mesh.points[mesh.indices].T[..., None]
     p = result.p_at(corners := Places(x, y, mesh.corner_cells))
     given = conditions.pressures(conditions.z)[conditions.is_dirichlet]
     is_robin = conditions.alpha > 0
     given = np.append(given, -conditions.beta[is_robin] / conditions.alpha[is_robin])
     # Only the floor lets dry ground feed a sink, and p plunges there.
-    if p.min() < given.min(initial=y.min()) - np.ptp(y):
+    has_sinks = not discretization.source.is_zero or (conditions.beta[~is_robin] > 0).any()
+    if has_sinks and p.min() < given.min(initial=y.min()) - np.ptp(y):
         raise ProblemError(
             "free_surface: a sink takes water where the ground is dry, at "
             f"{corners.first(p == p.min())}. Put it under the water table, or lower its rate"
@@ -109,9 +109,8 @@ def _continued(discretization: Discretization, widths: Array, start: Result | No
     left = max(total - 1, 0.0) if start and start.mesh is mesh else total
     reached: tuple[float, Discretization, State] | None = None
     while reached is None or (reached[0] > 0 and stride > _LEAST_STRIDE):
-        if found := _settled(
-            stage_at(left), values, least_shares, _ON_THE_WAY if left else _AT_THE_END
-        ):
+        tolerance = _ON_THE_WAY if left else _AT_THE_END
+        if found := _settled(stage_at(left), values, least_shares, tolerance):
             reached, values = (left, *found), found[1].values
         elif reached:
             stride = (reached[0] - left) / 2
@@ -149,22 +148,17 @@ def _settled(
     residual = stage.residual(values, load)
     for _ in range(_NEWTON_STEPS):
         damped = Wetness(wetness.widths, np.maximum(wetness.floors, damping * least_shares))
-        softer, conditions = (
-            replace(stage, now=now.with_fields(wetness=[damped])),
-            stage.conditions(values),
-        )
+        softer = replace(stage, now=now.with_fields(wetness=[damped]))
         try:
             step = softer.factorize_jacobian(values).solve(residual, zero)
         except SolverError:
             return None
-        leaks = (
-            conditions.alpha * conditions.trace(now.skeleton, values + step.values)
-            + conditions.beta
-        )
+        conditions, reached = stage.conditions(values), values + step.values
+        leaks = conditions.alpha * conditions.trace(now.skeleton, reached) + conditions.beta
         flow = np.abs(step.residual).sum() + np.abs(leaks * conditions.weights).sum()
         if imbalance(residual) <= tolerance * flow + noise:
             # The last linear system conserves mass to rounding.
-            return now.with_conditions(conditions), State(values + step.values, step.residual)
+            return now.with_conditions(conditions), State(reached, step.residual)
         for share in (1.0, 0.5, 0.25, 0.125):
             trial = stage.residual(values + share * step.values, load)
             if imbalance(trial) < (1 - share / 10) * imbalance(residual):
