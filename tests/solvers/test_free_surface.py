@@ -193,3 +193,22 @@ def test_faults_are_named():
             refused()
     with pytest.raises(polyds.SolverError, match="no water table was found"):
         solve(box(0, 10, 2, 11), dam(1, 0.5))
+
+
+def test_a_face_that_seeps_at_single_points():
+    """Behind a tight core, so little reaches the toe that only one Gauss point of it is wet."""
+    core = [[20, 0], [30, 0], [27, 12], [25, 12]]
+    mesh = polyds.voronoi_mesh([[0, 0], [52, 0], [28, 12], [24, 12]], 70, regions={"core": core})
+    rules = [
+        {"where": "x < 24 and y > 0", "water_level": 6},
+        {"where": "x > 28 and y > 0", "water_level": 0, "name": "face"},
+    ]
+    problem = Problem(
+        free_surface=True, diffusion={"core": 1e-4, "default": [[16, 0], [0, 1]]}, boundary=rules
+    )
+    result = adapt(
+        mesh, problem, 3, max_cells=500, answers={"exit": {"exit": "face", "within": 0.3}}
+    )
+    assert result.converged and result.answers["exit"].value < 0.3
+    flow = result.solution.boundary_flux("face")
+    assert flow > 0 and result.mixed.boundary_flux("face") == pytest.approx(flow, rel=0.05)

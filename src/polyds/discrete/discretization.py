@@ -22,7 +22,8 @@ from polyds.problem.fields import Field, Moment, Places
 from polyds.problem.formulas.formula import Formula
 from polyds.problem.problem import Problem
 
-_MOST_PARTS = 12
+# Gauss points on each edge of the boundary conditions; and products in a separated source.
+POINTS_BEYOND_ORDER, _MOST_PARTS = 3, 12
 
 
 class Discretization:
@@ -44,7 +45,9 @@ class Discretization:
         )
         is_symmetric = self.equation.is_symmetric and "diffusion" not in self.equation.in_p
         check_solver(options.solver, is_symmetric and not self.is_conforming)
-        self.conditions = Conditions(self.mesh, problem, self.equation, space.potential_order + 3)
+        self.conditions = Conditions(
+            self.mesh, problem, self.equation, space.potential_order + POINTS_BEYOND_ORDER
+        )
         self.constraints = Constraints(space, self.conditions, self.is_conforming)
         self.skeleton = self.constraints.skeleton
 
@@ -63,7 +66,7 @@ class Discretization:
         """For a problem with the same operator and constraints, so the same factorisation."""
         other = self.with_conditions(self.conditions)
         other.problem, other.equation = problem, problem.on(self.mesh)
-        points = self.space.potential_order + 3
+        points = self.space.potential_order + POINTS_BEYOND_ORDER
         other.conditions = Conditions(self.mesh, problem, other.equation, points)
         for name in ("subdivision", "source", "source_parts"):
             vars(other).pop(name, None)

@@ -77,9 +77,7 @@ class _Transposed(BoundaryCondition):
         return np.full(at.x.shape, self._level)
 
     def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:
-        alpha = self._rule.outflow(mesh, self._equation, at)[0]
-        if "p" in self._rule.variables:
-            alpha = np.abs(alpha + self._rule.slope(mesh, self._equation, at))
+        alpha = self._rule.adjoint_alpha(mesh, self._equation, at)
         return alpha, -alpha * self._level - self._inflow
 
 

@@ -21,6 +21,8 @@ from polyds.problem.where.outline import EVERYWHERE, Between, Outline, is_condit
 _ALONG_A_WALL, _AT_THE_LEVEL = 1e-13, 1e-12
 # A seepage face conducts as a layer of ground does that is this much thinner than the wetness's w.
 _LEAKAGE = 30.0
+# As a share of that w.
+_NEARLY_WET = 0.25
 SWITCH_HINT = "Put a vertex there, as a point of the domain's outline, or use `adapt`, which does"
 INNER_LINES_HINT = (
     ". A condition is tested on the outer boundary only; for a river or a drain, give the mesh "
@@ -107,6 +109,11 @@ class BoundaryCondition:
     def slope(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
         """What the derivative of u·ν in p has beyond α, where the data depend on p."""
         raise NotImplementedError
+
+    def adjoint_alpha(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
+        """The α of an adjoint problem, which is linear."""
+        alpha = self.outflow(mesh, equation, at)[0]
+        return np.abs(alpha + self.slope(mesh, equation, at)) if "p" in self.variables else alpha
 
     def field(self, part: str, mesh: MeshLike, equation: Equation) -> Field:
         if part not in self.data:
@@ -221,10 +228,18 @@ class WaterLevel(BoundaryCondition):
         return np.asarray((at.y <= self.value(mesh, equation, at) + slack).all(axis=1))
 
     def outflow(self, mesh: MeshLike, equation: Equation, at: Places) -> tuple[Array, Array]:
-        level, widths = self.value(mesh, equation, at), equation.wetness.widths[at.cells, None]
-        is_open = (at.y <= level) | (equation.moment.p(at) > at.y)
-        alpha = _LEAKAGE * equation.saturated(at).largest_eigenvalue() / widths * is_open
-        return alpha, -alpha * np.maximum(level, at.y)
+        alpha = self._leakage(mesh, equation, at, 0.0)
+        return alpha, -alpha * np.maximum(self.value(mesh, equation, at), at.y)
+
+    def adjoint_alpha(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
+        """Where little seeps, p reaches y only at the solve's own Gauss points."""
+        return self._leakage(mesh, equation, at, _NEARLY_WET)
+
+    def _leakage(self, mesh: MeshLike, equation: Equation, at: Places, slack: float) -> Array:
+        widths = equation.wetness.widths[at.cells, None]
+        is_open = equation.moment.p(at) > at.y - slack * widths
+        is_open |= at.y <= self.value(mesh, equation, at)
+        return np.asarray(_LEAKAGE * equation.saturated(at).largest_eigenvalue() / widths * is_open)
 
     def slope(self, mesh: MeshLike, equation: Equation, at: Places) -> Array:
         return np.zeros(at.x.shape)

@@ -74,14 +74,19 @@ def exit_point(result: Result, conditions: Conditions, edges: Array) -> tuple[Ar
         conditions.corners[rows], np.linspace(-1, 1, _POINTS_ON_AN_EDGE)
     )
     at = Places(points[..., 0], points[..., 1], conditions.cells[rows])
-    wet = is_wet(result, result.p_at(at), at.y)
+    p = result.p_at(at)
+    wet = is_wet(result, p, at.y)
     for number, bc in enumerate(conditions.bcs):
         if isinstance(bc, WaterLevel) and (own := conditions.owners[rows] == number).any():
+            seeps, head = result.edge_fluxes[rows[own], None] > 0, (p - at.y)[own]
             if result.space.is_mixed:
                 # On a face p is barely over y, so the outflow tells better than a mixed p does.
                 u = result.evaluate(at.cells[own], points[own].transpose(0, 2, 1), "u")
                 leaves = u[:, 0] * tangents[own, :, 1] > u[:, 1] * tangents[own, :, 0]
-                wet[own] = leaves & (result.edge_fluxes[rows[own], None] > 0)
+                wet[own] = leaves & seeps
+            else:
+                # Where little seeps, p passes y only between the samples.
+                wet[own] |= seeps & (head >= head.max(axis=1, keepdims=True))
             wet[own] |= is_wet(result, bc.value(mesh, result.equation, at[own]), at.y[own])
     if not wet.any():
         return None

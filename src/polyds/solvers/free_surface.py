@@ -9,7 +9,8 @@ import numpy as np
 from polyds.common.arrays import Array
 from polyds.common.progress import warn
 from polyds.discrete.assembler import Assembler
-from polyds.discrete.discretization import Discretization
+from polyds.discrete.conditions import Conditions
+from polyds.discrete.discretization import POINTS_BEYOND_ORDER, Discretization
 from polyds.discrete.factorization import State
 from polyds.discrete.forms import MixedTables, Tables
 from polyds.discrete.numbering import CellUnknowns
@@ -196,6 +197,9 @@ def nearest_mixed(discretization: Discretization, ds: Result) -> Result:
     times slower, and often fails where water falls through dry ground.
     """
     now = discretization.at(0.0, ds.p_at).with_fields(wetness=[ds.equation.wetness])
+    # On the points of ds, since a face that seeps little is wet only at those.
+    points = ds.space.potential_order + POINTS_BEYOND_ORDER
+    now = now.with_conditions(Conditions(ds.mesh, ds.problem, ds.equation, points))
     assembler = Assembler(now)
 
     def held_back(tables: Tables, _: CellUnknowns) -> Array:

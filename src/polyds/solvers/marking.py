@@ -36,6 +36,9 @@ _BULK = 0.5, 0.85
 class Marker:
     """It remembers what the last step did to the bound at each vertex of the first mesh."""
 
+    # Whether a long leaf may be cut along its length.
+    thins = True
+
     def __init__(self, order: int, first: Refinement, max_cells: int) -> None:
         self._order, self._max_cells, self._is_full = order, max_cells, False
         count = len(first.tree.polygons.points)
@@ -72,7 +75,8 @@ class Marker:
         singular, threshold = self._observe(tree, free), self._threshold(free, target)
         marked = np.flatnonzero(free > max(threshold, self._least(free, singular)))
         thinning = np.zeros(len(free), dtype=bool)
-        thinning[marked] = _varies_across(tree.curved(marked), mixed) if len(marked) else []
+        if len(marked) and self.thins:
+            thinning[marked] = _varies_across(tree.curved(marked), mixed)
         while not self._is_full:
             finer = self._refined(tree, free, threshold, singular, floor, thinning)
             # Closing the gaps adds cells, so the leaves only rule a mesh out.
@@ -198,6 +202,9 @@ class Marker:
 
 class BulkMarker(Marker):
     """Dörfler's marking, for a free surface. Its error falls slowly all along, not at vertices."""
+
+    # The flux jumps across a leaf however thin that is.
+    thins = False
 
     def _observe(self, tree: Tree, per_leaf: Array) -> Array:
         return np.empty(0, dtype=np.int64)
