@@ -249,7 +249,12 @@ def _entry(step: int, run: Run) -> dict[str, Any]:
     snapshot = max(run.judged, key=lambda own: own.relative_bound)
     ds, bound, relative = snapshot.terms.ds, snapshot.bound, snapshot.relative_bound
     cells, dofs = ds.mesh.cell_count, ds.space.dimension
-    log.info("%s", f"adapt: step {step}, {cells:,} cells, {dofs:,} unknowns, bound {relative:.2e}")
+    found = "".join(
+        f"; {name} {own.answer.value:.6g} ± {own.error:.1e}" for name, own in snapshot.found.items()
+    )
+    log.info(
+        "%s", f"adapt: step {step}, {cells:,} cells, {dofs:,} unknowns, bound {relative:.2e}{found}"
+    )
     return {
         "step": step,
         "cells": cells,

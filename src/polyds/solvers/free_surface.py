@@ -26,8 +26,11 @@ from polyds.solvers.chains import sampled
 
 # The first w, as a share of the mesh's height; and the most widths in the height of a cell.
 _FIRST_WIDTH, _MOST_WIDTHS = 0.25, 6
-# Dry ground keeps this share of the least w over the height, of the least D.
-_FLOOR = 0.05
+# Dry ground keeps this share of the least w over the height, of the least D. That ratio counts down
+# to so little.
+_FLOOR, _LEAST_WIDTH = 0.05, 1e-6
+# So many widths under the water table, the wetness is 1.
+_DEEP = 20
 # The imbalance that is left on the way and at the end, as shares of the flow; and that of rounding.
 _ON_THE_WAY, _AT_THE_END, _NOISE = 1e-2, 1e-6, 1e-11
 # Newton's steps for one w, and the Jacobian's first floor, as a share of the least D.
@@ -91,7 +94,9 @@ def _continued(discretization: Discretization, widths: Array, start: Result | No
         pressure = partial(constant_field("initial", mesh.bounds[1, 1]))
     else:
         first = start.equation.wetness.widths[start.mesh.locator(mesh.centroids)]
-        pressure = partial(sampled, start, mesh)
+        pressure, at = partial(sampled, start, mesh), Places.centroids_of(mesh)
+        # Deep under the water table, as at a singular point, w may change at once.
+        first = np.where((pressure(at) - at.y)[:, 0] > _DEEP * first, widths, first)
     base = discretization.at(0.0, pressure)
     assembler, halvings = Assembler(base), np.log2(first / widths)
     ground = base.equation.saturated(Places.centroids_of(mesh)).largest_eigenvalue()[:, 0]
@@ -101,7 +106,7 @@ def _continued(discretization: Discretization, widths: Array, start: Result | No
     def stage_at(left: float) -> Stage:
         """With so many halvings still to go. Before the start, all widths grow."""
         own = widths * 2 ** (halvings * min(left / total, 1) + max(left - total, 0))
-        floors = _FLOOR * min(own.min() / height, 1) * least_shares
+        floors = _FLOOR * np.clip(own.min() / height, _LEAST_WIDTH, 1) * least_shares
         return Stage(assembler, base.with_fields(wetness=[Wetness(own, floors)]))
 
     stage, stride = stage_at(total), 1.0

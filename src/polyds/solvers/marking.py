@@ -132,7 +132,10 @@ class Marker:
         # Pollution falls slowly too, but it is weaker than at its source.
         peaks = leaves.per_cell(np.maximum, bounds[leaves.indices])[leaves.corner_cells]
         outdone = leaves.indices[peaks > 1.5 * bounds[leaves.indices]]
-        return np.setdiff1d(np.flatnonzero(self._rates < _SLOW * (self._order + 1)), outdone)
+        return np.setdiff1d(np.flatnonzero(self._rates < self._slow_rate()), outdone)
+
+    def _slow_rate(self) -> float:
+        return _SLOW * (self._order + 1)
 
     def _threshold(self, per_leaf: Array, target: float) -> float:
         """The bound on a leaf at which the total would be just under the target, if p is smooth."""
@@ -201,13 +204,17 @@ class Marker:
 
 
 class BulkMarker(Marker):
-    """Dörfler's marking, for a free surface. Its error falls slowly all along, not at vertices."""
+    """Dörfler's marking, for a free surface. Its error falls slowly all along it."""
 
     # The flux jumps across a leaf however thin that is.
     thins = False
 
-    def _observe(self, tree: Tree, per_leaf: Array) -> Array:
-        return np.empty(0, dtype=np.int64)
+    def _slow_rate(self) -> float:
+        """Well under that of the surface itself."""
+        return 0.4
+
+    def _ends_in_two_levels(self, per_leaf: Array, threshold: float) -> bool:
+        return False
 
     def _threshold(self, per_leaf: Array, target: float) -> float:
         """A split halves a leaf's square, so twice the share that must go is marked."""
@@ -216,7 +223,7 @@ class BulkMarker(Marker):
         return float(np.sqrt(squares[np.argmax(squares.cumsum() >= share * squares.sum())]) * 0.999)
 
     def _least(self, per_leaf: Array, singular: Array) -> float:
-        return 0.0
+        return float(_POLLUTION * self._bounds[singular].max(initial=0.0))
 
 
 def _varies_across(leaves: CurvedPolygons, mixed: Result) -> Array:
