@@ -219,6 +219,8 @@ def test_stored_solutions_have_answers(tmp_path):
         ({"a": {"flux": "top", "mean": "top"}}, "exactly one of"),
         ({"a": {"flux": "top", "withn": 1}}, "within"),
         ({"a": {"flux": "top", "within": 0}}, "a.within: expected a positive number"),
+        ({"a": {"flux": "top", "within": "1%"}}, "a.within: .* own unit, not a percentage"),
+        ({"a b": {"flux": "top"}, "c": "a b / 2"}, "To use 'a b' in a formula, give it a name"),
         ({"a": "b + 1", "b": {"flux": "top"}}, "unknown symbol 'b'.*listed before it"),
         ({"a": "x"}, "cannot depend on x"),
         ({"k": {"flux": "top"}}, "is a parameter too"),

@@ -255,6 +255,13 @@ def test_a_bad_line_is_refused(rule, message):
         solve(CROSS, Problem(boundary=[*ACROSS, rule]))
 
 
+@pytest.mark.parametrize("kinds", [KINDS, KINDS[::-1]])
+def test_an_edge_cannot_both_resist_and_conduct(kinds):
+    rules = [{"where": "wall", kinds[0]: 1}, {"where": ["wall", "crack"], kinds[1]: 1}]
+    with pytest.raises(ProblemError, match=rf"runs along 'wall', which has `{kinds[0]}`, at \(0.4"):
+        solve(CROSS, Problem(boundary=[*ACROSS, *rules]))
+
+
 def test_regions_must_touch():
     base = lloyd(36)
     regions = {"a": base.centroids[:, 0] < 0.2, "b": base.centroids[:, 0] > 0.8}

@@ -144,6 +144,8 @@ def parse_answer(
 def _within(given: Any, key: str) -> float | None:
     if given is None:
         return None
+    if isinstance(given, str) and given.rstrip().endswith("%"):
+        raise ProblemError(f"{key}: give a number in the answer's own unit, not a percentage")
     # YAML reads 1e-4, with no point, as text.
     value = Formula.parse(given, key, "").constant if isinstance(given, str) else given
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
@@ -187,9 +189,11 @@ def _formula(
     try:
         expression = parse(known)
     except (ValueError, OverflowError) as error:
+        hint = "A formula may use the answers listed before it"
+        if odd := [name for name in earlier if not name.isidentifier() and name in str(text)]:
+            hint = f"To use {odd[0]!r} in a formula, give it a name of letters, digits and _"
         raise ProblemError(
-            f"{key}: in {shorten(text)}: {str(error).rstrip('. ')}. "
-            "A formula may use the answers listed before it"
+            f"{key}: in {shorten(text)}: {str(error).rstrip('. ')}. {hint}"
         ) from None
     if others := expression.free_symbols - {T, *symbols.values()}:
         raise ProblemError(

@@ -344,6 +344,7 @@ def assign_conditions(bcs: Sequence[BoundaryCondition], outline: Outline) -> Arr
                 f"{bc.key}.where: {bc.name!r} matches no edge of the boundary"
                 + INNER_LINES_HINT * bc.has_condition
             )
+        _check_shared_line(bcs, bc, np.where(matched, owners, -1), outline)
         if (owners[matched] >= 0).all() and bc.where != "all":
             raise ProblemError(
                 f"{bc.key}.where: {bc.name!r} matches no edge that an earlier rule has not "
@@ -357,6 +358,19 @@ def assign_conditions(bcs: Sequence[BoundaryCondition], outline: Outline) -> Arr
             )
         owners[matched & (owners < 0)] = number
     return owners
+
+
+def _check_shared_line(
+    bcs: Sequence[BoundaryCondition], bc: BoundaryCondition, taken: Array, outline: Outline
+) -> None:
+    """Whoever gives an edge a resistance and a conductance wants both, not the first."""
+    for k in np.unique(taken[taken >= 0]):
+        if bc.is_line and bcs[k].is_line and bcs[k].kind != bc.kind:
+            raise ProblemError(
+                f"{bc.key}.{bc.kind}: {bc.name!r} runs along {bcs[k].name!r}, which has "
+                f"`{bcs[k].kind}`, at {format_point(outline.ends[taken == k][0].mean(axis=0))}. "
+                "An edge takes only one of the two, so make one of the layers a thin region"
+            )
 
 
 def select_edges(bcs: Sequence[BoundaryCondition], outline: Outline, where: Any, key: str) -> Array:

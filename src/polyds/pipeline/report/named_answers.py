@@ -93,7 +93,8 @@ def _error(row: Row) -> float:
 def known_digits(row: Row) -> str:
     """The value, down to the last decimal place whose unit is no less than its error.
 
-    It has one more if it would otherwise lie outside its interval.
+    It has one more if it would otherwise lie outside its interval, and it keeps its first digit
+    unless it is under a tenth of its error.
     """
     value = row["value"]
     if row["low"] is None or not (isfinite(value) and isfinite(error := _error(row))):
@@ -103,6 +104,8 @@ def known_digits(row: Row) -> str:
     rounded = Decimal(value).quantize(Decimal(1).scaleb(max(places, default=0)))
     if error > 0 and abs(float(rounded) - value) > error and places[0] == max(places):
         rounded = Decimal(value).quantize(Decimal(1).scaleb(places[0] - 1))
+    if error / 10 < abs(value) < 10.0 ** max(places, default=0):
+        rounded = Decimal(value).quantize(Decimal(1).scaleb(floor(log10(abs(value)))))
     return f"{rounded:g}" if rounded else "0"
 
 
