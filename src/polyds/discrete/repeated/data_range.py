@@ -4,7 +4,9 @@ A constant bounds p from below if it starts below p and nothing draws on it: no 
 flow or rule. The same holds from above.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -72,9 +74,10 @@ class DataRange:
         has_branches = conditions.is_nonlinear or equation.in_p - {"diffusion", "storage"}
         if not np.isfinite(self.levels).all() or (self._is_steady and has_branches):
             self._drifts[:] = np.inf
+        source = cache(lambda p: self._assembler.source_values(now, np.array(p)))
         for side in np.flatnonzero(np.isfinite(self._drifts)):
             try:
-                drift = self._drift(now, self.levels[side], _OUTWARDS[side])
+                drift = self._drift(now, self.levels[side], _OUTWARDS[side], source)
             except ProblemError:
                 drift = np.inf
             self._drifts[side] = max(self._drifts[side], drift)
@@ -83,8 +86,10 @@ class DataRange:
         low, high = self.levels
         self.levels = np.array([values.min(initial=low), values.max(initial=high)])
 
-    def _drift(self, now: Discretization, level: float, sign: float) -> float:
-        """How fast the data push a uniform p at this level outwards."""
+    def _drift(
+        self, now: Discretization, level: float, sign: float, source: Callable[[float], Array]
+    ) -> float:
+        """How fast the data push a uniform p at this level outwards. `source` gives f for a p."""
         equation, assembler = now.equation, self._assembler
         conditions = now.conditions.about(np.full(now.conditions.alpha.shape, level), False)
         carried, is_free_of_divergence = self._carried(now, level)
@@ -102,7 +107,8 @@ class DataRange:
         cannot_drift = self._is_steady or depends or equation.has_velocity
         if cannot_drift and not equation.has_reaction and (sign * equation.source(at) > 0).any():
             return np.inf
-        gains = sign * assembler.source_values(now, np.array(level))
+        # Both bounds share the values of an f that does not depend on p.
+        gains = sign * source(level if "source" in equation.in_p else 0.0)
         at = assembler.places.with_p(np.array(level))
         if equation.has_reaction:
             reaction = equation.reaction(at)[:, 0]
