@@ -52,6 +52,26 @@ def test_rectangular_dams(length, high, low, exit_point, order):
     )
 
 
+def test_a_levee_on_a_sheet_pile():
+    """The pile ends under the tighter fill, where p is so singular that halving cells is no use."""
+    levee = [[-17, 10], [17, 10], [2, 15], [-2, 15]]
+    outline = [[-40, 0], [40, 0], [40, 10], *levee[1:], levee[0], [-40, 10]]
+    mesh = polyds.voronoi_mesh(
+        outline, 60, regions={"levee": levee}, barriers={"pile": [[0, 10], [0, 4]]}
+    )
+    rules = [
+        {"where": "x < -2 and y >= 10", "water_level": 14},
+        {"where": "x > 2 and y >= 10", "water_level": 10, "name": "land"},
+    ]
+    problem = Problem(free_surface=True, diffusion={"levee": 0.5, "default": 10}, boundary=rules)
+    coarse, fine = (
+        adapt(mesh, problem, 2, answers={"q": {"flux": "land", "within": within}}, max_cells=2500)
+        for within in (0.4, 0.15)
+    )
+    assert fine.converged and holds(coarse.answers["q"], fine.answers["q"].value)
+    assert fine.solution.mesh.diameters.min() < 1e-4
+
+
 def test_a_zoned_dam_with_a_toe_drain():
     """The core holds back all but what would pass it alone, between open water and the air."""
     core = [[22, 0], [30, 0], [27, 12], [25, 12]]
