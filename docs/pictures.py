@@ -45,7 +45,7 @@ EXAMPLES = {
     "dam": [sheet(0, 0, 1200, 330)],
     "darcy": [sheet(0, 236, 600, 473), sheet(0, 0, 600, 236)],
     "imported": [sheet(0, 0, 800, 330)],
-    "l_shape": [Part("Convergence against the cell size", (0, 0, 822, 382))],
+    "l_shape": [Part("Convergence against the cell size", (0, 0, 1100, 448))],
     "liner": [sheet(0, 0, 600, 200), Part("head (m) against distance")],
     "pile_depth": [Part("outward discharge")],
     "plate": [sheet(0, 0, 1200, 310)],
