@@ -131,7 +131,7 @@ class Assembler:
         return factors if is_sound else None
 
     def _load_of(self, source: Source) -> Array:
-        return self.load(lambda tables, _: source(tables.batch, tables.points))
+        return self.load(partial(_sampled, source))
 
     @cached_property
     def _loads_of_parts(self) -> Array:

@@ -216,8 +216,7 @@ def nearest_mixed(discretization: Discretization, ds: Result) -> Result:
         load[:, tables.u] = inner(tables.vectors, slope[:, None], tables.weights * dryness)[..., 0]
         return load
 
-    load = assembler.load(lambda tables, _: now.source(tables.batch, tables.points))
-    load += assembler.vector(held_back)
+    load = assembler.source_load(now) + assembler.vector(held_back)
     load[: now.skeleton.size] += now.conditions.load(now.skeleton)
     factors = assembler.factorize(
         now, lambda t, _: now.equation.values(t.at) | {"diffusion": now.equation.saturated(t.at)}
